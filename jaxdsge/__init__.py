@@ -1,0 +1,1 @@
+"""Bayesian estimation of DSGE models with JAX."""

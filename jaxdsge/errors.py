@@ -1,0 +1,41 @@
+"""What the library raises and warns. Each message names the cause and the next step."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DSGEError(Exception):
+    """A mistake in a model, its data or its settings. The command line prints it and exits with 2."""
+
+
+class ModelError(DSGEError):
+    """The model or its priors are declared wrongly."""
+
+
+class SolveError(DSGEError):
+    """The model has no steady state, no unique stable solution or no likelihood at these parameters."""
+
+
+class DataError(DSGEError):
+    """The data cannot be read, or do not fit the model."""
+
+
+class DSGEWarning(UserWarning):
+    """A result was computed, but may not be the one that was meant."""
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """Names for a message, cut short where there are many."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that does not exist, with the nearest ones that do."""
+    known = list(known)
+    nearest = difflib.get_close_matches(name.lower(), {k.lower() for k in known}, n=2)
+    close = [k for folded in nearest for k in known if k.lower() == folded]
+    if close:
+        return f"Unknown {kind} '{name}'. Did you mean {' or '.join(map(repr, close))}?"
+    return f"Unknown {kind} '{name}'. " + (f"Choose from: {listing(known, 30)}." if known else "There are none.")
