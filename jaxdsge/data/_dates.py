@@ -1,0 +1,100 @@
+"""One cell as a date, in the spellings of Brazil and of English-speaking countries."""
+
+import re
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+from jaxdsge.data._numbers import Cell, is_number
+from jaxdsge.data._text import fold
+
+
+class Stamp(NamedTuple):
+    """A date, and how much of it was written: "Y", "Q", "M" or "D"."""
+
+    grain: str
+    year: int
+    month: int = 1
+    day: int = 1
+
+
+_MONTH_NAMES = (
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "january february march april may june july august september october november december",
+)
+_MONTHS = {
+    name[:length]: number
+    for names in _MONTH_NAMES
+    for number, name in enumerate(names.split(), 1)
+    for length in (3, 4, None)
+}
+_QUARTERS = {"1": 1, "2": 2, "3": 3, "4": 4, "i": 1, "ii": 2, "iii": 3, "iv": 4}
+_PARTS = {
+    "Y": r"(?P<year>\d{4})",
+    "y": r"(?P<year>\d{4}|\d{2})",
+    "q": r"0?(?P<quarter>[1-4])",
+    "r": r"(?P<quarter>i{1,3}|iv)",
+    "Q": r"(?:q|t|qtr|tri|trim|trimestre|quarter)",
+    "m": r"(?P<month>\d{1,2})",
+    "b": r"(?P<month>[a-z]{3,9})",
+    "d": r"(?P<day>\d{1,2})",
+    "o": r"(?:o|°|st|nd|rd|th)?",
+    "_": r"(?:[-/.:,_' ]{1,3}| de )",
+}
+
+
+def _compile(*forms: str) -> list[re.Pattern[str]]:
+    return [re.compile("".join(_PARTS.get(c, c.lower()) for c in form), re.ASCII) for form in forms]
+
+
+_FORMS = _compile("Y", "Y_m_d", "Y_m", "Y_?Mm", "m_Y", "Y_?Q_?q", "Q_?q_?y", "q[.]?o_?Q_?y", "Y_r", "r_Y")
+_FORMS += _compile("b_?y", "Y_b", "do_?b_?y", "b_do_Y", "Y_b_d")
+_DAY_FIRST, _MONTH_FIRST = _compile("d_m_y", "m_d_y")
+_COMPACT = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?", re.ASCII)
+_TIME = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
+_WEEKDAY = re.compile(r"^([a-z]+day|[a-z]+-feira|sabado|domingo), ")
+_EXCEL_EPOCH = date(1899, 12, 30)
+
+
+def as_text(cell: Cell) -> str:
+    """A cell as it would be typed: a spreadsheet holds the year 2004 as 2004.0."""
+    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
+
+
+def _stamp(parts: dict[str, str | None]) -> Stamp | None:
+    digits, month, day = parts["year"] or "", parts.get("month"), parts.get("day")
+    year = int(digits)
+    if len(digits) == 2:
+        year += 2000 if year < 45 else 1900
+    if not 1600 <= year <= 2999:
+        return None
+    if quarter := parts.get("quarter"):
+        return Stamp("Q", year, 3 * _QUARTERS[quarter] - 2)
+    if month is None:
+        return Stamp("Y", year)
+    try:
+        found = date(year, int(month) if month.isdigit() else _MONTHS[month], int(day or 1))
+    except (KeyError, ValueError):
+        return None
+    return Stamp("D" if day else "M", year, found.month, found.day)
+
+
+@lru_cache(maxsize=4096)
+def parse_date(cell: Cell, day_first: bool = True) -> Stamp | None:
+    if isinstance(cell, date):
+        return Stamp("D", cell.year, cell.month, cell.day)
+    text = as_text(cell)
+    if len(text) > 60:
+        return None
+    text = _TIME.sub("", _WEEKDAY.sub("", fold(text).removeprefix("'"))).replace("–", "-")
+    if re.fullmatch(r"[1-7]\d{4}", text):  # a spreadsheet's day count, which has lost its format
+        return parse_date(_EXCEL_EPOCH + timedelta(days=int(text)))
+    for form in (_DAY_FIRST if day_first else _MONTH_FIRST, _COMPACT, *_FORMS):
+        if (match := form.fullmatch(text)) and (stamp := _stamp(match.groupdict())):
+            return stamp
+    return None
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether the cell is a date and could not be a number, as 2004 could."""
+    return not is_number(cell) and bool(parse_date(cell) or parse_date(cell, day_first=False))

@@ -1,0 +1,91 @@
+"""Excel workbooks, new and old, as rows of cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from jaxdsge.data._files import MAX_BYTES, NotATable, check_size
+from jaxdsge.data._numbers import Cell
+from jaxdsge.errors import DataError
+
+_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MAX_UNPACKED = 10 * MAX_BYTES
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_XLSX, _XLS))
+
+
+def _cell(value: Any, number_format: str | None) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        # A cell that shows 1.5% holds 0.015. Read what it shows, as its copy in a CSV file would be read.
+        percent = "%" in re.sub(r'"[^"]*"|\\.', "", number_format or "")
+        return float(f"{100 * value:.15g}") if percent else float(value)
+    if isinstance(value, date):
+        return date(value.year, value.month, value.day)
+    return "" if value is None else str(value).strip()
+
+
+def _xlsx_rows(content: bytes, name: str) -> Iterator[tuple[str, list[Cell]]]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
+            raise NotATable(f"{name} unpacks to over the limit of {_MAX_UNPACKED // 10**6} MB.")
+    results, formulas = (
+        openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
+    )
+    for sheet, typed in zip(results.worksheets, formulas.worksheets, strict=True):
+        sheet.reset_dimensions()  # some programs state a wrong size
+        typed.reset_dimensions()
+        for row, typed_row in zip(sheet.iter_rows(), typed.iter_rows(), strict=True):
+            # A formula that was never calculated has no result, and must not pass for a missing value.
+            cells = [
+                source if cell.value is None and cell.data_type == "n" else cell
+                for cell, source in zip(row, typed_row, strict=True)
+            ]
+            yield sheet.title, [_cell(cell.value, cell.number_format) for cell in cells]
+
+
+def _xls_cell(book: Any, cell: Any) -> Cell:
+    import xlrd
+
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        return xlrd.xldate_as_datetime(cell.value, book.datemode).date()
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return xlrd.error_text_from_code[cell.value]
+    value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+    return _cell(value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
+
+
+def _xls_rows(content: bytes) -> Iterator[tuple[str, list[Cell]]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
+    for sheet in book.sheets():
+        for row in sheet.get_rows():
+            yield sheet.name, [_xls_cell(book, cell) for cell in row]
+
+
+def read_workbook(content: bytes, name: str) -> dict[str, list[list[Cell]]]:
+    sheets: dict[str, list[list[Cell]]] = {}
+    size = 0
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+            for title, cells in (
+                _xlsx_rows(content, name) if content.startswith(_XLSX) else _xls_rows(content)
+            ):
+                size += len(cells) + 1
+                check_size(size, name)
+                sheets.setdefault(title, []).append(cells)
+    except (DataError, ImportError):
+        raise
+    except Exception as error:  # neither library has one exception for a damaged file
+        raise NotATable(
+            f"{name} is not a readable Excel workbook ({error}). Save it as .xlsx or CSV, with no password."
+        ) from error
+    return sheets

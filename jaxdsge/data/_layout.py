@@ -1,0 +1,143 @@
+"""Where the table is in a sheet: its header, its rows of data, and its dates."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+from jaxdsge.data._dates import as_text, is_date, parse_date
+from jaxdsge.data._numbers import Column, is_missing, is_number
+from jaxdsge.data._sheets import Row, column_of, is_value
+from jaxdsge.data._text import fold, quoted
+from jaxdsge.errors import DataError
+
+_YEAR = {"year", "ano"}
+_QUARTER = {"quarter", "qtr", "trimestre", "trim", "tri"}
+_MONTH = {"month", "mes"}
+_DATE = {"date", "dates", "data", "datas", "period", "periodo", "time", "observation_date", "ano_mes"}
+_NOTE = re.compile(
+    r"#(?![a-z/0]+[!?]?$)|(fontes?|sources?|not[ae]s?|obs|totals?|soma|sum|media|mean|average)\b"
+)
+
+
+def is_date_name(name: str) -> bool:
+    return fold(name) in _DATE | _YEAR | _QUARTER | _MONTH
+
+
+def _is_note(row: Row) -> bool:
+    first = fold(str(row.filled[0]))
+    return first.endswith(":") or bool(_NOTE.match(first))
+
+
+def _is_data(row: Row) -> bool:
+    cells = row.filled
+    return bool(cells) and not _is_note(row) and (any(map(is_value, cells)) or all(map(is_missing, cells)))
+
+
+def names_in(row: Row) -> list[str]:
+    return [as_text(cell).strip() for cell in row.cells]
+
+
+def _header(rows: list[Row], wanted: Collection[str], name: str) -> Row:
+    """The row of column names: the first with a wanted name, else the first that is as wide as the data."""
+    data = [_is_data(row) for row in rows]
+    if not any(data):
+        raise DataError(f"{name} has no rows of numbers.")
+    width = Counter(len(r.filled) for r, found in zip(rows, data, strict=True) if found).most_common(1)[0][0]
+    wide = [len(row.filled) >= max(width - 1, min(width, 2)) for row in rows]
+    named = [n for n, row in enumerate(rows) if wanted and any(c.casefold() in wanted for c in names_in(row))]
+    above_data = [n for n in range(len(rows) - 1) if not data[n] and data[n + 1]]
+    candidates = [n for n in named if wide[n]] + [n for n in above_data if wide[n]] + named + above_data
+    first = data.index(True)
+    if sum(bool(parse_date(c)) and not is_number(c) for c in rows[first].cells) > 2 and not any(
+        is_date(cell) for row in rows[first + 1 :] for cell in row.cells
+    ):
+        raise DataError(f"{rows[first].place}: the dates run across the columns. Put one date on each row.")
+    # Data above the supposed header would be lost without a word.
+    if not candidates or any(data[n] and data[n + 1] and wide[n] for n in range(candidates[0] - 1)):
+        raise DataError(f"{rows[first].place}: the data have no header. Put the series' names above them.")
+    return rows[candidates[0]]
+
+
+def _check_width(header: Row, body: list[Row], separator: str) -> None:
+    """A line with too few or too many separators has its values under the wrong names."""
+    width = max(n for n, cell in enumerate(header.cells, 1) if cell != "")
+    for row in body:
+        if separator and row.filled and (len(row.cells) < width or any(c != "" for c in row.cells[width:])):
+            advice = (
+                "Quote numbers with decimal commas." if separator == "," else "Look for a stray separator."
+            )
+            if len(row.cells) < width:
+                advice = "Write NA for each missing value."
+            raise DataError(f"{row.place}: {len(row.cells)} fields, but the header has {width}. {advice}")
+
+
+def find_table(rows: list[Row], wanted: Collection[str], name: str, separator: str) -> tuple[Row, list[Row]]:
+    """The header and the rows below it, without titles, units and footnotes. Empty rows inside are kept."""
+    header = _header([row for row in rows if row.filled], wanted, name)
+    below = rows[rows.index(header) + 1 :]
+    data = [n for n, row in enumerate(below) if _is_data(row)]
+    if not data:
+        raise DataError(f"{header.place}: there are no rows of numbers below the header.")
+    body = [
+        row
+        for row in below[data[0] : data[-1] + 1]
+        if row.cells != header.cells and not (str(row.at(0)).startswith("# "))
+    ]
+    # R leaves the name of its first column out, separator and all.
+    if separator and all(
+        len(row.cells) == len(header.cells) + 1 and row.cells[-1] != "" for row in body if row.filled
+    ):
+        labels = [as_text(row.at(0)) for row in body if row.filled]
+        if all(map(is_date, labels)) and not any(map(is_date_name, names_in(header))):
+            header = header._replace(cells=["", *header.cells])
+    _check_width(header, body, separator)
+    return header, body
+
+
+def _joined(year: Column, part: Column, letter: str) -> Column:
+    """Dates from a column of years, which may be written only once each, and one of quarters or months."""
+    cells, current = [], ""
+    for year_cell, cell in zip(year.cells, part.cells, strict=True):
+        current = as_text(year_cell) or current
+        text = as_text(cell)
+        number = re.fullmatch(r"[qt]?0?(\d\d?)(?:o|°)? ?(?:t|tri|trim\.?|trimestre)?", fold(text))
+        cells.append(f"{current}{letter}{number[1]}" if number else f"{current} {text}" if text else "")
+    return year._replace(cells=cells)
+
+
+def _looks_like_years(column: Column) -> bool:
+    return all(re.fullmatch(r"(19|20)\d\d([.,]?\d{1,4})?", as_text(cell)) for cell in column.cells)
+
+
+def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[Column | None, set[int]]:
+    """The column that orders the rows, if any, and the positions of all columns that hold dates."""
+    columns = {
+        n: column_of(body, n, name)
+        for n, name in enumerate(names_in(header))
+        if name.casefold() not in wanted and any(row.at(n) != "" for row in body)
+    }
+    named = {n: column for n, column in columns.items() if is_date_name(column.name)}
+    dated = {n: c for n, c in columns.items() if 2 * sum(map(is_date, c.cells)) > len(body)}
+    used = named.keys() | dated.keys()
+    if dated:
+        return dated[min(dated.keys() & named.keys() or dated)], used
+    by_name = {fold(column.name): column for column in named.values()}
+    years = next((by_name[name] for name in by_name if name in _YEAR), None)
+    for names, letter in ((_MONTH, "M"), (_QUARTER, "Q")):
+        if years and (found := sorted(names & by_name.keys())):
+            return _joined(years, by_name[found[0]], letter), used
+    if named:
+        return named[min(named)], used
+    if columns and not (first := columns[min(columns)]).name and _looks_like_years(first):
+        return first, {min(columns)}
+    return None, set()
+
+
+def check_undated(header: Row, body: list[Row]) -> None:
+    """With no dates to tell, an empty row may be a missing period or just a space."""
+    for row in body:
+        if not row.filled and (row.cells or len(header.cells) == 1):
+            raise DataError(
+                f"{row.place} is empty, and the table has no dates. "
+                f"Write NA under {quoted(header.filled[0])} if it is a missing period, or else delete it."
+            )

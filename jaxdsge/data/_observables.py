@@ -1,0 +1,156 @@
+"""From monthly official series to the quarterly observables of regions against the rest of Brazil."""
+
+import logging
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxdsge.data._brazil import AREAS, REST, areas_of, regions
+from jaxdsge.data._catalogue import IBCBR, IBCR, IBCR_CODES, IPCA, SELIC, Key
+from jaxdsge.data._files import PathLike
+from jaxdsge.data._preparation import Preparation, prepare, with_defaults
+from jaxdsge.data._sources import read_sources
+from jaxdsge.errors import DataError, DSGEWarning, listing
+
+log = logging.getLogger("jaxdsge")
+Monthly = Mapping[Key, pd.Series]
+FIRST_QUARTER = "2004Q1"
+_SMALL_REST = 0.1
+
+
+def _needed(labels: list[str], has_rest: bool) -> list[Key]:
+    if lacking := [label for label in labels if label not in IBCR_CODES]:
+        raise DataError(
+            f"BCB publishes no activity index (IBCR) for {listing(lacking)}. "
+            f"These regions have one: {listing(IBCR_CODES, 30)}."
+        )
+    national = [Key(IBCBR), Key(IPCA)] if has_rest else []
+    prices = [Key(IPCA, area) for label in labels for area in areas_of(label)]
+    return [*(Key(IBCR, label) for label in labels), *prices, *national, Key(SELIC)]
+
+
+def _quarterly_mean(monthly: pd.Series) -> pd.Series:
+    """Missing unless the quarter has all three months."""
+    quarters = monthly.groupby(monthly.index.asfreq("Q"))
+    return quarters.mean().where(quarters.count() == 3)
+
+
+def _inflation(monthly: pd.Series) -> pd.Series:
+    return 3 * _quarterly_mean(100 * np.log1p(monthly / 100))
+
+
+def _regional_prices(monthly: Monthly, label: str, months: pd.PeriodIndex) -> tuple[pd.Series, pd.Series]:
+    """A region's quarterly inflation, and the national weight of the areas that report it."""
+    areas = [area for area in areas_of(label) if Key(IPCA, area) in monthly]
+    rates = pd.DataFrame({area: monthly[Key(IPCA, area)] for area in areas}, index=months, dtype=float)
+    weights = rates.notna() * [AREAS[area].weight for area in areas]
+    total = weights.sum(axis=1).astype(float)
+    inflation = _inflation((rates * weights).sum(axis=1).astype(float) / total.where(total > 0))
+    return inflation, _quarterly_mean(total).where(inflation.notna(), 0.0)
+
+
+def _raw_table(monthly: Monthly, shares: pd.Series, activity: str) -> pd.DataFrame:
+    """Activity in levels, inflation and the interest rate, before any preparation."""
+    first = min(series.index.min() for series in monthly.values())
+    months = pd.period_range(first, max(series.index.max() for series in monthly.values()))
+    monthly = {key: series.reindex(months) for key, series in monthly.items()}
+    labels = [label for label in shares.index if label != REST]
+    levels = [_quarterly_mean(monthly[Key(IBCR, label)]) for label in labels]
+    prices = [_regional_prices(monthly, label, months) for label in labels]
+    inflation = [rate for rate, _ in prices]
+    if REST in shares.index:
+        # A level whose growth is (Brazil - sum of share * region) / the rest's share, whatever the bases.
+        named = sum(shares[label] * np.log(level) for label, level in zip(labels, levels, strict=True))
+        levels.append(np.exp((np.log(_quarterly_mean(monthly[Key(IBCBR)])) - named) / shares[REST]))
+        left = 1 - sum(weight for _, weight in prices)
+        named = sum(weight * rate.fillna(0.0) for rate, weight in prices)
+        inflation.append((_inflation(monthly[Key(IPCA)]) - named) / pd.Series(left).where(left > 1e-9))
+    return pd.DataFrame(
+        {f"{activity}_obs_{n}": level for n, level in enumerate(levels, 1)}
+        | {f"inflation_obs_{n}": rate for n, rate in enumerate(inflation, 1)}
+        | {"rate_obs": _quarterly_mean(25 * np.log1p(monthly[Key(SELIC)] / 100))}
+    )
+
+
+def _last_common_quarter(monthly: Monthly) -> pd.Period:
+    quarters = {key: _quarterly_mean(series).dropna().index for key, series in monthly.items()}
+    common = set.intersection(*(set(index) for index in quarters.values()))
+    if not common:
+        spans = listing(f"{key} {s.index.min()} to {s.index.max()}" for key, s in monthly.items())
+        raise DataError(f"The series have no complete quarter in common: {spans}.")
+    return max(common)
+
+
+def _recipe(asked: Preparation, activity: str, last: pd.Period) -> Preparation:
+    """The standard steps, except where others are asked for."""
+    columns = f"{activity}_obs_*"
+    if asked.end is None and pd.Period(asked.start or FIRST_QUARTER).start_time > last.end_time:
+        start = asked.start or FIRST_QUARTER
+        raise DataError(
+            f"The sample would start in {start}, but the series have nothing in common after {last}."
+        )
+    standard = Preparation(
+        start=FIRST_QUARTER, end=str(last), pandemic=columns, seasonal="inflation_obs_*", demean=True
+    )
+    transform = Preparation(hp_gap=columns) if asked.hp_gap else Preparation(growth=columns)
+    return with_defaults(transform, with_defaults(asked, standard))
+
+
+def _warn_of_weak_series(table: pd.DataFrame, shares: pd.Series) -> None:
+    for label in shares.index:
+        if label != REST and not areas_of(label):
+            log.info("IBGE has no IPCA for %s: its inflation is missing.", label)
+    if shares.get(REST, 1.0) < _SMALL_REST:
+        message = f"The rest of Brazil is only {shares[REST]:.1%} of GDP, so its series are mostly noise."
+        warnings.warn(f"{message} Name fewer regions, or all five macro-regions.", DSGEWarning, stacklevel=3)
+    rows = table.dropna(how="all")
+    if rows.empty:
+        raise DataError(f"The series have no values from {table.index[0]} to {table.index[-1]}.")
+
+
+def observables(
+    region: str | Sequence[str],
+    sources: PathLike | Sequence[PathLike] = (),
+    *,
+    preparation: Preparation | None = None,
+    offline: bool = False,
+    refresh: bool = False,
+) -> pd.DataFrame:
+    """Quarterly growth and inflation of each region in `regions(region)`, and the Selic, in percent.
+
+    The monthly series come from `sources` (files or folders), or else from BCB and IBGE through a cache:
+    `offline` uses only the cache, and `refresh` downloads again. The fields that `preparation` sets
+    replace those of the standard recipe, and the others stay.
+    """
+    asked = preparation or Preparation()
+    shares = regions(region)["gdp_share"]
+    keys = _needed([label for label in shares.index if label != REST], REST in shares.index)
+    paths = [sources] if isinstance(sources, str | os.PathLike) else list(sources or ())
+    if asked.growth is not None or isinstance(asked.hp_gap, tuple):
+        raise DataError(
+            "Official activity indexes always become growth rates, or gaps if hp_gap is 'all'. "
+            "Leave growth unset, and name no series in hp_gap."
+        )
+    if refresh and (offline or paths):
+        raise DataError(
+            f"--refresh downloads the series, so it cannot go with {'--from' if paths else '--offline'}."
+        )
+    if paths:
+        monthly, origin = read_sources(paths, keys)
+    else:
+        from jaxdsge.data._download import download  # brings in the HTTP client
+
+        monthly, origin = download(keys, offline=offline, refresh=refresh)
+
+    # A gap gets another name, so that a model which observes growth cannot take it for that.
+    activity = "gap" if asked.hp_gap else "growth"
+    raw = _raw_table(monthly, shares, activity)
+    spans = {str(key): [str(s.index.min()), str(s.index.max())] for key, s in monthly.items()}
+    vintage = max(last for _, last in spans.values())
+    raw.attrs["origin"] = {"regions": list(shares.index), "vintage": vintage, **origin, "series": spans}
+    table = prepare(raw, _recipe(asked, activity, _last_common_quarter(monthly)))
+    _warn_of_weak_series(table, shares)
+    return table

@@ -1,0 +1,120 @@
+"""A column of dates as periods: the order of day and month, the frequency, and duplicates."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+import pandas as pd
+
+from jaxdsge.data._dates import Stamp, as_text, parse_date
+from jaxdsge.data._numbers import Column
+from jaxdsge.data._text import quoted
+from jaxdsge.errors import DataError
+
+_MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
+_DECIMAL_QUARTERS = {"": 1, "25": 2, "5": 3, "75": 4}
+
+
+def _spell_out(column: Column) -> Column:
+    """Rewrite years with a suffix, whose meaning only the whole column shows: 2004.25, 2004.2, 200402."""
+    matches = [re.fullmatch(r"(\d{4})(?:[-.,:/ ]?(\d\d?))?", as_text(cell)) for cell in column.cells]
+    parts = [(match[1], match[2] or "") for match in matches if match]
+    suffixes = {suffix for _, suffix in parts}
+    decimal = all(re.fullmatch(r"\d{4}([.,]\d+)?", as_text(cell)) for cell in column.cells)
+    if len(parts) < len(matches) or not (decimal or all(len(m[0]) > 5 for m in matches if m)):
+        return column
+    numbers = {int(suffix or 0) for suffix in suffixes}
+    if numbers == {0}:
+        cells = [year for year, _ in parts]
+    elif decimal and {s.rstrip("0") for s in suffixes} <= set(_DECIMAL_QUARTERS):
+        cells = [f"{year}Q{_DECIMAL_QUARTERS[s.rstrip('0')]}" for year, s in parts]
+    elif numbers <= {1, 2, 3, 4} and len(numbers) > 2 and (len(dict(parts)) > 1 or "3" in suffixes):
+        cells = [f"{year}Q{int(s)}" for year, s in parts]
+    elif decimal and any(s.startswith("0") for s in suffixes):  # a spreadsheet cuts 2004.10 to 2004.1
+        cells = [f"{year}-{s.ljust(2, '0')}" for year, s in parts]
+    else:
+        return column
+    return column._replace(cells=cells)
+
+
+def _stamps(column: Column, day_first: bool) -> list[Stamp]:
+    stamps = []
+    for cell, place in zip(column.cells, column.places, strict=True):
+        if stamp := parse_date(cell, day_first):
+            stamps.append(stamp)
+        elif parse_date(cell, not day_first):
+            raise DataError(
+                f"{place}: {quoted(cell)} has day and month in another order than the other dates."
+            )
+        else:
+            problem = "the date is empty" if cell == "" else f"{quoted(as_text(cell))} is not a date"
+            raise DataError(f"{place}: {problem}. Write dates as 2004Q1, 2004-01 or 2004-01-31.")
+    return stamps
+
+
+def _frequency(stamps: Sequence[Stamp], column: Column) -> str:
+    """The frequency that the dates state, or else the one that their spacing shows."""
+    grains = [stamp.grain for stamp in stamps]
+    if "Y" in grains and len(set(grains)) > 1:
+        odd = grains.index(min(grains, key=grains.count))
+        raise DataError(f"{column.places[odd]}: whole years are mixed with other dates. Use one frequency.")
+    if stated := {"Y", "Q"} & set(grains):
+        return stated.pop()
+    months = [12 * stamp.year + stamp.month for stamp in stamps]
+    gaps = Counter(later - earlier for earlier, later in pairwise(sorted(set(months))))
+    if not gaps:
+        return "M"
+    # Skipped periods may outnumber the others, so the shortest gap wins if it is at all common.
+    step = min(gap for gap, count in gaps.items() if 2 * count > max(gaps.values()))
+    phase = Counter(month % step for month in months).most_common(1)[0][0]
+    if step not in _MONTHS_IN.values():
+        raise DataError(
+            f"{column.places[1]}: the dates are {step} months apart. Use monthly, quarterly or annual data."
+        )
+    for month, cell, place in zip(months, column.cells, column.places, strict=True):
+        if month % step != phase:
+            raise DataError(f"{place}: {quoted(cell)} is out of step with dates {step} months apart.")
+    return next(name for name, length in _MONTHS_IN.items() if length == step)
+
+
+def _index(column: Column, day_first: bool, frequency: str | None) -> pd.PeriodIndex:
+    stamps = _stamps(column, day_first)
+    frequency = frequency or _frequency(stamps, column)
+    seen: dict[pd.Period, int] = {}
+    for row, (stamp, place) in enumerate(zip(stamps, column.places, strict=True)):
+        if frequency in "MD" and stamp.grain in "QY":
+            raise DataError(f"{place}: {quoted(as_text(column.cells[row]))} is not a month.")
+        period = pd.Period(year=stamp.year, month=stamp.month, day=stamp.day, freq=frequency)
+        first = seen.setdefault(period, row)
+        if first != row:
+            daily = stamps[first] != stamp and stamp.grain == "D"
+            advice = "Average daily or weekly data by month or quarter." if daily else "Keep one of them."
+            earlier = column.places[first].rpartition(", ")[2]
+            raise DataError(f"{place}: duplicate date {period}, also at {earlier}. {advice}")
+    return pd.PeriodIndex(list(seen), freq=frequency, name="date")
+
+
+def _plausibility(column: Column, day_first: bool) -> tuple[int, int]:
+    stamps = [stamp for cell in column.cells if (stamp := parse_date(cell, day_first))]
+    return len(stamps), len({(stamp.year, stamp.month) for stamp in stamps})
+
+
+def parse_periods(column: Column, frequency: str | None = None) -> pd.PeriodIndex:
+    """The period of each cell, in the column's order. Day and month stand as a regular series needs."""
+    column = column if frequency else _spell_out(column)
+    scores = {day_first: _plausibility(column, day_first) for day_first in (True, False)}
+    readings, errors = [], []
+    for day_first in (order for order, score in scores.items() if score == max(scores.values())):
+        try:
+            readings.append(_index(column, day_first, frequency))
+        except DataError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    for cell, place, one, other in zip(column.cells, column.places, readings[0], readings[-1], strict=True):
+        if one != other:
+            raise DataError(
+                f"{place}: {quoted(cell)} could be in {one} or {other}. Write it as year-month-day."
+            )
+    return readings[0]

@@ -1,0 +1,184 @@
+"""A user's table of observables, from a file or a DataFrame, as floats on a regular index."""
+
+import copy
+import logging
+import numbers
+import warnings
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxdsge.data._dates import as_text
+from jaxdsge.data._files import PathLike, checksum, read_bytes
+from jaxdsge.data._layout import check_undated, find_dates, find_table, is_date_name, names_in
+from jaxdsge.data._matlab import is_matlab, read_matlab
+from jaxdsge.data._numbers import Cell, Column, is_number, parse_numbers
+from jaxdsge.data._periods import parse_periods
+from jaxdsge.data._sheets import Row, Sheet, column_of, read_sheets
+from jaxdsge.data._text import quoted, split_names
+from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
+
+log = logging.getLogger("jaxdsge")
+
+
+def _folded(names: Iterable[str] | None) -> set[str]:
+    return {name.casefold() for name in names or ()}
+
+
+def _positions(header: Row, dates: set[int], wanted: list[str] | None) -> list[int]:
+    """Which columns to read. A name spelt exactly as wanted hides those that differ from it in case."""
+    names = {n: name for n, name in enumerate(names_in(header)) if name and n not in dates}
+    chosen: set[int] = set()
+    for want in names.values() if wanted is None else wanted:
+        matches = [n for n, name in names.items() if name == want] or [
+            n for n, name in names.items() if name.casefold() == want.casefold()
+        ]
+        if len(matches) > 1:
+            raise DataError(f"{header.place}: {len(matches)} columns are called {quoted(want)}. Keep one.")
+        chosen.update(matches)
+    if not chosen:
+        lacks = f"none of the columns {listing(wanted)}" if wanted else "no series"
+        raise DataError(f"{header.place}: the table has {lacks}. It has: {listing(map(str, header.filled))}.")
+    return sorted(chosen)
+
+
+def _counter(column: Column) -> pd.Index | None:
+    """Periods that are merely numbered, as in a simulation."""
+    texts = [as_text(cell) for cell in column.cells]
+    if not all(text.isdecimal() and len(text) < 7 for text in texts) or min(map(int, texts)) >= 1000:
+        return None
+    index = pd.Index([int(text) for text in texts])
+    if index.has_duplicates:
+        row = index.duplicated().argmax()
+        raise DataError(f"{column.places[row]}: duplicate period {index[row]} in {quoted(column.name)}.")
+    return index
+
+
+def _regular(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Oldest first, with a row of missing values for each skipped period."""
+    first, last = table.index.min(), table.index.max()
+    dated = isinstance(table.index, pd.PeriodIndex)
+    index = pd.period_range(first, last, name="date") if dated else pd.RangeIndex(first, last + 1)
+    skipped = index.difference(table.index)
+    if len(skipped) > max(len(table), 12):
+        message = f"{name} has only {len(table)} of the {len(index)} periods from {first} to {last}."
+        warnings.warn(
+            f"{message} The others count as missing. Is a date mistyped?", DSGEWarning, stacklevel=4
+        )
+    elif len(skipped):
+        log.info("%s skips %s: read as missing.", name, listing(map(str, skipped)))
+    return table.reindex(index) if dated else table.reindex(index).reset_index(drop=True)
+
+
+def _build(header: Row, body: list[Row], wanted: list[str] | None, name: str, separator: str) -> pd.DataFrame:
+    rows = [row for row in body if row.filled]
+    dates, date_positions = find_dates(header, rows, _folded(wanted))
+    names = names_in(header)
+    columns = [column_of(rows, n, names[n]) for n in _positions(header, date_positions, wanted)]
+    if dates is None:
+        check_undated(header, body)
+        index = pd.RangeIndex(len(rows))
+    elif (index := _counter(dates)) is None:
+        index = parse_periods(dates)
+    values = parse_numbers(columns, separator)
+    table = pd.DataFrame({c.name: v for c, v in zip(columns, values, strict=True)}, index=index, dtype=float)
+    return _regular(table, name)
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, pd.Period):
+        # A fiscal quarter is named after another year than the calendar's.
+        return str(value) if value.freqstr in ("Q-DEC", "Y-DEC", "M") else value.end_time.date()
+    if pd.isna(value) is True:
+        return "NA"
+    if isinstance(value, date):
+        return date(value.year, value.month, value.day)
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        return float(value)
+    return str(value).strip()
+
+
+def _from_frame(frame: pd.DataFrame, wanted: list[str] | None, name: str) -> pd.DataFrame:
+    if frame.empty:
+        raise DataError(f"{name} is empty.")
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise DataError(f"{name} has several levels of column names. Give each series one name.")
+    levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
+    # Labels that are not numbers must be dates: to ignore them could leave the rows in the wrong order.
+    level_names = [
+        str(level.name) if is_date_name(str(level.name)) else "" if is_number(_cell(level[0])) else "date"
+        for level in levels
+    ]
+    header = Row(name, [*(str(column).strip() for column in frame.columns), *level_names])
+    series = [*(frame.iloc[:, n] for n in range(frame.shape[1])), *levels]
+    rows = [
+        Row(f"{name}, row {n}", [_cell(value) for value in values])
+        for n, values in enumerate(zip(*series, strict=True), 1)
+    ]
+    return _build(header, rows, wanted, name, "")
+
+
+def _choose_sheet(sheets: list[Sheet], choice: str | int | None, wanted: set[str], name: str) -> Sheet:
+    titles = [sheet.name for sheet in sheets]
+    if not sheets:
+        raise DataError(f"{name} is empty.")
+    if choice is not None:
+        for position, sheet in enumerate(sheets):
+            if choice == position or str(choice).casefold() == sheet.name.casefold():
+                return sheet
+        raise DataError(f"{name}: " + unknown("sheet", str(choice), titles))
+    tables = [s for s in sheets if sum(any(map(is_number, row.cells)) for row in s.rows[:200]) > 1]
+    matching = [s for s in tables if any(wanted & _folded(names_in(row)) for row in s.rows[:200])]
+    candidates = matching or tables or sheets[:1]
+    if len(candidates) > 1:
+        found = listing(repr(sheet.name) for sheet in candidates)
+        raise DataError(f"{name} has tables on several sheets: {found}. Name the sheet to read.")
+    return candidates[0]
+
+
+def read_table(
+    path: PathLike, *, sheet: str | int | None = None, columns: Iterable[str] | None = None
+) -> pd.DataFrame:
+    """Read observables from a CSV, TSV, Excel or MATLAB file, as floats with NaN for missing values.
+
+    The index is a regular PeriodIndex, or a RangeIndex if the file has no dates. `columns` names the
+    series to read, in any letter case; those that the file lacks are left out. `sheet` is a worksheet's
+    name or position from 0, needed only where several could be meant.
+    """
+    path = Path(path).expanduser()
+    content, name = read_bytes(path), path.name
+    wanted = None if columns is None else split_names(columns)
+    folded = _folded(wanted)
+    origin = {"file": name, "sha256": checksum(content)}
+    sheets = None if is_matlab(content, name) else read_sheets(content, name)
+    if sheet is not None and not (sheets and sheets[0].name):
+        raise DataError(f"{name} is not an Excel workbook, so it has no sheet {quoted(sheet)}.")
+    if sheets is None:
+        frame = read_matlab(content, name, lambda key: not folded or key.casefold() in folded, is_date_name)
+        table = _from_frame(frame, wanted, name)
+    else:
+        chosen = _choose_sheet(sheets, sheet, folded, name)
+        header, body = find_table(chosen.rows, folded, name, chosen.separator)
+        table = _build(header, body, wanted, name, chosen.separator)
+        origin |= {"sheet": chosen.name} if chosen.name else {}
+    table.attrs["origin"] = {"source": "file", **origin, "preparation": []}
+    return table
+
+
+def as_table(frame: pd.DataFrame, *, columns: Iterable[str] | None = None) -> pd.DataFrame:
+    """Check a DataFrame and put it in the form that `read_table` returns. Its `attrs` are kept.
+
+    The dates may be a column or the index. The frame itself is left as it is.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
+    table = _from_frame(frame, None if columns is None else split_names(columns), "The DataFrame")
+    table.attrs = copy.deepcopy(frame.attrs)
+    if not isinstance(table.attrs.get("origin"), dict):
+        digest = checksum(table.to_csv(lineterminator="\n").encode())
+        table.attrs["origin"] = {"source": "DataFrame", "sha256": digest, "preparation": []}
+    return table
