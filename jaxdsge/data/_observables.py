@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxdsge.data._brazil import AREAS, REST, areas_of, regions
 from jaxdsge.data._catalogue import IBCBR, IBCR, IBCR_CODES, IPCA, SELIC, Key
+from jaxdsge.data._download import download
 from jaxdsge.data._files import PathLike
 from jaxdsge.data._preparation import Preparation, prepare, with_defaults
 from jaxdsge.data._sources import read_sources
@@ -99,16 +100,17 @@ def _recipe(asked: Preparation, activity: str, last: pd.Period) -> Preparation:
     return with_defaults(transform, with_defaults(asked, standard))
 
 
-def _warn_of_weak_series(table: pd.DataFrame, shares: pd.Series) -> None:
+def _warn_of_weak_series(monthly: Monthly, shares: pd.Series) -> None:
+    for key, series in monthly.items():
+        if (gaps := pd.period_range(series.index[0], series.index[-1]).difference(series.index)).size:
+            message = f"The {key} has no value for {listing(map(str, gaps), 6)}."
+            warnings.warn(f"{message} A quarter counts only with all its months.", DSGEWarning, stacklevel=3)
     for label in shares.index:
         if label != REST and not areas_of(label):
             log.info("IBGE has no IPCA for %s: its inflation is missing.", label)
     if shares.get(REST, 1.0) < _SMALL_REST:
         message = f"The rest of Brazil is only {shares[REST]:.1%} of GDP, so its series are mostly noise."
         warnings.warn(f"{message} Name fewer regions, or all five macro-regions.", DSGEWarning, stacklevel=3)
-    rows = table.dropna(how="all")
-    if rows.empty:
-        raise DataError(f"The series have no values from {table.index[0]} to {table.index[-1]}.")
 
 
 def observables(
@@ -141,8 +143,6 @@ def observables(
     if paths:
         monthly, origin = read_sources(paths, keys)
     else:
-        from jaxdsge.data._download import download  # brings in the HTTP client
-
         monthly, origin = download(keys, offline=offline, refresh=refresh)
 
     # A gap gets another name, so that a model which observes growth cannot take it for that.
@@ -152,5 +152,5 @@ def observables(
     vintage = max(last for _, last in spans.values())
     raw.attrs["origin"] = {"regions": list(shares.index), "vintage": vintage, **origin, "series": spans}
     table = prepare(raw, _recipe(asked, activity, _last_common_quarter(monthly)))
-    _warn_of_weak_series(table, shares)
+    _warn_of_weak_series(monthly, shares)
     return table

@@ -107,7 +107,7 @@ def _merge(key: Key, parts: list[tuple[str, pd.Series]]) -> pd.Series:
 def _as_selic(key: Key, series: pd.Series) -> pd.Series:
     """Percent a year, in whole months only."""
     if key.series == SELIC_MONTHLY:
-        # A file does not say when it was saved, and an unfinished month has accrued only part of its interest.
+        # The last month may have accrued only part of its interest when the file was saved.
         return 100 * ((1 + series.iloc[:-1] / 100) ** 12 - 1)
     if series.index.freqstr == "D":
         months = series.groupby(series.index.asfreq("M"))

@@ -1,0 +1,78 @@
+"""Official series from the cache or the services: when to ask again, and what to do if that fails."""
+
+import warnings
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+from jaxdsge.data import _cache
+from jaxdsge.data._cache import Entry
+from jaxdsge.data._catalogue import IPCA, Key
+from jaxdsge.data._files import checksum
+from jaxdsge.errors import DataError, DSGEWarning, listing
+
+FRESH_FOR = timedelta(days=1)
+
+
+def _fetch(keys: Sequence[Key], now: datetime) -> tuple[dict[Key, Entry], list[str]]:
+    """The series that could be downloaded, and why the others could not."""
+    from jaxdsge.data._services import from_ibge, from_sgs  # brings in the HTTP client
+
+    entries, failures = {}, []
+    prices = [key for key in keys if key.series == IPCA]
+    for source, asked in ((from_sgs, [key for key in keys if key not in prices]), (from_ibge, prices)):
+        try:
+            # One failure ends a service's turn: every further series would wait through the same retries.
+            for key, series, service in source(asked):
+                entries[key] = Entry(series, now, service)
+                _cache.store(key, entries[key])
+        except DataError as error:
+            failures.append(str(error))
+    return entries, failures
+
+
+def _origin(entries: dict[Key, Entry], stale: list[Key]) -> dict[str, Any]:
+    downloads = [
+        {
+            "series": str(key),
+            "service": entry.service,
+            "retrieved": entry.retrieved.astimezone(UTC).isoformat(),
+            "sha256": entry.sha256,
+            "stale": key in stale,
+        }
+        for key, entry in entries.items()
+    ]
+    return {
+        "source": "download",
+        "vintage": min(entry.retrieved for entry in entries.values()).astimezone(UTC).date().isoformat(),
+        "sha256": checksum("".join(entry.sha256 for entry in entries.values()).encode()),
+        "downloads": downloads,
+    }
+
+
+def download(
+    keys: Sequence[Key], *, offline: bool, refresh: bool
+) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
+    """The monthly series that `keys` name, and a record of where they came from."""
+    now = datetime.now(UTC).replace(microsecond=0)
+    cached = {} if refresh else {key: entry for key in keys if (entry := _cache.load(key))}
+    due = [key for key in keys if key not in cached or abs(now - cached[key].retrieved) > FRESH_FOR]
+    fetched, failures = _fetch(due, now) if due and not offline else ({}, [])
+    known = cached | fetched
+    if absent := [str(key) for key in keys if key not in known]:
+        if offline:
+            raise DataError(
+                f"The cache in {_cache.folder()} lacks the {listing(absent)}. "
+                "Run once without --offline, or name files with --from."
+            )
+        raise DataError(
+            " ".join([*failures, "Try again later, or export the series by hand and use --from."])
+        )
+    entries = {key: known[key] for key in keys}
+    if stale := [key for key in due if key not in fetched]:
+        oldest = min(entries[key].retrieved for key in stale)
+        message = f"Using a stale copy, from {oldest:%Y-%m-%d}, of the {listing(map(str, stale))}."
+        warnings.warn(" ".join([*failures, message]), DSGEWarning, stacklevel=3)
+    return {key: entry.series for key, entry in entries.items()}, _origin(entries, stale)

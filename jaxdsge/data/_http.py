@@ -1,0 +1,117 @@
+"""Requests for JSON from services that are often slow, busy, or wrong about their own status."""
+
+import json
+import logging
+import ssl
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import httpx
+
+from jaxdsge.data._files import MAX_BYTES
+from jaxdsge.errors import DataError, DSGEWarning
+
+log = logging.getLogger("jaxdsge")
+T = TypeVar("T")
+
+ATTEMPTS = 4
+TIMEOUT = 30.0  # seconds, for connecting and again for the reply
+FIRST_WAIT = 1.0  # doubles with each attempt
+LONGEST_WAIT = 60.0
+PAUSE = 0.3  # SGS answers requests in quick succession with an error page
+_OP_LEGACY_SERVER_CONNECT = 0x4  # the ssl module names it from Python 3.12
+
+
+class _Transient(Exception):
+    """A failure that another attempt may not meet."""
+
+    def __init__(self, cause: str, wait: float = 0.0) -> None:
+        super().__init__(cause)
+        self.wait = wait
+
+
+def _check_status(response: httpx.Response, body: bytes) -> None:
+    if response.status_code == 200:
+        return
+    cause = f"status {response.status_code}"
+    if response.status_code in (408, 429) or response.is_server_error:
+        asked = response.headers.get("Retry-After", "")
+        wait = float(asked) if asked.isdecimal() else 0.0
+        if wait > LONGEST_WAIT:
+            raise DataError(f"{cause}, with a request to wait {wait:.0f} seconds")
+        raise _Transient(cause, wait)
+    explanation = body[:200].decode(errors="replace")
+    raise DataError(f"{cause}, {explanation!r}" if explanation.startswith("{") else cause)
+
+
+def _body(response: httpx.Response) -> bytes:
+    """The reply, unless it trickles in or never ends, which the client's own time-out would allow."""
+    body, deadline = bytearray(), time.monotonic() + TIMEOUT
+    for chunk in response.iter_bytes():
+        body += chunk
+        if len(body) > MAX_BYTES:
+            raise DataError(f"a reply of over {MAX_BYTES // 10**6} MB")
+        if time.monotonic() > deadline:
+            raise httpx.ReadTimeout("")
+    return bytes(body)
+
+
+class Service:
+    def __init__(self, name: str, url: str) -> None:
+        self.name, self.url = name, url.rstrip("/")
+        self._tls = httpx.create_ssl_context()
+        self._free_at = 0.0
+
+    def _request(self, path: str) -> Any:
+        time.sleep(max(0.0, self._free_at - time.monotonic()))
+        try:
+            with httpx.stream("GET", self.url + path, timeout=TIMEOUT, verify=self._tls) as response:
+                body = _body(response)
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+            raise DataError("its address is not a valid URL") from None
+        except httpx.TimeoutException:
+            raise _Transient(f"no reply within {TIMEOUT:g} seconds") from None
+        except httpx.RequestError as error:
+            if "UNSAFE_LEGACY_RENEGOTIATION_DISABLED" in str(error):
+                self._allow_legacy_server()
+            raise _Transient(f"the connection failed: {error}") from None
+        finally:
+            self._free_at = time.monotonic() + PAUSE
+        _check_status(response, body)
+        try:
+            return json.loads(body)
+        except (ValueError, RecursionError):
+            raise _Transient("a web page or a broken reply in place of data") from None
+
+    def _allow_legacy_server(self) -> None:
+        """IBGE's server has lacked RFC 5746, which OpenSSL 3 demands. Renegotiation itself stays off."""
+        self._tls.options |= ssl.Options(_OP_LEGACY_SERVER_CONNECT) | ssl.OP_NO_RENEGOTIATION
+        message = (
+            f"{self.name} lacks secure TLS renegotiation. Connecting anyway, with its certificate checked."
+        )
+        warnings.warn(message, DSGEWarning, stacklevel=2)
+
+    def _attempt(self, path: str, parse: Callable[[Any], T]) -> T:
+        reply = self._request(path)
+        try:
+            return parse(reply)
+        except DataError as error:  # errors also come as JSON with status 200
+            raise _Transient(str(error).rstrip(".")) from None
+
+    def get(self, path: str, parse: Callable[[Any], T], what: str) -> T:
+        log.info("Downloading %s from %s.", what, self.name)
+        failure = f"Could not download {what} from {self.name}"
+        for attempt in range(1, ATTEMPTS + 1):
+            try:
+                return self._attempt(path, parse)
+            except DataError as error:
+                raise DataError(f"{failure}: {error}.") from None
+            except _Transient as error:
+                cause = str(error)
+                if attempt < ATTEMPTS:
+                    wait = max(error.wait, FIRST_WAIT * 2 ** (attempt - 1))
+                    log.info("%s (%s). Trying again in %g s.", failure, cause, wait)
+                    self._free_at = time.monotonic() + wait
+        raise DataError(f"{failure} in {ATTEMPTS} attempts: {cause}.")
