@@ -1,0 +1,1 @@
+"""From a solution and data to the Gaussian likelihood."""

@@ -1,0 +1,108 @@
+"""The Kalman filter, for any start and any gaps, several periods a step, with its adjoint written by hand."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxdsge.kalman.statespace import StateSpace
+
+
+class Step(NamedTuple):
+    """What the filter knows at one step, with L L' = F, the variance of the forecast error v."""
+
+    whiten: jax.Array  # L⁻¹, with zeros for missing values
+    pivots: jax.Array  # the diagonal of L⁻¹
+    error: jax.Array  # L⁻¹ v
+    gain: jax.Array  # L⁻¹ Cov(y, s)
+    state: jax.Array  # a = E s(t-1), given the earlier data
+    spread: jax.Array  # G P, for P the variance of s(t-1)
+
+
+def stack_periods(space: StateSpace, periods: int) -> StateSpace:
+    """The form that takes s(t-1) to [y(t); ...; y(t+periods-1); s(t+periods-1)] in one step."""
+    G, H = space.G, space.H
+    for done in range(len(space.mean), periods * len(space.mean), len(space.mean)):
+        G = jnp.vstack([G[:done], space.G @ G[done:]])
+        H = jnp.block([[H[:done], jnp.zeros((done, space.H.shape[1]))], [space.G @ H[done:], space.H]])
+    return StateSpace(jnp.tile(space.mean, periods), G, H)
+
+
+def inverse_cholesky(matrix: jax.Array) -> jax.Array:
+    factor = lax.linalg.cholesky(matrix, symmetrize_input=False)
+    identity = jnp.broadcast_to(jnp.eye(matrix.shape[-1]), matrix.shape)
+    return lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
+
+
+def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array) -> Step:
+    """[y; s] has mean G a and variance S = G P G' + Q; conditioning on the y that are seen gives the next a, P."""
+    p = y.shape[1]
+
+    def step(carry: Any, data: Any) -> Any:
+        (a, P), (y, seen) = carry, data
+        spread, mean = G @ P, G @ a
+        S = spread @ G.T + Q
+        whiten = inverse_cholesky(S[:p, :p] * seen * seen[:, None] + jnp.diag(1 - seen))
+        pivots, whiten = jnp.diag(whiten), whiten * seen
+        error, gain = whiten @ (y - mean[:p]), whiten @ S[:p, p:]
+        P = S[p:, p:] - gain.T @ gain
+        # An asymmetry in P would grow from step to step.
+        return (mean[p:] + error @ gain, (P + P.T) / 2), Step(whiten, pivots, error, gain, a, spread)
+
+    return lax.scan(step, (jnp.zeros(len(start)), start), (y, seen))[1]
+
+
+def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
+    """The gradient by G, Q, the start and y. The adjoint is the smoother: with K = F⁻¹ Cov(y, s),
+
+    u = [F⁻¹ v - K r; r],   M = [F⁻¹ + K N K', -K N; -N K', N],   dl/dS = (u u' - M) / 2,
+
+    and then r <- G' u and N <- G' M G.
+    """
+    size, n = G.shape
+
+    def step(carry: Any, at: Step) -> Any:
+        r, N, dG, dQ = carry
+        K = at.whiten.T @ at.gain
+        KN = K @ N
+        u = jnp.concatenate([(at.error - at.gain @ r) @ at.whiten, r])
+        M = jnp.block([[at.whiten.T @ at.whiten + KN @ K.T, -KN], [-KN.T, N]])
+        twice_dS, N = jnp.outer(u, u) - M, G.T @ (M @ G)
+        dG += twice_dS @ at.spread + jnp.outer(u, at.state)
+        return (u @ G, (N + N.T) / 2, dG, dQ + twice_dS / 2), -u[: size - n]
+
+    zeros = jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros_like(G), jnp.zeros((size, size))
+    (r, N, dG, dQ), dy = lax.scan(step, zeros, steps, reverse=True)
+    return dG, dQ, (jnp.outer(r, r) - N) / 2, dy
+
+
+def _total(steps: Step, seen: jax.Array, floor: jax.Array) -> jax.Array:
+    terms = jnp.log(steps.pivots) - (steps.error**2 + seen * math.log(2 * math.pi)) / 2
+    return jnp.where(seen * floor * steps.pivots**2 < 1, terms, jnp.nan).sum()
+
+
+@jax.custom_jvp
+def _log_density(inputs: tuple[jax.Array, ...], seen: jax.Array, floor: jax.Array) -> jax.Array:
+    return _total(forward(*inputs, seen), seen, floor)  # type: ignore[call-arg]
+
+
+@_log_density.defjvp
+def _log_density_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    inputs, seen, floor = primals
+    steps = forward(*inputs, seen)  # type: ignore[call-arg]
+    changes = map(jnp.vdot, _backward(inputs[0], steps), tangents[0])
+    return _total(steps, seen, floor), jnp.asarray(sum(changes))
+
+
+def kalman(space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array, periods: int = 1) -> jax.Array:
+    """log p(y), where s(0) ~ N(0, start) and NaN is missing. NaN if a forecast variance falls to `floor`.
+
+    Small models are bound by the cost of each operation, not by arithmetic, so a step takes several `periods`.
+    """
+    mean, G, H = stack_periods(space, periods)
+    y = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
+    seen = ~jnp.isnan(y)
+    inputs = G, H @ H.T, start, jnp.where(seen, y, 0) - mean
+    return _log_density(inputs, seen.astype(G.dtype), jnp.tile(floor, periods))

@@ -1,0 +1,108 @@
+"""The log likelihood as one pure function, and the choice of its filter."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxdsge.kalman.chandrasekhar import chandrasekhar
+from jaxdsge.kalman.filter import kalman
+from jaxdsge.kalman.observations import Observations
+from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance
+from jaxdsge.model.equations import Arrays
+from jaxdsge.model.structure import Structure
+from jaxdsge.solver.implicit import check_solver
+from jaxdsge.solver.linearise import plan
+from jaxdsge.solver.rule import decision_rule
+from jaxdsge.solver.status import Status, Verdict, require
+
+
+@dataclasses.dataclass(frozen=True)
+class Kalman:
+    periods: int  # in one step
+
+    def __call__(self, space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array) -> jax.Array:
+        return kalman(space, start, y, floor, self.periods)
+
+
+@dataclasses.dataclass(frozen=True)
+class Chandrasekhar:
+    gaps: int
+    first_gap: int
+
+    def __call__(self, space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array) -> jax.Array:
+        return chandrasekhar(space, start, y, floor, self.gaps, self.first_gap)
+
+
+def choose_filter(states: int, y: Any, precision: str = "float64") -> Kalman | Chandrasekhar:
+    """The filter that should take least time, by its multiplications and the fixed cost of its operations."""
+    n, (dates, p) = states, y.shape
+
+    def stacked(k: int) -> float:
+        m = k * p + n
+        return -(-dates // k) * (150_000 + 2 * m * n * n + 2 * m * m * n + 4 * k * p * n * m + 30 * (k * p) ** 3)
+
+    best = min(range(1, 5), key=stacked)
+    # Chandrasekhar's recursion never corrects its rounding errors, and needs to know where the gaps are.
+    if precision != "float64" or isinstance(y, jax.core.Tracer):
+        return Kalman(best)
+    missing = np.isnan(y)
+    gaps, first = int(missing.sum()), int(np.append(missing.any(axis=1), True).argmax())
+    low_rank = dates * (450_000 + 3 * (n + p) * p * (n + 2 * p) + 60 * p**3)
+    low_rank += 3 * (dates - first) * gaps * ((n + p) ** 2 + gaps * p) + 30 * gaps**3
+    # With whole series or long stretches absent, the data can be regular although the complete data would not be.
+    few_gaps = missing.sum(axis=0).max() <= dates / 4
+    return Chandrasekhar(gaps, first) if few_gaps and low_rank < stacked(best) else Kalman(best)
+
+
+def variance_floor(space: StateSpace, start: jax.Array) -> jax.Array:
+    """A forecast variance under this is rounding error on the series' unconditional variance."""
+    Z, U = space.G[: len(space.mean)], space.H[: len(space.mean)]
+    eps = float(jnp.finfo(start.dtype).eps)
+    return jax.lax.stop_gradient(max(1e-13, 4 * eps) * (((Z @ start) * Z).sum(axis=1) + (U * U).sum(axis=1)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Likelihood:
+    """All that fixes the likelihood's program. Parameters and data are its arguments."""
+
+    structure: Structure
+    series: tuple[int, ...]
+    solver: str
+    filter: Kalman | Chandrasekhar
+
+    @classmethod
+    def of(cls, structure: Structure, data: Observations, solver: str, precision: str = "float64") -> "Likelihood":
+        check_solver(solver)
+        states = len(plan(structure.equations).indices.states)
+        return cls(structure, data.series, solver, choose_filter(states, data.values, precision))
+
+    @functools.partial(jax.jit, static_argnums=0)
+    def __call__(self, parameters: Arrays, y: jax.Array) -> tuple[jax.Array, Verdict]:
+        """log p(y | parameters) from the stationary distribution; minus infinity unless the verdict is OK."""
+        rule = decision_rule(self.structure, parameters, self.solver)
+        with jax.default_matmul_precision("highest"):
+            space = state_space(self.structure, rule, self.series)
+            start = stationary_covariance(space)
+            value = self.filter(space, start, y, variance_floor(space, start))
+        verdict = rule.verdict.then(require(jnp.isfinite(start).all(), Status.NONSTATIONARY.value))
+        verdict = verdict.then(require(jnp.isfinite(value), Status.STOCHASTIC_SINGULARITY.value))
+        return jnp.where(verdict.ok, value, -jnp.inf), verdict
+
+    def describe(self) -> dict[str, Any]:
+        """The choices made for this model and these data, for the record of a run."""
+        layout = plan(self.structure.equations)
+        return {
+            "solver": self.solver,
+            "filter": {"name": type(self.filter).__name__.lower(), **dataclasses.asdict(self.filter)},
+            "reductions": {
+                "variables": len(layout.variables),
+                "forward_looking": len(layout.indices.forward),
+                "states": len(layout.indices.states),
+                "jacobian_columns": layout.mask.shape[1],
+                "jacobian_colours": len(layout.seeds),
+            },
+        }

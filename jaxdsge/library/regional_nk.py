@@ -1,0 +1,219 @@
+"""A New Keynesian model of regions that share a currency and a Taylor rule, after Brito's master's thesis.
+
+Each region has its own households, Calvo firms, labour and capital. Households buy every region's good;
+investment uses the local one. Variables are quarterly, in levels and per unit of regional size; prices are
+relative to the national consumer price index. See docs/regional_nk.md.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+
+import jaxdsge as dsge
+
+
+def equations(x: Any, e: Any, p: Any) -> dict[str, Any]:
+    past, next_, ss = x(-1), x(+1), x.steady
+
+    # Derived parameters
+    basket = p.size * ss.C / (p.size @ ss.C)  # each good's weight in the national basket
+    leisure = ss.LAM * ss.W  # the weight on hours that makes L = 1
+    slope = (1 - p.theta) * (1 - p.beta * p.theta) / p.theta  # of the Phillips curve
+
+    spending = x.Q * x.C
+    sales = x.P * (x.Y - x.I)  # to households
+    revenue = x.P * x.Y
+    discount = p.beta * next_.LAM / x.LAM
+    growth, next_growth = x.I / past.I, next_.I / x.I
+    installed = 1 - p.kappa / 2 * (growth - 1) ** 2  # the share of investment that becomes capital
+    drift = next_.PIP / x.PIP**p.iota  # the inflation that an indexed price fails to follow
+
+    return {
+        # Households
+        "marginal utility": x.LAM * x.Q - jnp.exp(x.zD) * (x.C - p.habit * past.C) ** -p.sigma,
+        "labour supply": jnp.exp(x.zD) * leisure * x.L**p.varphi - x.LAM * x.W,
+        "bond Euler": 1 - discount * x.R * jnp.exp(-p.chi * x.B) / next_.PI,
+        "capital Euler": x.TQ - discount * (next_.RK + (1 - p.delta) * next_.TQ),
+        "investment": x.P
+        - x.TQ * (installed - p.kappa * (growth - 1) * growth)
+        - discount * next_.TQ * p.kappa * (next_growth - 1) * next_growth**2,
+        "capital": x.K - (1 - p.delta) * past.K - installed * x.I,
+        # By Walras's law, the last region's budget follows from the others and the bond market.
+        "budget": (x.B - past.R / x.PI * past.B - sales + spending)[:-1],
+        # Firms
+        "production": x.Y - jnp.exp(x.zA) * (past.K / ss.K) ** p.alpha * x.L ** (1 - p.alpha),
+        "capital demand": x.RK * past.K - p.alpha * x.MC * revenue,
+        "labour demand": x.W * x.L - (1 - p.alpha) * x.MC * revenue,
+        "Calvo costs": x.X1
+        - x.LAM * revenue * x.MC * jnp.exp(x.zU / slope)
+        - p.beta * p.theta * drift**p.psi * next_.X1,
+        "Calvo revenue": x.X2 - x.LAM * revenue - p.beta * p.theta * drift ** (p.psi - 1) * next_.X2,
+        "price index": 1
+        - p.theta * (past.PIP**p.iota / x.PIP) ** (1 - p.psi)
+        - (1 - p.theta) * (x.X1 / (ss.MC * x.X2)) ** (1 - p.psi),
+        # Markets
+        "relative price": x.P / past.P - x.PIP / x.PI,
+        "consumer price": x.Q - x.P ** (1 - p.openness),
+        "goods market": sales - (1 - p.openness) * spending - p.openness * basket / p.size * (p.size @ spending),
+        "bond market": p.size @ x.B,
+        "national price index": basket @ jnp.log(x.P),
+        "national output": x.YN - p.size @ x.Y,
+        # Policy and disturbances
+        "Taylor rule": p.beta * x.R
+        - (p.beta * past.R) ** p.gammaR * (x.PI**p.gammaPi * x.YN**p.gammaY) ** (1 - p.gammaR) * jnp.exp(x.zM),
+        "monetary disturbance": x.zM - p.rhoM * past.zM - e.eM,
+        "productivity": x.zA - p.rhoA * past.zA - e.eA - e.vA,
+        "demand": x.zD - p.rhoD * past.zD - e.eD - e.vD,
+        "cost push": x.zU - p.rhoU * past.zU - e.eU - e.vU,
+        # Observables, in percent a quarter
+        "observed growth": x.growth_obs - 100 * jnp.log(x.Y / past.Y),
+        "observed inflation": x.inflation_obs
+        - 100 * ((1 - p.openness) * jnp.log(x.PIP) + p.openness * jnp.log(x.PI)),
+        "observed rate": x.rate_obs - 100 * jnp.log(p.beta * x.R),
+    }
+
+
+def steady_state(p: Any) -> dict[str, Any]:
+    mc = (p.psi - 1) / p.psi
+    rk = 1 / p.beta - 1 + p.delta
+    capital = p.alpha * mc / rk
+    consumption = 1 - p.delta * capital
+    lam = ((1 - p.habit) * consumption) ** -p.sigma
+    x2 = lam / (1 - p.beta * p.theta)
+    return {
+        **dict.fromkeys(["Y", "L", "P", "Q", "TQ", "PIP", "PI", "YN"], 1.0),
+        **dict.fromkeys(["B", "zA", "zD", "zU", "zM", "growth_obs", "inflation_obs", "rate_obs"], 0.0),
+        "R": 1 / p.beta,
+        "MC": mc,
+        "RK": rk,
+        "K": capital,
+        "I": p.delta * capital,
+        "C": consumption,
+        "W": (1 - p.alpha) * mc,
+        "LAM": lam,
+        "X1": mc * x2,
+        "X2": x2,
+    }
+
+
+NATIONAL = {
+    "R": "gross policy rate",
+    "PI": "gross inflation",
+    "YN": "national output",
+    "zM": "monetary disturbance",
+    "rate_obs": "policy rate",
+}
+REGIONAL = {
+    "C": "consumption",
+    "L": "hours",
+    "K": "capital",
+    "I": "investment",
+    "Y": "output",
+    "W": "wage",
+    "RK": "rental rate",
+    "MC": "marginal cost",
+    "LAM": "marginal utility of income",
+    "TQ": "Tobin's q",
+    "X1": "Calvo sum of costs",
+    "X2": "Calvo sum of revenue",
+    "P": "producer price",
+    "Q": "consumer price",
+    "PIP": "gross producer inflation",
+    "B": "net bond holdings",
+    "zA": "productivity",
+    "zD": "demand disturbance",
+    "zU": "cost-push disturbance",
+    "growth_obs": "output growth",
+    "inflation_obs": "inflation",
+}
+DESCRIPTIONS = {
+    **NATIONAL,
+    **REGIONAL,
+    "eM": "monetary shock",
+    "eA": "national productivity shock",
+    "eD": "national demand shock",
+    "eU": "national cost-push shock",
+    "vA": "regional productivity shock",
+    "vD": "regional demand shock",
+    "vU": "regional cost-push shock",
+}
+OBSERVABLES = ["growth_obs", "inflation_obs", "rate_obs"]
+
+PRIORS = {
+    "sd_eM": dsge.Gamma(0.002, 0.001),
+    "sd_eA": dsge.Gamma(0.01, 0.005),
+    "sd_eD": dsge.Gamma(0.04, 0.02),
+    "sd_eU": dsge.Gamma(0.004, 0.002),
+    "sd_vA": dsge.Gamma(0.01, 0.005),
+    "sd_vD": dsge.Gamma(0.04, 0.02),
+    "sd_vU": dsge.Gamma(0.004, 0.002),
+    "sigma": dsge.Gamma(2, 0.4),
+    "varphi": dsge.Gamma(1.5, 0.4),
+    "theta": dsge.Beta(0.75, 0.07),
+    "habit": dsge.Beta(0.6, 0.1),
+    "kappa": dsge.Gamma(4, 1.5),
+    "iota": dsge.Beta(0.3, 0.15),
+    "openness": dsge.Beta(0.6, 0.15),
+    "gammaR": dsge.Beta(0.75, 0.1),
+    "gammaPi": dsge.Gamma(2, 0.25),
+    "gammaY": dsge.Gamma(0.15, 0.05),
+    "rhoA": dsge.Beta(0.7, 0.15),
+    "rhoD": dsge.Beta(0.6, 0.15),
+    "rhoU": dsge.Beta(0.4, 0.15),
+    "rhoM": dsge.Beta(0.4, 0.15),
+}
+
+
+def regional_nk(regions: int | Sequence[str] = 2, thesis: bool = False) -> dsge.Model:
+    """New Keynesian regions under one monetary policy.
+
+    regions: their number, or their labels. The first is calibrated as São Paulo; the others share the rest.
+    thesis: the thesis chapter's model, without habit, adjustment costs or indexation.
+    """
+    labels = [str(i + 1) for i in range(regions)] if isinstance(regions, int) else regions
+    if isinstance(labels, str) or not labels:
+        raise dsge.ModelError(f"`regions` must be at least 1, or a list of labels, not {regions!r}.")
+    others = len(labels) - 1
+    frictions = {"habit": 0.6, "kappa": 4.0, "iota": 0.3}
+    return dsge.Model(
+        equations,
+        name="regional_nk",
+        coords={"region": labels},
+        variables=[*NATIONAL, *(f"{name}[region]" for name in REGIONAL)],
+        shocks={
+            "eM": 0.002,
+            "eA": 0.01,
+            "eD": 0.02,
+            "eU": 0.003,
+            "vA[region]": 0.005,
+            "vD[region]": 0.01,
+            "vU[region]": 0.003,
+        },
+        parameters={
+            "beta": 0.985,  # discount factor
+            "delta": 0.025,  # depreciation
+            "psi": 8.0,  # elasticity between varieties
+            **(dict.fromkeys(frictions, 0.0) if thesis else frictions),
+            "openness": 0.69,  # share of spending on the national basket
+            "chi": 0.01,  # debt premium
+            "gammaR": 0.79,
+            "gammaPi": 2.43,
+            "gammaY": 0.16,
+            "rhoA": 0.95,
+            "rhoD": 0.7,
+            "rhoU": 0.3,
+            "rhoM": 0.9 if thesis else 0.3,
+            "size[region]": [0.318] + [0.682 / others] * others if others else 1.0,  # GDP share
+            "alpha[region]": [0.4] + [0.3] * others,  # capital share
+            "sigma[region]": 2.0,  # risk aversion
+            "varphi[region]": 1.5,  # inverse Frisch elasticity
+            "theta[region]": 0.8,  # probability of keeping a price
+        },
+        steady_state=steady_state,
+        observables=OBSERVABLES,
+        priors={name: prior for name, prior in PRIORS.items() if not (thesis and name in frictions)},
+        headline=("eM", "Y"),
+        descriptions=DESCRIPTIONS,
+        units=dict.fromkeys(OBSERVABLES, "% a quarter"),
+    )

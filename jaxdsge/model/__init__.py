@@ -1,0 +1,1 @@
+"""Declaring a model: names, timing, parameters, priors and the steady state."""

@@ -1,0 +1,146 @@
+"""A user's equations, traced once to find their names, their timing and their sparsity."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxdsge.errors import ModelError, listing
+from jaxdsge.model.layout import Coords, Layout
+from jaxdsge.model.sparsity import dependence
+from jaxdsge.model.views import Dated, Namespace, blame
+
+Arrays = Mapping[str, Any]
+Term = tuple[str, int]  # a variable or a shock, and its lead
+
+
+class Column(NamedTuple):
+    """One scalar argument of the equations."""
+
+    is_shock: bool
+    position: int  # among the variables, or among the shocks
+    shift: int
+
+
+def named_residuals(returned: Any) -> dict[str, jax.Array]:
+    """What a user's function returned, as arrays by name. A list is numbered from 1."""
+    if isinstance(returned, list | tuple):
+        returned = {f"equation {i + 1}": residual for i, residual in enumerate(returned)}
+    if not isinstance(returned, Mapping):
+        raise ModelError(
+            f"The equations must return a dict of residuals by name, not {type(returned).__name__}."
+        )
+    residuals = {str(name): jnp.asarray(value) for name, value in returned.items()}
+    for name, residual in residuals.items():
+        if not jnp.issubdtype(residual.dtype, jnp.floating):
+            raise ModelError(f"Equation '{name}' is not a residual. Write `left - right`, not `left == right`.")
+    return residuals
+
+
+def row_names(shapes: Mapping[str, tuple[int, ...]], coords: Coords) -> list[str]:
+    """A name for each scalar equation, with its label where only one dimension has the right length."""
+    rows = []
+    for name, shape in shapes.items():
+        fitting = [labels for labels in coords.values() if shape == (len(labels),)]
+        labels = fitting[0] if len(fitting) == 1 else range(1, math.prod(shape) + 1)
+        rows += [f"{name} [{label}]" for label in labels] if shape else [name]
+    return rows
+
+
+def abstract(layout: Layout) -> dict[str, jax.ShapeDtypeStruct]:
+    return {name: jax.ShapeDtypeStruct(shape, float) for name, shape in layout.shapes.items()}
+
+
+class Equations:
+    """f(x(t+k), e(t+k); p) = 0, over the dated `terms` that the user's function reads."""
+
+    def __init__(
+        self, function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout, coords: Coords
+    ) -> None:
+        self.function, self.variables, self.shocks = function, variables, shocks
+        steady, values = abstract(variables), abstract(parameters)
+        self.terms, shapes = self._survey(steady, values)
+        self.rows = row_names(shapes, coords)
+        self.columns = [
+            Column(name in shocks.dims, position, shift)
+            for name, shift in self.terms
+            for position in (shocks if name in shocks.dims else variables).positions([name])
+        ]
+        self.incidence = self._incidence(steady, values)
+        self._check_square()
+
+    def __call__(self, dated: Mapping[Term, jax.Array], steady: Arrays, parameters: Arrays) -> jax.Array:
+        """The residuals as one vector."""
+        residuals = self._evaluate(lambda *term: dated[term], steady, parameters)
+        return jnp.concatenate([jnp.ravel(residual) for residual in residuals.values()])
+
+    def at_rest(self, steady: Arrays) -> dict[Term, jax.Array]:
+        """Every variable at its steady state, at every date, and no shock."""
+        rest = {**steady, **self._no_shocks()}
+        return {term: jnp.asarray(rest[term[0]]) for term in self.terms}
+
+    def split(self, matrix: np.ndarray) -> dict[Term, np.ndarray]:
+        """Split the last axis of `matrix`, which runs over `columns`, by term."""
+        shapes = [(self.variables.shapes | self.shocks.shapes)[name] for name, _ in self.terms]
+        parts = np.split(matrix, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=-1)
+        return {
+            term: part.reshape(matrix.shape[:-1] + shape)
+            for term, part, shape in zip(self.terms, parts, shapes, strict=True)
+        }
+
+    def _no_shocks(self) -> dict[str, jax.Array]:
+        return {name: jnp.asarray(np.zeros(shape)) for name, shape in self.shocks.shapes.items()}
+
+    def _evaluate(self, read: Callable[[str, int], Any], steady: Arrays, parameters: Arrays) -> Arrays:
+        x, e = Dated("variable", steady, read), Dated("shock", self._no_shocks(), read)
+        with blame(self.function):
+            return named_residuals(self.function(x, e, Namespace("parameter", parameters)))
+
+    def _survey(self, steady: Arrays, values: Arrays) -> tuple[list[Term], dict[str, tuple[int, ...]]]:
+        terms: set[Term] = set()
+        shapes: dict[str, tuple[int, ...]] = {}
+
+        def run(steady: Arrays, shocks: Arrays, values: Arrays) -> None:
+            def read(name: str, shift: int) -> Any:
+                terms.add((name, shift))
+                return steady[name] if name in steady else shocks[name]
+
+            shapes.update({name: r.shape for name, r in self._evaluate(read, steady, values).items()})
+
+        jax.eval_shape(run, steady, abstract(self.shocks), values)
+        if not terms or not shapes:
+            raise ModelError("The equations use no variable.")
+        return sorted(terms), shapes
+
+    def _incidence(self, steady: Arrays, values: Arrays) -> np.ndarray:
+        """Which column appears in which row."""
+        width = len(self.columns)
+        shapes = {**steady, **abstract(self.shocks)}
+        dated = {term: shapes[term[0]] for term in self.terms}
+        jaxpr = jax.make_jaxpr(self.__call__)(dated, steady, values).jaxpr
+        seeds = [np.moveaxis(seed, 0, -1) for seed in self.split(np.eye(width, dtype=bool)).values()]
+        fixed = [np.zeros((*leaf.shape, width), bool) for leaf in jax.tree.leaves((steady, values))]
+        return dependence(jaxpr, seeds + fixed, width)[0]
+
+    def _check_square(self) -> None:
+        is_variable = np.array([not column.is_shock for column in self.columns])
+        present = self.incidence.any(axis=0) & is_variable
+        used = {column.position for column, found in zip(self.columns, present, strict=True) if found}
+        unused = [name for i, name in enumerate(self.variables.labelled) if i not in used]
+        empty = [self.rows[i] for i in np.flatnonzero(~self.incidence[:, is_variable].any(axis=1))]
+        problems = []
+        if len(self.rows) != self.variables.size:
+            problems.append(
+                f"The model has {len(self.rows)} equations for {self.variables.size} variables; it needs one each."
+            )
+        if unused:
+            problems.append(f"No equation uses {listing(unused)}.")
+        if empty:
+            problems.append(f"No variable appears in {listing(map(repr, empty))}.")
+        if len(self.rows) < self.variables.size and not unused:
+            problems.append("Add what is missing, and check that no two equations have the same name.")
+        if problems:
+            raise ModelError(" ".join(problems))

@@ -1,0 +1,215 @@
+"""The model as users hold it."""
+
+import copy
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxdsge.errors import ModelError, unknown
+from jaxdsge.model.steady import Numerical
+from jaxdsge.model.structure import Structure
+
+_STRUCTURAL = (
+    "equations variables shocks parameters steady_state coords correlations measurement_errors".split()  # noqa: SIM905
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Declaration:
+    arguments: Mapping[str, Any]
+    structure: Structure
+
+
+@jax.tree_util.register_pytree_node_class
+class Model:
+    """A DSGE model at one point of its parameters. It is immutable, and a pytree of those parameters.
+
+    equations: a function of `(x, e, p)`, the variables, shocks and parameters, that returns a dict of
+        residuals by name. `x(+1).C` is a lead, `x(-1).K` a lag and `x.steady.Y` the steady state.
+    variables: their names, as a list or one string. `Y[region]` carries a dimension of `coords`.
+    shocks: their standard deviations by name. That of `eM` becomes the parameter `sd_eM`.
+    parameters: their values by name. One number serves every element of `theta[region]`.
+    steady_state: a function of `p` that returns each variable's value, or `Numerical`. Zero if left out.
+    coords: the labels of each dimension.
+    correlations: by pair of shocks. That of `("eA", "eD")` becomes the parameter `corr_eA_eD`.
+    measurement_errors: their standard deviations by variable. That of `y` becomes the parameter `sd_y`.
+    observables: the variables that the data must hold. If left out, each column of the data names one.
+    priors: the default priors by parameter. A parameter without one stays at its value.
+    headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
+    descriptions, units: readable text by name, for plots and tables.
+    """
+
+    def __init__(
+        self,
+        equations: Callable[[Any, Any, Any], Any],
+        *,
+        variables: str | Iterable[str],
+        shocks: Mapping[str, Any],
+        parameters: Mapping[str, Any] | None = None,
+        steady_state: Callable[[Any], Mapping[str, Any]] | Numerical | None = None,
+        coords: Mapping[str, Sequence[Any]] | None = None,
+        correlations: Mapping[tuple[str, str], Any] | None = None,
+        measurement_errors: Mapping[str, Any] | None = None,
+        observables: str | Iterable[str] = (),
+        priors: Mapping[str, Any] | None = None,
+        headline: Sequence[str] = (),
+        descriptions: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
+        name: str = "model",
+    ) -> None:
+        if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+            raise ModelError("jaxdsge needs float64, but `jax_enable_x64` was switched off after its import.")
+        arguments: dict[str, Any] = {
+            "equations": equations,
+            "variables": variables if isinstance(variables, str) else tuple(variables),
+            "shocks": copy.copy(shocks),
+            "parameters": copy.copy(parameters or {}),
+            "steady_state": steady_state,
+            "coords": dict(coords or {}),
+            "correlations": dict(correlations or {}),
+            "measurement_errors": dict(measurement_errors or {}),
+        }
+        structure = Structure(**arguments)
+        self._values = {key: _checked(structure, key, value) for key, value in structure.defaults.items()}
+        notes = {"observables": observables, "priors": priors, "headline": headline}
+        self._declare(structure, arguments | notes | {"descriptions": descriptions, "units": units, "name": name})
+
+    def _declare(self, structure: Structure, arguments: dict[str, Any]) -> None:
+        for key in ("observables", "headline"):
+            names = arguments[key]
+            arguments[key] = tuple(names.replace(",", " ").split() if isinstance(names, str) else names)
+        for key in ("priors", "descriptions", "units"):
+            arguments[key] = dict(arguments[key] or {})
+        structure.variables.positions([*arguments["observables"], *arguments["headline"][1:]])
+        structure.shocks.positions(arguments["headline"][:1])
+        structure.parameters.positions(list(arguments["priors"]))
+        names = [*structure.variables.dims, *structure.shocks.dims, *structure.parameters.dims]
+        for key in (*arguments["descriptions"], *arguments["units"]):
+            if key not in names:
+                raise ModelError(f"In `descriptions` or `units`: {unknown('name', key, names)}")
+        self._declaration = _Declaration(arguments, structure)
+
+    @property
+    def _structure(self) -> Structure:
+        return self._declaration.structure
+
+    @property
+    def name(self) -> str:
+        return self._declaration.arguments["name"]
+
+    @property
+    def variables(self) -> list[str]:
+        """The variables' flat names, in the order of a solution's rows."""
+        return list(self._structure.variables.flat)
+
+    @property
+    def shocks(self) -> list[str]:
+        """The shocks' flat names."""
+        return list(self._structure.shocks.flat)
+
+    @property
+    def observables(self) -> list[str]:
+        """The flat names of the variables that the data must hold."""
+        variables = self._structure.variables
+        return [variables.flat[i] for i in dict.fromkeys(variables.positions(self._note("observables")))]
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The values by name, with standard deviations and correlations. Change them with `set`."""
+        return MappingProxyType({name: self._values[name] for name in self._structure.parameters.dims})
+
+    @property
+    def coords(self) -> dict[str, tuple[str, ...]]:
+        return dict(self._structure.coords)
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        return dict(self._note("priors"))
+
+    def _note(self, key: str) -> Any:
+        return self._declaration.arguments[key]
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> "Model":
+        """This model at other parameter values: `set(theta=0.7)`, `set(theta_SP=0.7)`, `set({"lambda": 1})`.
+
+        It works under `jit`, `grad` and `vmap`, and the result shares this model's compiled code.
+        """
+        structure, new = self._structure, dict(self._values)
+        for key, value in {**(values or {}), **named}.items():
+            name, at, _ = structure.parameters.select(key)
+            if name in structure.steady_state.calibrated:
+                raise ModelError(f"'{name}' is set by the steady state, so a value given here would be ignored.")
+            value = _checked(structure, key, value)
+            if not at:
+                new[name] = value
+            elif isinstance(value, np.ndarray) and isinstance(new[name], np.ndarray):
+                new[name] = new[name].copy()
+                new[name][at] = value
+                new[name].flags.writeable = False
+            else:
+                new[name] = jnp.asarray(new[name]).at[at].set(value)
+        return self.tree_unflatten(self._declaration, (new,))
+
+    def replace(self, **changes: Any) -> "Model":
+        """This model with other arguments, such as `observables` or `measurement_errors`.
+
+        Values given through `set` stay, unless the argument that declares them is replaced.
+        """
+        arguments = dict(self._declaration.arguments)
+        for key in changes:
+            if key not in arguments:
+                raise ModelError(unknown("argument", key, arguments))
+        if not changes.keys() & _STRUCTURAL:
+            model = copy.copy(self)
+            model._declare(self._structure, arguments | changes)
+            return model
+        model = Model(**arguments | changes)
+        old, new = self._structure, model._structure
+        redeclared = {name for key in changes for name in _declared_by(new, key)}
+        for name, value in self._values.items():
+            if name in new.defaults and name not in redeclared | {*new.steady_state.calibrated}:
+                if new.parameters.shapes[name] == value.shape:
+                    model = model.set({name: value})
+                elif not np.array_equal(value, old.parameters.conform(name, old.defaults[name])):
+                    raise ModelError(f"The value set for '{name}' does not fit the new dimensions. Set it after.")
+        return model
+
+    def __repr__(self) -> str:
+        structure = self._structure
+        sizes = f"{structure.variables.size} variables, {structure.shocks.size} shocks"
+        return f"<Model {self.name}: {sizes}, {structure.parameters.size} parameters>"
+
+    def tree_flatten(self) -> tuple[tuple[dict[str, Any]], _Declaration]:
+        return (self._values,), self._declaration
+
+    @classmethod
+    def tree_unflatten(cls, declaration: _Declaration, children: Sequence[dict[str, Any]]) -> "Model":
+        model = object.__new__(cls)
+        model._declaration, (model._values,) = declaration, children
+        return model
+
+
+def _checked(structure: Structure, key: str, value: Any) -> Any:
+    array = structure.parameters.conform(key, value)
+    if isinstance(array, np.ndarray):
+        if not np.isfinite(array).all():
+            raise ModelError(f"The parameter '{key}' must be a finite number, not {value!r}.")
+        array.flags.writeable = False
+    return array
+
+
+def _declared_by(structure: Structure, argument: str) -> Iterable[str]:
+    """The parameters whose values one argument of `Model` gives."""
+    implied: dict[str, Iterable[str]] = {
+        "shocks": [f"sd_{name}" for name in structure.shocks.dims],
+        "correlations": structure.correlations,
+        "measurement_errors": structure.measurement_errors,
+    }
+    if argument == "parameters":
+        return set(structure.defaults).difference(*implied.values())
+    return implied.get(argument, ())

@@ -1,0 +1,231 @@
+"""Priors as economists give them: by mean and standard deviation."""
+
+import dataclasses
+import math
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from scipy import optimize, special
+
+from jaxdsge.errors import ModelError
+
+
+@dataclasses.dataclass(frozen=True)
+class Prior:
+    """A family of densities, chosen by `mean` and `sd`, which describe it before `lower` and `upper` cut it.
+
+    A cut density is scaled to integrate to one, unless `renormalise` is false, which is Dynare's convention.
+    The posterior is the same either way; the log prior and the marginal likelihood are not.
+    """
+
+    mean: float
+    sd: float
+    _: dataclasses.KW_ONLY
+    lower: float = -math.inf
+    upper: float = math.inf
+    renormalise: bool = True
+
+    _support: ClassVar[tuple[float, float]] = (0.0, math.inf)
+    _allows_infinite_sd: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for field in ("mean", "sd", "lower", "upper"):
+            try:
+                object.__setattr__(self, field, float(getattr(self, field)))
+            except (TypeError, ValueError):
+                raise ModelError(
+                    f"A prior's {field} is one number, not {getattr(self, field)!r}. For a prior on one "
+                    "element, use its name, such as 'theta_SP'."
+                ) from None
+        low, high = self._support
+        if not low < self.mean < high:
+            raise ModelError(f"{self}: the mean must lie between {low:g} and {high:g}.")
+        if not (self.sd > 0 and (math.isfinite(self.sd) or self._allows_infinite_sd)):
+            raise ModelError(f"{self}: the standard deviation must be positive and finite.")
+        if not self._mass() > 0:
+            raise ModelError(f"{self}: the bounds leave no probability between them.")
+
+    def __repr__(self) -> str:
+        bounds = [f", {name}={value:g}" for name in ("lower", "upper") if math.isfinite(value := getattr(self, name))]
+        option = "" if self.renormalise else ", renormalise=False"
+        return f"{type(self).__name__}({self.mean:g}, {self.sd:g}{''.join(bounds)}{option})"
+
+    def _arguments(self) -> tuple[float, float]:
+        """The family's own two parameters."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _distribution(a: Any, b: Any) -> dist.Distribution:
+        raise NotImplementedError
+
+    def _cdf(self, x: Any) -> Any:
+        raise NotImplementedError
+
+    def _inverse_cdf(self, q: Any) -> Any:
+        raise NotImplementedError
+
+    def _bounds(self) -> tuple[float, float]:
+        return max(self.lower, self._support[0]), min(self.upper, self._support[1])
+
+    def _mass(self) -> float:
+        with np.errstate(divide="ignore"):
+            return float(np.diff(self._cdf(np.array(self._bounds())))[0])
+
+    def _quantile(self, q: Any) -> Any:
+        """Of the density as the bounds cut it."""
+        with np.errstate(divide="ignore"):
+            return self._inverse_cdf(self._cdf(np.float64(self._bounds()[0])) + q * self._mass())
+
+
+class Normal(Prior):
+    """A normal prior."""
+
+    _support = (-math.inf, math.inf)
+
+    def _arguments(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+    @staticmethod
+    def _distribution(a: Any, b: Any) -> dist.Distribution:
+        return dist.Normal(a, b, validate_args=False)
+
+    def _cdf(self, x: Any) -> Any:
+        return special.ndtr((x - self.mean) / self.sd)
+
+    def _inverse_cdf(self, q: Any) -> Any:
+        return self.mean + self.sd * special.ndtri(q)
+
+
+class Beta(Prior):
+    """A beta prior on (0, 1), with shapes k m and k (1 - m) for k = m (1 - m) / sd² - 1."""
+
+    _support = (0.0, 1.0)
+
+    def _arguments(self) -> tuple[float, float]:
+        largest = math.sqrt(self.mean * (1 - self.mean))
+        if self.sd >= largest:
+            raise ModelError(f"{self}: with this mean, the standard deviation must be under {largest:.4g}.")
+        k = (largest / self.sd) ** 2 - 1
+        return k * self.mean, k * (1 - self.mean)
+
+    @staticmethod
+    def _distribution(a: Any, b: Any) -> dist.Distribution:
+        return dist.Beta(a, b, validate_args=False)
+
+    def _cdf(self, x: Any) -> Any:
+        return special.betainc(*self._arguments(), x)
+
+    def _inverse_cdf(self, q: Any) -> Any:
+        return special.betaincinv(*self._arguments(), q)
+
+
+class Gamma(Prior):
+    """A gamma prior, with shape m² / sd² and rate m / sd²."""
+
+    def _arguments(self) -> tuple[float, float]:
+        return (self.mean / self.sd) ** 2, self.mean / self.sd**2
+
+    @staticmethod
+    def _distribution(a: Any, b: Any) -> dist.Distribution:
+        return dist.Gamma(a, b, validate_args=False)
+
+    def _cdf(self, x: Any) -> Any:
+        shape, rate = self._arguments()
+        return special.gammainc(shape, rate * x)
+
+    def _inverse_cdf(self, q: Any) -> Any:
+        shape, rate = self._arguments()
+        return special.gammaincinv(shape, q) / rate
+
+
+class InvGamma(Prior):
+    """An inverse gamma prior (Dynare's `inv_gamma2_pdf`), with shape a = 2 + m² / sd² and scale m (a - 1)."""
+
+    _allows_infinite_sd = True
+
+    def _arguments(self) -> tuple[float, float]:
+        shape = 2 + (self.mean / self.sd) ** 2
+        return shape, self.mean * (shape - 1)
+
+    @staticmethod
+    def _distribution(a: Any, b: Any) -> dist.Distribution:
+        return dist.InverseGamma(a, b, validate_args=False)
+
+    def _cdf(self, x: Any) -> Any:
+        shape, scale = self._arguments()
+        return special.gammaincc(shape, scale / x)
+
+    def _inverse_cdf(self, q: Any) -> Any:
+        shape, scale = self._arguments()
+        return scale / special.gammainccinv(shape, q)
+
+
+class RootInvGamma(InvGamma):
+    """The prior of a standard deviation whose square is inverse gamma (Dynare's `inv_gamma_pdf`).
+
+    The square's shape a and scale b solve m = √b Γ(a - 1/2) / Γ(a) and m² + sd² = b / (a - 1).
+    """
+
+    def _arguments(self) -> tuple[float, float]:
+        def excess(log_a_less_1: float) -> float:
+            a = 1 + math.exp(log_a_less_1)
+            return 2 * math.log(special.poch(a - 0.5, 0.5)) - log_a_less_1 - math.log1p((self.sd / self.mean) ** 2)
+
+        shape = 1 + math.exp(optimize.brentq(excess, -200, 30, xtol=1e-14)) if math.isfinite(self.sd) else 1.0
+        return shape, (self.mean * special.poch(shape - 0.5, 0.5)) ** 2
+
+    @staticmethod
+    def _distribution(a: Any, b: Any) -> dist.Distribution:
+        root = dist.transforms.PowerTransform(jnp.asarray(0.5))
+        return dist.TransformedDistribution(InvGamma._distribution(a, b), root, validate_args=False)
+
+    def _cdf(self, x: Any) -> Any:
+        return super()._cdf(x**2)
+
+    def _inverse_cdf(self, q: Any) -> Any:
+        return np.sqrt(super()._inverse_cdf(q))
+
+
+class Uniform(Prior):
+    """A flat prior: `Uniform(lower=0, upper=1)`, or `Uniform(mean=0.5, sd=0.2)`. Arguments go by name."""
+
+    _support = (-math.inf, math.inf)
+
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        sd: float | None = None,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+        renormalise: bool = True,
+    ) -> None:
+        if mean is None and sd is None and -math.inf < lower < upper < math.inf:
+            mean, sd = (lower + upper) / 2, (upper - lower) / math.sqrt(12)
+        if mean is None or sd is None:
+            raise ModelError("A uniform prior needs finite bounds with `lower` < `upper`, or `mean` and `sd`.")
+        super().__init__(mean, sd, lower=lower, upper=upper, renormalise=renormalise)
+
+    def __repr__(self) -> str:
+        return "Uniform(lower={:g}, upper={:g})".format(*self._bounds())
+
+    def _arguments(self) -> tuple[float, float]:
+        return self.mean - math.sqrt(3) * self.sd, self.mean + math.sqrt(3) * self.sd
+
+    def _bounds(self) -> tuple[float, float]:
+        low, high = self._arguments()
+        return max(self.lower, low), min(self.upper, high)
+
+    @staticmethod
+    def _distribution(a: Any, b: Any) -> dist.Distribution:
+        return dist.Uniform(a, b, validate_args=False)
+
+    def _cdf(self, x: Any) -> Any:
+        low, high = self._arguments()
+        return (x - low) / (high - low)
+
+    def _inverse_cdf(self, q: Any) -> Any:
+        low, high = self._arguments()
+        return low + q * (high - low)

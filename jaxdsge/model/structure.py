@@ -1,0 +1,118 @@
+"""All of a model that fixes the shape of its compiled programs: everything but numbers."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxdsge.errors import ModelError
+from jaxdsge.model.equations import Arrays, Equations
+from jaxdsge.model.layout import Layout, declare
+from jaxdsge.model.steady import SteadyStateProblem
+
+# Dimensions of results, which a model's own would collide with.
+RESERVED_DIMENSIONS = ("chain", "draw", "shock", "variable", "period", "date", "horizon", "lag", "quantile")
+
+
+class Structure:
+    """Compared by identity, so that models which differ only in their values share compiled code."""
+
+    def __init__(
+        self,
+        equations: Callable[..., Any],
+        variables: str | Iterable[str],
+        shocks: Mapping[str, Any],
+        parameters: Mapping[str, Any],
+        steady_state: Any,
+        coords: Mapping[str, Sequence[Any]],
+        correlations: Mapping[tuple[str, str], Any],
+        measurement_errors: Mapping[str, Any],
+    ) -> None:
+        for argument, value in [("shocks", shocks), ("parameters", parameters)]:
+            if not isinstance(value, Mapping):
+                meaning = "standard deviations" if argument == "shocks" else "values"
+                raise ModelError(f"`{argument}` must be a dict of {meaning} by name.")
+        self.coords = {dim: _labels(dim, labels) for dim, labels in coords.items()}
+        self.variables = Layout("variable", declare(variables, self.coords), self.coords)
+        self.shocks = Layout("shock", declare(shocks, self.coords), self.coords)
+
+        entries = list(zip(declare(parameters, self.coords).items(), parameters.values(), strict=True))
+        for (name, dims), sd in zip(self.shocks.dims.items(), shocks.values(), strict=True):
+            entries.append(((f"sd_{name}", dims), sd))
+        # Each of these maps a parameter's name to the positions that it acts on.
+        self.measurement_errors: dict[str, np.ndarray] = {}
+        self.correlations: dict[str, tuple[np.ndarray, ...]] = {}
+        for key, sd in measurement_errors.items():
+            self.measurement_errors[f"sd_{key}"] = self.variables.select(key).positions
+            entries.append(((f"sd_{key}", self.variables.dims.get(key, ())), sd))
+        for pair, correlation in correlations.items():
+            name, dims = self._correlate(pair)
+            entries.append(((name, dims), correlation))
+
+        names = [*self.coords, *self.variables.dims, *self.shocks.dims, *(name for (name, _), _ in entries)]
+        for name, count in Counter(names).items():
+            if count > 1:
+                raise ModelError(
+                    f"'{name}' is declared twice. Dimensions, variables, shocks and parameters need distinct "
+                    "names, and a shock X brings its own parameter sd_X."
+                )
+        self._check_no_overlap()
+        self.parameters = Layout("parameter", dict(declaration for declaration, _ in entries), self.coords)
+        self.defaults = {name: value for (name, _), value in entries}
+        self.equations = Equations(equations, self.variables, self.shocks, self.parameters, self.coords)
+        self.steady_state = SteadyStateProblem(steady_state, self.equations, self.parameters, self.coords)
+
+    def _correlate(self, pair: tuple[str, str]) -> tuple[str, tuple[str, ...]]:
+        if not (isinstance(pair, tuple) and len(pair) == 2):
+            raise ModelError(f"A correlation is given for a pair of shocks, such as ('eA', 'eD'), not {pair!r}.")
+        positions = [self.shocks.select(key).positions for key in pair]
+        dims = {self.shocks.dims.get(key, ()) for key in pair} - {()}
+        if len(dims) > 1:
+            raise ModelError(f"The shocks {pair} have different dimensions. Correlate their elements by name.")
+        name = "_".join(["corr", *pair])
+        self.correlations[name] = tuple(np.broadcast_arrays(*positions))
+        return name, next(iter(dims), ())
+
+    def _check_no_overlap(self) -> None:
+        pairs = [
+            frozenset((self.shocks.labelled[i], self.shocks.labelled[j]))
+            for first, second in self.correlations.values()
+            for i, j in zip(first.flat, second.flat, strict=True)
+        ]
+        for pair, count in Counter(pairs).items():
+            if count > 1 or len(pair) < 2:
+                raise ModelError(f"The correlation of {' and '.join(sorted(pair))} is given twice, or with itself.")
+        noisy = Counter(int(i) for positions in self.measurement_errors.values() for i in np.ravel(positions))
+        for i, count in noisy.items():
+            if count > 1:
+                raise ModelError(f"{self.variables.labelled[i]} has two measurement errors.")
+
+    def shock_sd(self, parameters: Arrays) -> jax.Array:
+        return self.shocks.pack({name: parameters[f"sd_{name}"] for name in self.shocks.dims})
+
+    def shock_factor(self, parameters: Arrays) -> jax.Array:
+        """The lower triangular L with L L' = Cov(e), in the order of declaration. NaN if there is none."""
+        correlation = jnp.eye(self.shocks.size)
+        for name, (first, second) in self.correlations.items():
+            correlation = correlation.at[first, second].set(parameters[name]).at[second, first].set(parameters[name])
+        factor = jnp.linalg.cholesky(correlation) if self.correlations else correlation
+        return self.shock_sd(parameters)[:, None] * factor
+
+    def measurement_sd(self, parameters: Arrays) -> jax.Array:
+        """The standard deviation of each variable's measurement error; zero for most."""
+        sd = jnp.zeros(self.variables.size)
+        for name, positions in self.measurement_errors.items():
+            sd = sd.at[positions].set(parameters[name])
+        return sd
+
+
+def _labels(dim: str, labels: Sequence[Any]) -> tuple[str, ...]:
+    if dim in RESERVED_DIMENSIONS:
+        raise ModelError(f"Results already have a dimension '{dim}'. Choose another name.")
+    names = tuple(map(str, labels)) if isinstance(labels, Iterable) and not isinstance(labels, str) else ()
+    if not names or len(set(names)) < len(names):
+        raise ModelError(f"The dimension '{dim}' needs a list of distinct labels, not {labels!r}.")
+    return names

@@ -1,0 +1,107 @@
+"""The stable solution by structure-preserving doubling: matrix products and LU only, on any device."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxdsge.solver.linalg import MAX_DOUBLINGS, largest, solve
+from jaxdsge.solver.linearise import Indices, System, rows, selector
+from jaxdsge.solver.status import CUT_OFF, Status, Verdict, require
+
+
+class Span(NamedTuple):
+    """The model over h periods: s(t+h-1) = E s(t-1) + X f(t+h), and f(t) = Y s(t-1) + F f(t+h)."""
+
+    E: jax.Array
+    X: jax.Array
+    Y: jax.Array
+    F: jax.Array
+
+
+def one_period(system: System, indices: Indices, guess: jax.Array) -> Span:
+    """The span for h = 1, with f measured from `guess` s(t-1), and every root divided by the cut-off."""
+    A, B, C, _ = system
+    ns = len(indices.states)
+    x = -solve(B + A @ guess @ selector(indices.states, len(B)), jnp.hstack([C, A]))
+    s, f = rows(x, indices.states), rows(x, indices.forward)
+    return Span(s[:, :ns] / CUT_OFF, s[:, ns:], f[:, :ns] - guess, f[:, ns:] * CUT_OFF)
+
+
+def double(span: Span) -> Span:
+    """From h periods to 2h. With [V W] = (I - Y X)⁻¹ [Y E, F]:
+
+    E <- E (E + X V),   X <- X + E X W,   Y <- Y + F V,   F <- F W.
+    """
+    E, X, Y, F = span
+    ns = len(E)
+    middle = solve(jnp.eye(len(F)) - Y @ X, jnp.hstack([Y @ E, F]))
+    s, f = E @ (X @ middle + jnp.pad(E, ((0, 0), (0, len(F))))), F @ middle
+    return Span(s[:, :ns], X + s[:, ns:], Y + f[:, :ns], f[:, ns:])
+
+
+def _converge(span: Span) -> tuple[Span, jax.Array]:
+    """E shrinks like the largest stable root to the power h, and F like the smallest unstable one to -h.
+
+    Both vanish only if the model is determinate, and their product bounds the error in Y.
+    """
+    eps = jnp.finfo(span.E.dtype).eps
+
+    def distance(span: Span) -> jax.Array:
+        e, f = largest(span.E), largest(span.F)
+        return jnp.maximum(jnp.maximum(e, f) / 1e-4, e * f / eps)
+
+    def unfinished(state: Any) -> jax.Array:
+        _, left, count = state
+        return (left > 1) & jnp.isfinite(left) & (count < MAX_DOUBLINGS)
+
+    def step(state: Any) -> Any:
+        span = double(state[0])
+        return span, distance(span), state[2] + 1
+
+    span, left, _ = lax.while_loop(unfinished, step, (span, distance(span), 0))
+    return span, left <= 1
+
+
+def doubling(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
+    """Y in f(t) = Y s(t-1). A run that fails from the guess Y = 0 is repeated from a generic one."""
+    shape = tuple(map(len, indices))
+    shifted = jnp.asarray(np.random.default_rng(0).normal(size=shape) / np.sqrt(1 + sum(shape)))
+
+    def attempt(state: Any) -> Any:
+        guess = state[2] * shifted
+        span, converged = _converge(one_period(system, indices, guess))
+        policy = guess + span.Y
+        # Rounding can turn a rank failure into a solution with enormous coefficients.
+        return policy, converged & (largest(policy) < 1e9), state[2] + 1
+
+    policy, ok, _ = lax.while_loop(lambda state: ~state[1] & (state[2] < 2), attempt, (shifted, False, 0))
+    if sum(shape) == 0:
+        return policy, require(ok, Status.BREAKDOWN.value)
+    cause = lax.cond(ok, lambda: Status.OK.value, lambda: _diagnose(one_period(system, indices, shifted)))
+    return policy, require(ok, cause)
+
+
+def _diagnose(span: Span) -> jax.Array:
+    """Count the stable roots of L z(t+1) = M z(t) by the sign of Z = (M - L)⁻¹ (M + L).
+
+    Each step Z <- (Z + Z⁻¹) / 2 squares the roots, as doubling does, but nothing overflows. In the limit
+    (I - Z) / 2 projects on the stable space.
+    """
+    E, X, Y, F = span
+    ns, nf = X.shape
+    M = jnp.block([[E, jnp.zeros_like(X)], [-Y, jnp.eye(nf)]])
+    L = jnp.block([[jnp.eye(ns), -X], [jnp.zeros_like(Y), F]])
+    identity = jnp.eye(ns + nf)
+    sign = lax.fori_loop(0, MAX_DOUBLINGS, lambda _, Z: (Z + solve(Z, identity)) / 2, solve(M - L, M + L))
+    projector = (identity - sign) / 2
+    excess = jnp.trace(projector) - ns
+    reach = jnp.linalg.svd(jnp.nan_to_num(projector[:ns]), compute_uv=False).min(initial=1)
+    counted = jnp.abs(excess - jnp.round(excess)) < 0.01
+    return jnp.select(
+        [~counted, excess > 0.5, excess < -0.5, reach < jnp.sqrt(jnp.finfo(E.dtype).eps) * largest(projector)],
+        [s.value for s in (Status.BREAKDOWN, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION, Status.RANK_FAILURE)],
+        Status.BREAKDOWN.value,
+    )

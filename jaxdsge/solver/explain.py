@@ -1,0 +1,143 @@
+"""A failure to solve, in words. It runs on the host, and only after something has gone wrong."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import scipy.linalg
+
+from jaxdsge.errors import listing
+from jaxdsge.model.equations import Arrays
+from jaxdsge.model.steady import Numerical, SteadyState
+from jaxdsge.model.structure import Structure
+from jaxdsge.solver.implicit import at_generic_root, equilibrate
+from jaxdsge.solver.linearise import Expansion, System, linearise, plan
+from jaxdsge.solver.qz import Schur, schur
+from jaxdsge.solver.status import CUT_OFF, Status
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _expand(structure: Structure, parameters: Arrays) -> tuple[SteadyState, jax.Array, Expansion, System]:
+    steady = structure.steady_state(parameters)
+    expansion = linearise(structure.equations, steady)
+    scaled, _ = equilibrate(expansion.system, plan(structure.equations).indices)
+    return steady, structure.steady_state.residuals(steady.variables, steady.parameters), expansion, scaled
+
+
+def roots(structure: Structure, parameters: Arrays) -> Schur:
+    return schur(_expand(structure, parameters)[3], plan(structure.equations).indices)
+
+
+def held_names(structure: Structure, indices: Sequence[int], flat: bool = False) -> list[str]:
+    """The names of entries of x, such as `K` or, for one that holds an extra lag, `K(-1)`."""
+    names = []
+    for is_shock, position, shift in (plan(structure.equations).variables[i] for i in indices):
+        layout = structure.shocks if is_shock else structure.variables
+        names.append((layout.flat if flat else layout.labelled)[position] + (f"({shift:+d})" if shift else ""))
+    return names
+
+
+def heaviest(directions: np.ndarray, names: Sequence[str]) -> str:
+    """The names that weigh most in the columns of `directions`."""
+    weights = np.linalg.norm(directions, axis=1)
+    return listing([names[i] for i in np.argsort(-weights) if weights[i] >= 0.2 * weights.max()], 6)
+
+
+def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
+    steady, residuals, expansion, system = jax.device_get(_expand(structure, parameters))
+    equations = structure.equations
+    if status == Status.NO_STEADY_STATE:
+        return _no_steady_state(structure, steady, residuals, expansion.misfit)
+    if status == Status.INVALID_COVARIANCE:
+        return _invalid_covariance(structure, steady.parameters)
+    if status == Status.NOT_DIFFERENTIABLE:
+        failing = [repr(equations.rows[i]) for i in np.flatnonzero(~expansion.differentiable)]
+        return (
+            f"The derivative of {listing(failing)} is not finite at the steady state. Look for a root, a "
+            "power, a logarithm or a division at zero."
+        )
+    indices = plan(equations).indices
+    if status == Status.SINGULAR_SYSTEM:
+        left, values, right = scipy.linalg.svd(np.asarray(at_generic_root(system, indices)[0]))
+        null = values <= max(1e-11 * values[0], values[-1])
+        extra = [f"the definition of {n}" for n in held_names(structure, range(len(equations.rows), len(left)))]
+        return (
+            "The system is singular: its equations do not determine its variables. These equations repeat one "
+            f"another: {heaviest(left[:, null], [*map(repr, equations.rows), *extra])}. These variables are "
+            f"left free: {heaviest(right[null].T, held_names(structure, range(len(left))))}. Replace the "
+            "redundant equation; Walras's law often makes one budget or market condition redundant."
+        )
+    if status == Status.BREAKDOWN:
+        return (
+            "The solver broke down, which says nothing about determinacy: a root lies at the stability "
+            "cut-off, or the system is very badly scaled. Use the QZ solver, or rescale the variables."
+        )
+    return _blanchard_kahn(structure, schur(system, indices), status)
+
+
+def _no_steady_state(structure: Structure, steady: SteadyState, residuals: Any, misfit: Any) -> str:
+    problem = structure.steady_state
+    values = np.asarray(structure.variables.pack(steady.variables))
+    if undefined := [structure.variables.labelled[i] for i in np.flatnonzero(~np.isfinite(values))]:
+        return (
+            f"The steady state of {listing(undefined)} is not finite at these parameters. Look for a division "
+            "by zero, or a power or logarithm of a negative number."
+        )
+    names = [*structure.equations.rows, *problem.target_rows]
+    misfit = np.concatenate([misfit, np.abs(residuals[len(misfit) :]) / 1e-8])
+    misfit = np.nan_to_num(misfit, nan=np.inf, posinf=np.inf)
+    order = np.argsort(-misfit, kind="stable")[: max(1, np.sum(misfit > 1))]
+    worst = listing([f"'{names[i]}' ({residuals[i]:.3g})" for i in order], 5)
+    if isinstance(problem.declared, Numerical):
+        return (
+            f"No steady state was found. The worst residuals are in {worst}. Check that those equations allow "
+            "one, and try a closer guess."
+        )
+    if problem.declared is None:
+        return (
+            f"The model declares no steady state, and zero is not one: it leaves residuals in {worst}. Give "
+            "`steady_state` a closed form or `Numerical(guess)`."
+        )
+    return f"The steady state is wrong: it leaves residuals in {worst}. Correct it, or those equations."
+
+
+def _invalid_covariance(structure: Structure, values: Arrays) -> str:
+    scales = [*(f"sd_{name}" for name in structure.shocks.dims), *structure.measurement_errors]
+    if negative := [name for name in scales if not np.all(values[name] >= 0)]:
+        return f"A standard deviation cannot be negative, but {listing(negative)} is."
+    return (
+        f"The correlations {listing(structure.correlations)} do not form a positive definite matrix. Move "
+        "them towards zero; write two perfectly correlated shocks as one."
+    )
+
+
+def _blanchard_kahn(structure: Structure, found: Schur, status: Status) -> str:
+    forward, states = (held_names(structure, indices) for indices in plan(structure.equations).indices)
+    stable = int(np.sum(found.roots < CUT_OFF))
+    count = (
+        f"{len(found.roots) - stable} unstable roots for {len(forward)} forward-looking variables "
+        f"({listing(forward) or 'none'})"
+    )
+    basis = found.vectors[:, :stable]
+    left, _, right = np.linalg.svd(basis[: len(states)])
+    if status == Status.INDETERMINATE:
+        # Stable paths that start from the same states: what moves along them is not pinned down.
+        free = basis[len(states) :] @ right[min(len(states), stable - 1) :].T
+        return (
+            f"The model is indeterminate: it has {count}, so many stable solutions exist. Least pinned down: "
+            f"{heaviest(free, forward)}. Check that policy responds enough to inflation, and that each stock "
+            "is dated when it is chosen: k = (1 - delta) k(-1) + i."
+        )
+    # Initial states from which no stable path starts.
+    explosive = heaviest(left[:, min(stable, len(states) - 1) :], states)
+    if status == Status.NO_STABLE_SOLUTION:
+        return (
+            f"The model has no stable solution: it has {count}. Most explosive: {explosive}. Look for a "
+            "persistence above one, a debt that nothing stabilises, or an expectation written as a lag."
+        )
+    return (
+        f"The rank condition fails: the model has {count}, as it should, but they cannot offset the explosive "
+        f"path of {explosive}. One part of the model explodes while another is indeterminate; check the timing."
+    )

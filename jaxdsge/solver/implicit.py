@@ -1,0 +1,101 @@
+"""The whole solution from either solver's policy, and the one derivative that they share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxdsge.errors import DSGEError, unknown
+from jaxdsge.solver.doubling import doubling
+from jaxdsge.solver.linalg import largest, solve, stein
+from jaxdsge.solver.linearise import Indices, System, rows, selector
+from jaxdsge.solver.qz import qz
+from jaxdsge.solver.status import Status, Verdict, require
+
+SOLVERS: dict[str, Callable[[System, Indices], tuple[jax.Array, Verdict]]] = {"qz": qz, "doubling": doubling}
+
+
+def check_solver(solver: str) -> None:
+    if solver not in SOLVERS:
+        raise DSGEError(unknown("solver", str(solver), SOLVERS))
+
+
+def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
+    """The system in units where each equation's and variable's largest coefficient is near one; those units."""
+    A, B, C, _ = jax.tree.map(jnp.abs, lax.stop_gradient(system))
+    size = B + A @ selector(indices.forward, len(B)) + C @ selector(indices.states, len(B))
+    by_row = 1 / jnp.maximum(size.max(axis=1, keepdims=True), 1e-30)
+    units = 1 / jnp.maximum((by_row * size).max(axis=0), 1e-30)
+    columns = rows(units, indices.forward), units, rows(units, indices.states), 1
+    return System(*(by_row * matrix * scale for matrix, scale in zip(system, columns, strict=True))), units
+
+
+def _regular(inverse: jax.Array, terms: jax.Array) -> jax.Array:
+    """Whether a matrix made of `terms` in magnitude is invertible beyond rounding, in whatever units."""
+    return largest(inverse.T * terms) < 1e-3 / jnp.finfo(inverse.dtype).eps
+
+
+def at_generic_root(system: System, indices: Indices) -> tuple[jax.Array, jax.Array]:
+    """A λ² + B λ + C, and its terms' magnitudes, at an arbitrary λ. It is singular only if it always is."""
+    root, size = 0.7390851332, len(system.B)
+    terms = system.A @ selector(indices.forward, size) * root, system.B
+    terms += (system.C @ selector(indices.states, size) / root,)  # type: ignore[assignment]
+    return sum(terms), sum(map(jnp.abs, terms))  # type: ignore[return-value]
+
+
+def _inverse(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
+    """M⁻¹, where M = B + A Y S is the coefficient on x(t) once expectations follow the policy Y."""
+    size = len(system.B)
+    return solve(system.B + system.A @ policy @ selector(indices.states, size), jnp.eye(size))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def _solve(system: System, indices: Indices, solver: str) -> tuple[tuple[jax.Array, ...], Verdict]:
+    """G = -M⁻¹ C, H = -M⁻¹ D and M⁻¹ itself, for x(t) = G s(t-1) + H e(t)."""
+    A, B, C, D = system
+    policy, verdict = SOLVERS[solver](system, indices)
+    inverse = _inverse(system, indices, policy)
+    G, H = -inverse @ C, -inverse @ D
+
+    terms = jnp.abs(B) + jnp.abs(A) @ jnp.abs(policy) @ selector(indices.states, len(B))
+    accurate = largest(rows(G, indices.forward) - policy) <= jnp.sqrt(jnp.finfo(B.dtype).eps) * largest(G)
+    verdict = verdict.then(require(accurate & _regular(inverse, terms), Status.BREAKDOWN.value))
+
+    def is_singular() -> jax.Array:
+        matrix, terms = at_generic_root(system, indices)
+        return ~_regular(solve(matrix, jnp.eye(len(B))), terms)
+
+    singular = lax.cond(verdict.ok, lambda: False, is_singular)
+    return (G, H, inverse), require(verdict.ok, jnp.where(singular, Status.SINGULAR_SYSTEM.value, verdict.status))
+
+
+@_solve.defjvp
+def _solve_jvp(indices: Indices, solver: str, primals: tuple[System], tangents: tuple[System]) -> Any:
+    """The implicit function theorem on A Y T + B G + C = 0, where Y and T are the rows f and s of G:
+
+    M dG + A dY T = -(dA Y T + dB G + dC),
+
+    whose rows f, after M⁻¹, are a Stein equation in dY. No factorisation is differentiated.
+    """
+    (system,), (d,) = primals, tangents
+    (G, H, inverse), verdict = _solve(system, indices, solver)
+    Y, T = rows(G, indices.forward), rows(G, indices.states)
+    K = -inverse @ system.A
+    direct = -inverse @ (d.A @ (Y @ T) + d.B @ G + d.C)
+    dY = stein(rows(K, indices.forward), T, rows(direct, indices.forward))
+    dAY = d.A @ Y + system.A @ dY
+    dH = -inverse @ (d.D + d.B @ H + dAY @ rows(H, indices.states))
+    dM = d.B + dAY @ selector(indices.states, len(G))
+    flat = np.zeros((), jax.dtypes.float0)
+    return ((G, H, inverse), verdict), ((direct + K @ dY @ T, dH, -inverse @ dM @ inverse), Verdict(flat, flat))  # type: ignore[arg-type]
+
+
+def solve_system(system: System, indices: Indices, solver: str) -> tuple[jax.Array, jax.Array, Verdict]:
+    """G and H in x(t) = G s(t-1) + H e(t), the system's one stable solution."""
+    scaled, units = equilibrate(system, indices)
+    (G, H, _), verdict = _solve(scaled, indices, solver)
+    return units[:, None] * G / rows(units, indices.states), units[:, None] * H, verdict

@@ -1,0 +1,73 @@
+"""The stable solution by LAPACK's ordered generalised Schur form, on the host."""
+
+import functools
+import warnings
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import scipy.linalg
+
+from jaxdsge.solver.linearise import Indices, System, selector
+from jaxdsge.solver.status import CUT_OFF, Status, Verdict
+
+
+class Schur(NamedTuple):
+    policy: np.ndarray  # Y in f(t) = Y s(t-1)
+    status: Status
+    roots: np.ndarray  # moduli, the stable ones first
+    vectors: np.ndarray  # an orthonormal basis over [s; f], whose first columns span the stable space
+
+
+def pencil(system: System, indices: Indices) -> tuple[np.ndarray, np.ndarray]:
+    """M and L with L z(t+1) = M z(t), for z(t) = [s(t-1); f(t)]. Static variables are rotated out."""
+    A, B, C = (np.asarray(matrix, np.float64) for matrix in system[:3])
+    F, S = (selector(chosen, len(B)) for chosen in indices)
+    static = np.flatnonzero(F.sum(axis=0) + S.sum(axis=0) == 0)
+    dynamic = np.linalg.qr(B[:, static], mode="complete").Q[:, len(static) :].T
+    # A variable with both a lead and a lag stands twice in z; one more row equates the two.
+    both = selector(tuple(sorted(set(indices.forward) & set(indices.states))), len(B))
+    only_forward = F.T - both.T @ both @ F.T
+    M = np.block([[-dynamic @ C, -dynamic @ B @ only_forward], [0 * both @ S.T, both @ F.T]])
+    L = np.block([[dynamic @ B @ S.T, dynamic @ A], [both @ S.T, 0 * both @ F.T]])
+    return M, L
+
+
+def schur(system: System, indices: Indices) -> Schur:
+    """Q' M Z and Q' L Z triangular with the stable roots first; then Y = Z21 Z11⁻¹ (Klein 2000)."""
+    nf, ns = map(len, indices)
+    failed = Schur(np.full((nf, ns), np.nan), Status.BREAKDOWN, np.full(ns + nf, np.nan), np.eye(ns + nf))
+    if not all(np.isfinite(matrix).all() for matrix in system[:3]):
+        return failed
+    if ns + nf == 0:
+        return failed._replace(status=Status.OK)
+
+    def is_stable(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        return np.abs(alpha) < CUT_OFF * np.abs(beta)
+
+    try:
+        *_, alpha, beta, _, Z = scipy.linalg.ordqz(*pencil(system, indices), sort=is_stable)
+    except (ValueError, np.linalg.LinAlgError, scipy.linalg.LinAlgWarning):
+        return failed
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        result = failed._replace(roots=np.abs(alpha) / np.abs(beta), vectors=Z)
+    stable = is_stable(alpha, beta).sum()
+    if stable != ns:
+        return result._replace(status=Status.INDETERMINATE if stable > ns else Status.NO_STABLE_SOLUTION)
+    if ns and scipy.linalg.svdvals(Z[:ns, :ns])[-1] < 1e-9:
+        return result._replace(status=Status.RANK_FAILURE)
+    return result._replace(policy=np.linalg.solve(Z[:ns, :ns].T, Z[ns:, :ns].T).T, status=Status.OK)
+
+
+def _on_host(indices: Indices, system: System) -> tuple[np.ndarray, np.ndarray]:
+    result = schur(jax.tree.map(np.asarray, system), indices)
+    return result.policy.astype(system.B.dtype), np.int32(result.status)  # type: ignore[return-value]
+
+
+def qz(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
+    """Y in f(t) = Y s(t-1), through a callback."""
+    shapes = jax.ShapeDtypeStruct(tuple(map(len, indices)), system.B.dtype), jax.ShapeDtypeStruct((), np.int32)
+    policy, status = jax.pure_callback(
+        functools.partial(_on_host, indices), shapes, system, vmap_method="sequential"
+    )
+    return policy, Verdict(status == Status.OK.value, status)

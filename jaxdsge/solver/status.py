@@ -1,0 +1,40 @@
+"""Failure as a value."""
+
+import enum
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+CUT_OFF = 1 + 1e-6  # roots up to here count as stable, as in Dynare
+
+
+class Status(enum.IntEnum):
+    """Why a solution or a likelihood does not exist."""
+
+    OK = 0
+    INVALID_COVARIANCE = 1
+    NO_STEADY_STATE = 2
+    NOT_DIFFERENTIABLE = 3
+    NO_STABLE_SOLUTION = 4
+    INDETERMINATE = 5
+    RANK_FAILURE = 6
+    SINGULAR_SYSTEM = 7
+    BREAKDOWN = 8
+    NONSTATIONARY = 9
+    STOCHASTIC_SINGULARITY = 10
+
+
+class Verdict(NamedTuple):
+    """`ok` stands beside `status` so that a program which reads only `ok` compiles none of the diagnosis."""
+
+    ok: jax.Array
+    status: jax.Array
+
+    def then(self, later: "Verdict") -> "Verdict":
+        """The first failure is the cause of any that follow."""
+        return Verdict(self.ok & later.ok, jnp.where(self.ok, later.status, self.status))
+
+
+def require(ok: jax.Array, otherwise: int | jax.Array) -> Verdict:
+    return Verdict(ok, jnp.where(ok, Status.OK.value, otherwise).astype(jnp.int32))
