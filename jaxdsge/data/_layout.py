@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from jaxdsge.data._dates import as_text, is_date, parse_date
+from jaxdsge.data._dates import as_text, is_date
 from jaxdsge.data._numbers import Column, is_missing, is_number
 from jaxdsge.data._sheets import Row, column_of, is_value
 from jaxdsge.data._text import fold, quoted
@@ -14,27 +14,35 @@ _YEAR = {"year", "ano"}
 _QUARTER = {"quarter", "qtr", "trimestre", "trim", "tri"}
 _MONTH = {"month", "mes"}
 _DATE = {"date", "dates", "data", "datas", "period", "periodo", "time", "observation_date", "ano_mes"}
-_NOTE = re.compile(
-    r"#(?![a-z/0]+[!?]?$)|(fontes?|sources?|not[ae]s?|obs|totals?|soma|sum|media|mean|average)\b"
-)
+_NOTE = re.compile(r"#|.*:$|(fontes?|sources?|not[ae]s?|obs|totals?|soma|sum|media|mean|average)\b")
+_FAILED_NUMBER = re.compile(r"#[a-z/0]+[!?]|[+-]?inf(inity)?|=.+")
+_YEAR_AS_NUMBER = re.compile(r"(19|20)\d\d([.,](0?\d|1[0-2]|25|50|75)|[01]\d(\d\d)?)?")
+_YEAR_IN_TEXT = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 
 
 def is_date_name(name: str) -> bool:
     return fold(name) in _DATE | _YEAR | _QUARTER | _MONTH
 
 
-def _is_note(row: Row) -> bool:
-    first = fold(str(row.filled[0]))
-    return first.endswith(":") or bool(_NOTE.match(first))
-
-
 def _is_data(row: Row) -> bool:
     cells = row.filled
-    return bool(cells) and not _is_note(row) and (any(map(is_value, cells)) or all(map(is_missing, cells)))
+    if not cells:
+        return False
+    first = fold(str(cells[0]))
+    if _FAILED_NUMBER.fullmatch(first) or all(map(is_missing, cells)):
+        return True
+    if _NOTE.match(first) and not is_missing(first):  # a footnote or a total, unless it has its own date
+        return any(map(is_date, cells)) and any(map(is_number, cells))
+    return any(map(is_value, cells))
 
 
 def names_in(row: Row) -> list[str]:
     return [as_text(cell).strip() for cell in row.cells]
+
+
+def _are_units(row: Row, above: Row) -> bool:
+    names_dates = [any(map(is_date_name, names_in(r))) for r in (above, row)]
+    return names_dates == [True, False] or all(str(cell).startswith(("%", "(", "[")) for cell in row.filled)
 
 
 def _header(rows: list[Row], wanted: Collection[str], name: str) -> Row:
@@ -48,14 +56,17 @@ def _header(rows: list[Row], wanted: Collection[str], name: str) -> Row:
     above_data = [n for n in range(len(rows) - 1) if not data[n] and data[n + 1]]
     candidates = [n for n in named if wide[n]] + [n for n in above_data if wide[n]] + named + above_data
     first = data.index(True)
-    if sum(bool(parse_date(c)) and not is_number(c) for c in rows[first].cells) > 2 and not any(
-        is_date(cell) for row in rows[first + 1 :] for cell in row.cells
-    ):
+    dates_below = any(is_date(cell) for row in rows[first + 1 :] for cell in row.cells)
+    if sum(map(is_date, rows[first].cells)) > 2 and not dates_below:
         raise DataError(f"{rows[first].place}: the dates run across the columns. Put one date on each row.")
     # Data above the supposed header would be lost without a word.
     if not candidates or any(data[n] and data[n + 1] and wide[n] for n in range(candidates[0] - 1)):
         raise DataError(f"{rows[first].place}: the data have no header. Put the series' names above them.")
-    return rows[candidates[0]]
+    n = candidates[0]
+    has_units = (
+        n > 0 and n not in named and not data[n - 1] and wide[n - 1] and _are_units(rows[n], rows[n - 1])
+    )
+    return rows[n - 1 if has_units else n]
 
 
 def _check_width(header: Row, body: list[Row], separator: str) -> None:
@@ -81,8 +92,10 @@ def find_table(rows: list[Row], wanted: Collection[str], name: str, separator: s
     body = [
         row
         for row in below[data[0] : data[-1] + 1]
-        if row.cells != header.cells and not (str(row.at(0)).startswith("# "))
+        if row.cells != header.cells and not str(row.at(0)).startswith("# ")
     ]
+    if any(is_date(cell) for row in body for cell in row.cells):  # then a row of dashes stands for no period
+        body = [row for row in body if not all(map(is_missing, row.cells))]
     # R leaves the name of its first column out, separator and all.
     if separator and all(
         len(row.cells) == len(header.cells) + 1 and row.cells[-1] != "" for row in body if row.filled
@@ -105,8 +118,12 @@ def _joined(year: Column, part: Column, letter: str) -> Column:
     return year._replace(cells=cells)
 
 
-def _looks_like_years(column: Column) -> bool:
-    return all(re.fullmatch(r"(19|20)\d\d([.,]?\d{1,4})?", as_text(cell)) for cell in column.cells)
+def _holds_years(column: Column) -> bool:
+    """Whether a column under any name is meant as dates, which must then be read or refused."""
+    return all(
+        (_YEAR_AS_NUMBER.fullmatch if is_number(cell) else _YEAR_IN_TEXT.search)(as_text(cell))
+        for cell in column.cells
+    )
 
 
 def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[Column | None, set[int]]:
@@ -128,15 +145,23 @@ def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[C
             return _joined(years, by_name[found[0]], letter), used
     if named:
         return named[min(named)], used
-    if columns and not (first := columns[min(columns)]).name and _looks_like_years(first):
-        return first, {min(columns)}
+    first = next((n for n, name in enumerate(names_in(header)) if name), 0)
+    for n, column in columns.items():
+        # With no names asked for, numbers near 2000 under a name of their own are a series.
+        may_be_series = column.name and not wanted and is_number(column.cells[0])
+        if n <= first and not may_be_series and _holds_years(column):
+            return column, {n}
     return None, set()
 
 
 def check_undated(header: Row, body: list[Row]) -> None:
-    """With no dates to tell, an empty row may be a missing period or just a space."""
+    """With no dates to tell, a row without values may be a missing period or just decoration."""
+    if all(str(cell).startswith("-") and not is_number(cell) for cell in body[0].filled):
+        raise DataError(
+            f"{body[0].place} has only dashes. Write NA if it is a missing period, or else delete it."
+        )
     for row in body:
-        if not row.filled and (row.cells or len(header.cells) == 1):
+        if not row.filled and (len(row.cells) > 1 or len(header.cells) == 1):
             raise DataError(
                 f"{row.place} is empty, and the table has no dates. "
                 f"Write NA under {quoted(header.filled[0])} if it is a missing period, or else delete it."

@@ -1,5 +1,6 @@
 """A column of dates as periods: the order of day and month, the frequency, and duplicates."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -18,11 +19,13 @@ _DECIMAL_QUARTERS = {"": 1, "25": 2, "5": 3, "75": 4}
 
 def _spell_out(column: Column) -> Column:
     """Rewrite years with a suffix, whose meaning only the whole column shows: 2004.25, 2004.2, 200402."""
-    matches = [re.fullmatch(r"(\d{4})(?:[-.,:/ ]?(\d\d?))?", as_text(cell)) for cell in column.cells]
+    matches = [
+        re.fullmatch(r"((?:1[6-9]|20)\d\d)(?:[-.,:/ ]?(\d\d?))?", as_text(cell)) for cell in column.cells
+    ]
     parts = [(match[1], match[2] or "") for match in matches if match]
     suffixes = {suffix for _, suffix in parts}
     decimal = all(re.fullmatch(r"\d{4}([.,]\d+)?", as_text(cell)) for cell in column.cells)
-    if len(parts) < len(matches) or not (decimal or all(len(m[0]) > 5 for m in matches if m)):
+    if len(parts) < len(matches):
         return column
     numbers = {int(suffix or 0) for suffix in suffixes}
     if numbers == {0}:
@@ -67,6 +70,8 @@ def _frequency(stamps: Sequence[Stamp], column: Column) -> str:
         return "M"
     # Skipped periods may outnumber the others, so the shortest gap wins if it is at all common.
     step = min(gap for gap, count in gaps.items() if 2 * count > max(gaps.values()))
+    if step not in _MONTHS_IN.values() and math.gcd(*gaps) in gaps:
+        step = math.gcd(*gaps)
     phase = Counter(month % step for month in months).most_common(1)[0][0]
     if step not in _MONTHS_IN.values():
         raise DataError(

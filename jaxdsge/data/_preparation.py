@@ -170,7 +170,9 @@ def _apply(
 
 def prepare(table: pd.DataFrame, preparation: Preparation) -> pd.DataFrame:
     """A copy of the table after the steps that `preparation` sets, recorded in `attrs["origin"]`."""
-    table, p = as_table(table), preparation
+    # Once the dates are in the index, a series called "time" or "data" is only a series.
+    indexed = isinstance(getattr(table, "index", None), pd.PeriodIndex) and all(table.dtypes == "float64")
+    table, p = as_table(table, columns=map(str, table.columns) if indexed else None), preparation
     chosen = {step: _select(table, getattr(p, step), step) for step in _SELECTIONS}
     if both := [name for name in chosen["growth"] if name in chosen["hp_gap"]]:
         raise DataError(f"Both growth and hp_gap are asked of {listing(both)}. Choose one.")

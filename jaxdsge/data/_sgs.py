@@ -23,25 +23,32 @@ def _key_in_name(name: str) -> Key | None:
     return keys.pop() if len(keys) == 1 else None
 
 
-def _found(key: Key | None, dates: Column, values: Column, separator: str = "") -> Found:
+def _series(key: Key | None, dates: Column, values: Column, separator: str = "") -> pd.Series:
     frequency = None if key is None else "D" if key.series == SELIC_TARGET else "M"
-    return Found(values.name, key, partial(to_series, dates, values, frequency, separator))
+    return to_series(dates, values, frequency, separator)
+
+
+def _read_column(sheet: Sheet, name: str, date: int, position: int, key: Key | None) -> pd.Series:
+    titles = names_in(sheet.rows[0])
+    _, body = find_table(sheet.rows, [titles[date].casefold()], name, sheet.separator)
+    rows = [row for row in body if row.filled]
+    dates, values = column_of(rows, date, titles[date]), column_of(rows, position, titles[position])
+    return _series(key, dates, values, sheet.separator)
 
 
 def read_sgs_table(sheet: Sheet, name: str) -> list[Found]:
+    if sheet.separator == " ":  # prose, which may well mention a date and a code
+        return []
     for start, row in enumerate(sheet.rows[:50]):
         titles = [fold(title) for title in names_in(row)]
         keys = {n: SGS_KEYS.get(int(m[1])) for n, t in enumerate(titles) if (m := _CODED_TITLE.fullmatch(t))}
-        if {*titles} - {"", "datafim"} == {"data", "valor"}:
-            keys = {titles.index("valor"): _key_in_name(name)}
+        if "valor" in titles:
+            keys[titles.index("valor")] = _key_in_name(name)
         date = next((n for n, title in enumerate(titles) if title in ("data", "date")), None)
-        if keys and date is not None and not any(titles[:date]):
-            wanted = [names_in(row)[date].casefold()]
-            header, body = find_table(sheet.rows[start:], wanted, name, sheet.separator)
-            rows = [line for line in body if line.filled]
-            dates = column_of(rows, date, "data")
+        if keys and date is not None:
+            table = sheet._replace(rows=sheet.rows[start:])
             return [
-                _found(key, dates, column_of(rows, n, names_in(header)[n]), sheet.separator)
+                Found(names_in(row)[n], key, partial(_read_column, table, name, date, n, key))
                 for n, key in keys.items()
             ]
     return []
@@ -63,7 +70,8 @@ def _records(reply: list[Any], name: str) -> tuple[Column, Column]:
 
 
 def read_sgs_json(reply: list[Any], name: str) -> list[Found]:
-    return [_found(_key_in_name(name), *_records(reply, name))]
+    key = _key_in_name(name)
+    return [Found("valor", key, lambda: _series(key, *_records(reply, name)))]
 
 
 def parse_sgs_reply(reply: Any) -> pd.Series:

@@ -69,8 +69,8 @@ def _score(text: str, separator: str) -> int:
     split = [cells for cells in rows if len(cells) > 1]
     if separator in ", " and len(split) < len(rows) and not any(map(_has_words, split)):
         return 0  # one column, with decimal commas or spaced thousands
-    if separator == " " and 2 * len(split) <= len(rows):
-        return 0
+    if separator == " " and (2 * len(split) <= len(rows) or all(any(map(is_value, c)) for c in split)):
+        return 0  # spaces separate only if they split the header and most rows
     return sum(len(str(cell)) for cells in split for cell in cells if is_value(cell) or is_missing(cell))
 
 
@@ -80,6 +80,8 @@ def _has_words(cells: list[Cell]) -> bool:
 
 def text_sheet(text: str, name: str) -> Sheet:
     scores = {separator: _score(text, separator) for separator in _SEPARATORS}
+    if scores[";"] or scores["\t"]:
+        del scores[" "]  # titles have numbers between spaces, and may outweigh a short table
     separator = max(scores, key=scores.__getitem__)
     if not scores[separator]:  # one column, or no values to judge by
         first_line = text.lstrip().partition("\n")[0]

@@ -25,13 +25,17 @@ _TITLE = re.compile(r"tabela \d+ [-–] ")
 def _blocks(rows: list[Row]) -> Iterator[list[Row]]:
     """Each table, from its title to its source. An export of several variables has one for each."""
     block: list[Row] = []
+    title: list[Row] = []
     for row in (row for row in rows if row.filled):
         first = fold(str(row.filled[0]))
         if _TITLE.match(first) or first.startswith(("fonte:", "notas", "legenda")):
             yield block
+            title = block[:1] or title
             block = [row] if _TITLE.match(first) else []
         elif block:
             block.append(row)
+        elif title and first.startswith("variavel "):
+            block = [*title, row]
     yield block
 
 
@@ -47,16 +51,18 @@ def _spread(labels: list[Cell], previous: list[Cell]) -> list[Cell]:
 
 def _cells(block: list[Row]) -> Iterator[tuple[list[Cell], Cell, str]]:
     """Each value with all the labels that apply to it, and its place."""
-    start = next((n for n, row in enumerate(block) if any(map(_is_value, row.cells[1:]))), len(block))
+    with_values = (n for n, row in enumerate(block) if n and any(map(_is_value, row.cells[1:])))
+    start = next(with_values, len(block))
     head, body = block[:start], block[start:]
     positions = [
         n
         for n in range(1, max(len(row.cells) for row in block))
-        if any(_is_value(row.at(n)) for row in body) and not any(fold(str(r.at(n))) == "cod." for r in head)
+        if (any(_is_value(row.at(n)) for row in body) or any(is_date(row.at(n)) for row in head))
+        and not any(fold(str(row.at(n))) == "cod." for row in head)
     ]
     if not positions:
         return
-    headers = [row for row in head if any(cell != "" for cell in row.cells[positions[0] :])]
+    headers = [row for row in head if any(row.at(n) != "" for n in positions)]
     titles = [row.filled[0] for row in head if row not in headers]
     above: list[list[Cell]] = [[""] * len(headers)]
     for n in positions:

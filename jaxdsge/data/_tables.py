@@ -25,6 +25,12 @@ from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 log = logging.getLogger("jaxdsge")
 
 
+def _wanted(columns: Iterable[str] | None) -> list[str] | None:
+    if columns is None:
+        return None
+    return split_names(columns) if isinstance(columns, str) else [str(name).strip() for name in columns]
+
+
 def _folded(names: Iterable[str] | None) -> set[str]:
     return {name.casefold() for name in names or ()}
 
@@ -113,8 +119,8 @@ def _from_frame(frame: pd.DataFrame, wanted: list[str] | None, name: str) -> pd.
         str(level.name) if is_date_name(str(level.name)) else "" if is_number(_cell(level[0])) else "date"
         for level in levels
     ]
-    header = Row(name, [*(str(column).strip() for column in frame.columns), *level_names])
-    series = [*(frame.iloc[:, n] for n in range(frame.shape[1])), *levels]
+    header = Row(name, [*level_names, *(str(column).strip() for column in frame.columns)])
+    series = [*levels, *(frame.iloc[:, n] for n in range(frame.shape[1]))]
     rows = [
         Row(f"{name}, row {n}", [_cell(value) for value in values])
         for n, values in enumerate(zip(*series, strict=True), 1)
@@ -136,7 +142,9 @@ def _choose_sheet(sheets: list[Sheet], choice: str | int | None, wanted: set[str
     candidates = matching or tables or sheets[:1]
     if len(candidates) > 1:
         found = listing(repr(sheet.name) for sheet in candidates)
-        raise DataError(f"{name} has tables on several sheets: {found}. Name the sheet to read.")
+        raise DataError(
+            f"{name} has tables on several sheets: {found}. Choose one by name, or save it alone."
+        )
     return candidates[0]
 
 
@@ -151,7 +159,7 @@ def read_table(
     """
     path = Path(path).expanduser()
     content, name = read_bytes(path), path.name
-    wanted = None if columns is None else split_names(columns)
+    wanted = _wanted(columns)
     folded = _folded(wanted)
     origin = {"file": name, "sha256": checksum(content)}
     sheets = None if is_matlab(content, name) else read_sheets(content, name)
@@ -176,7 +184,7 @@ def as_table(frame: pd.DataFrame, *, columns: Iterable[str] | None = None) -> pd
     """
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
-    table = _from_frame(frame, None if columns is None else split_names(columns), "The DataFrame")
+    table = _from_frame(frame, _wanted(columns), "The DataFrame")
     table.attrs = copy.deepcopy(frame.attrs)
     if not isinstance(table.attrs.get("origin"), dict):
         digest = checksum(table.to_csv(lineterminator="\n").encode())

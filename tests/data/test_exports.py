@@ -1,0 +1,114 @@
+"""Files exported by hand from SGS, SIDRA and IBGE's service."""
+
+import json
+
+import pytest
+
+from jaxdsge.data._sources import find_series
+from jaxdsge.errors import DataError
+
+# File, part of the title, what it is recognised as, count, first and last dates, sum.
+SAMPLES = [
+    ("sgs_web_25413.csv", "25413", "IBCR of PR", 263, "2003-01", "2024-11", 37028.39),
+    ("sgs_web_25413.csv", "28314", None, 192, "2004-01", "2019-12", 27224.31),
+    ("sgs_web_25403.csv", "– Geral – Sul", None, 276, "2002-01", "2024-12", 26982.7),
+    ("sgs_web_25403.csv", "25403", "IBCR of Sul", 263, "2003-01", "2024-11", 35024.01),
+    ("sgs_web_25403.csv", "28316", None, 192, "2004-01", "2019-12", 26720.32),
+    ("sgs_web_432.csv", "432", "Selic target", 7720, "2004-01-01", "2025-02-18", 84503.75),
+    ("sgs_api_433.csv", "valor", "IPCA of BR", 180, "2010-01", "2024-12", 85.89),
+    ("sgs_api_433.json", "valor", "IPCA of BR", 557, "1980-01", "2026-05", 3080.56),
+    ("sgs_api_4390.json", "valor", "Selic in % a month", 479, "1986-08", "2026-06", 2802.98),
+    ("sidra_7060.xlsx", "Índice geral", "IPCA of BR", 50, "2020-01", "2024-02", 25.51),
+    ("sidra_8888.xlsx", "Paraná", None, 276, "2002-01", "2024-12", 25309.58991),
+    ("sidra_8888.xlsx", "São Paulo", None, 276, "2002-01", "2024-12", 29260.51205),
+    ("sidra_1737.tsv", "Brasil", "IPCA of BR", 499, "1980-01", "2021-07", 3053.33),
+    ("sidra_1737.csv", "Brasil", "IPCA of BR", 127, "2012-03", "2022-09", 61.92),
+    ("constructed_ibge_v3_1419.json", "Curitiba", "IPCA of PR", 4, "2013-11", "2014-02", 2.50),
+    ("constructed_ibge_v3_1419.json", "Vitória", "IPCA of ES", 2, "2014-01", "2014-02", 1.12),
+]
+TITLE = "Tabela 7060 - IPCA - Variação mensal, para o índice geral, grupos, subgrupos, itens e subitens\n"
+MONTHLY = "Variável - IPCA - Variação mensal (%)\n"
+YEARLY = "Variável - IPCA - Variação acumulada no ano (%)\n"
+GENERAL = "Geral, grupo, subgrupo, item e subitem - Índice geral\n"
+ACROSS = ";Mês\n;janeiro 2020;fevereiro 2020\nBrasil;0,2;-\nGoiânia (GO);...;0,4\nFonte: IBGE\n"
+
+
+def sample(shared, file, title):
+    (found,) = (
+        f for f in find_series((shared / "data/samples" / file).read_bytes(), file) if title in f.title
+    )
+    return found
+
+
+def known(text, name="export.csv"):
+    found = [f for f in find_series(text.encode("utf-8-sig"), name) if f.key]
+    return sorted((str(f.key), str(month), value) for f in found for month, value in f.read().items())
+
+
+@pytest.mark.parametrize(("file", "title", "key", "count", "first", "last", "total"), SAMPLES)
+def test_real_exports(shared, file, title, key, count, first, last, total):
+    found = sample(shared, file, title)
+    series = found.read()
+    assert (found.key and str(found.key)) == key
+    assert (len(series), str(series.index[0]), str(series.index[-1])) == (count, first, last)
+    assert series.sum() == pytest.approx(total, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "title"), [("sidra_8888.xlsx", "Maranhão"), ("ibge_v3_1612.json", "Brasil")]
+)
+def test_real_exports_with_only_markers(shared, file, title):
+    assert sample(shared, file, title).read().empty
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TITLE + MONTHLY + GENERAL + ACROSS,
+        TITLE + YEARLY + GENERAL + ACROSS.replace("0,", "9,") + TITLE + MONTHLY + GENERAL + ACROSS,
+        TITLE + YEARLY + GENERAL + ACROSS.replace("0,", "9,") + MONTHLY + GENERAL + ACROSS,
+        TITLE
+        + MONTHLY
+        + GENERAL
+        + "Mês\tBrasil\tGoiânia - GO\njaneiro 2020\t0.2\tX\nfevereiro 2020\t-\t0.4\n",
+        TITLE + MONTHLY + "Cód.;Local;Mês x Geral\n;;janeiro 2020;;fevereiro 2020;\n"
+        ";;Índice geral;1.Alimentação;Índice geral;1.Alimentação\n"
+        "1;Brasil;0,2;7;-;7\n5208707;Goiânia (GO);...;7;0,4;7\n",
+        TITLE
+        + MONTHLY
+        + ";;Mês\n;;janeiro 2020;fevereiro 2020\nBrasil;1.Alimentação;7;7\n;Índice geral;0,2;-\n"
+        "Goiânia (GO);1.Alimentação;7;7\n;Índice geral;...;0,4\n",
+    ],
+)
+def test_sidra_layouts(text):
+    expected = [("IPCA of BR", "2020-01", 0.2), ("IPCA of BR", "2020-02", 0), ("IPCA of GO", "2020-02", 0.4)]
+    assert known(text) == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("IPCA", "IPCA15"), ("IPCA", "INPC"), ("Índice geral", "2.Habitação")]
+)
+def test_other_price_indexes_are_not_the_ipca(old, new):
+    assert known((TITLE + MONTHLY + GENERAL + ACROSS).replace(old, new)) == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("0,2", "0,2?", "line 6.*not a number"), ("fevereiro", "fevreiro", "has no month")],
+)
+def test_damaged_sidra_export(old, new, message):
+    with pytest.raises(DataError, match=message):
+        known((TITLE + MONTHLY + GENERAL + ACROSS).replace(old, new))
+
+
+def test_sgs_columns_go_by_code_and_a_dash_is_missing():
+    text = "Data;24363 - IBC-Br;24364 - IBC-Br com ajuste\n01/2004;1,5 ;-\n02/2004;2,5 ;3,5 \nFonte;BCB;BCB\n"
+    assert known(text) == [("IBC-Br", "2004-02", 3.5)]
+
+
+def test_sgs_api_files_go_by_their_name():
+    values = {"01/01/2004": "16.32", "01/02/2004": None, "01/03/2004": ""}
+    text = json.dumps([{"data": day, "datafim": day, "valor": value} for day, value in values.items()])
+    assert known(text, "bcdata.sgs.4189 (1).json") == [("Selic", "2004-01", 16.32)]
+    assert known('"data";"valor"\n"01/01/2004";"16,32"\n', "4189.csv") == [("Selic", "2004-01", 16.32)]
+    assert known(text, "bcdata.sgs.41890.json") == []
