@@ -40,7 +40,7 @@ def _blocks(rows: list[Row]) -> Iterator[list[Row]]:
 
 
 def _is_value(cell: Cell) -> bool:
-    return cell != "" and (is_number(cell) or is_missing(without_marker(cell)))
+    return cell != "" and (is_number(cell) or is_missing(without_marker(cell, dash="")))
 
 
 def _spread(labels: list[Cell], previous: list[Cell]) -> list[Cell]:
