@@ -3,26 +3,59 @@
 Importing the package has one effect: it switches JAX to float64.
 """
 
-import importlib
-import os
-import sys
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import os as _os
+import sys as _sys
+import typing as _typing
 
 from jaxdsge.errors import DataError, DSGEError, DSGEWarning, ModelError, SolveError
 
-if "jax" in sys.modules:
-    sys.modules["jax"].config.update("jax_enable_x64", True)
+if "jax" in _sys.modules:
+    _sys.modules["jax"].config.update("jax_enable_x64", True)
 else:
-    os.environ["JAX_ENABLE_X64"] = "1"
+    _os.environ["JAX_ENABLE_X64"] = "1"
 
-# Names load on first use, so that the command line can show progress before JAX has been imported.
-_MODULES = {
-    "model.model": ["Model"],
-    "model.steady": ["Numerical"],
-    "model.priors": ["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform"],
+# Names load on first use, so that the command line answers before JAX has been imported.
+_HOMES = {
+    "Model": "model.model",
+    "Numerical": "model.steady",
+    **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform"], "model.priors"),
+    "load_model": "loading",
+    "Status": "solver.status",
+    **dict.fromkeys(["Solution", "solve"], "analysis.solution"),
+    **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "infer.density"),
+    "estimate": "infer.estimate",
+    "Fit": "infer.fit",
 }
-_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = ["DSGEError", "DSGEWarning", "DataError", "ModelError", "SolveError", "data", *_HOMES]  # noqa: F822
 
+if _typing.TYPE_CHECKING:
+    from jaxdsge import data as data
+    from jaxdsge.analysis.solution import Solution as Solution
+    from jaxdsge.analysis.solution import solve as solve
+    from jaxdsge.infer.density import log_likelihood as log_likelihood
+    from jaxdsge.infer.density import log_posterior as log_posterior
+    from jaxdsge.infer.density import log_prior as log_prior
+    from jaxdsge.infer.estimate import estimate as estimate
+    from jaxdsge.infer.fit import Fit as Fit
+    from jaxdsge.loading import load_model as load_model
+    from jaxdsge.model.model import Model as Model
+    from jaxdsge.model.priors import Beta as Beta
+    from jaxdsge.model.priors import Gamma as Gamma
+    from jaxdsge.model.priors import InvGamma as InvGamma
+    from jaxdsge.model.priors import Normal as Normal
+    from jaxdsge.model.priors import RootInvGamma as RootInvGamma
+    from jaxdsge.model.priors import Uniform as Uniform
+    from jaxdsge.model.steady import Numerical as Numerical
+    from jaxdsge.solver.status import Status as Status
+else:
 
-def __getattr__(name: str) -> Any:
-    return getattr(importlib.import_module(f"jaxdsge.{_HOMES[name]}"), name) if name in _HOMES else object().__getattribute__(name)
+    def __getattr__(name: str) -> object:
+        if name == "data":
+            return _importlib.import_module("jaxdsge.data")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'jaxdsge' has no attribute '{name}'")
+        return getattr(_importlib.import_module(f"jaxdsge.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class DSGEError(Exception):
@@ -39,3 +40,10 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     if close:
         return f"Unknown {kind} '{name}'. Did you mean {' or '.join(map(repr, close))}?"
     return f"Unknown {kind} '{name}'. " + (f"Choose from: {listing(known, 30)}." if known else "There are none.")
+
+
+def whole_number(name: str, value: object, least: int, most: int = 2**31 - 1) -> int:
+    """`value` as an int, or an error that names the setting."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise DSGEError(f"`{name}` must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)

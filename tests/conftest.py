@@ -14,7 +14,9 @@ def shared():
 
 
 @pytest.fixture(autouse=True, scope="session")
-def private_cache(tmp_path_factory):
+def private_cache_and_no_network(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JAXDSGE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("JAXDSGE_SGS_URL", "nowhere")
+        patch.setenv("JAXDSGE_IBGE_URL", "nowhere")
         yield

@@ -5,7 +5,8 @@ investment uses the local one. Variables are quarterly, in levels and per unit o
 relative to the national consumer price index. See docs/regional_nk.md.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import jax.numpy as jnp
@@ -165,21 +166,24 @@ PRIORS = {
 }
 
 
-def regional_nk(regions: int | Sequence[str] = 2, thesis: bool = False) -> dsge.Model:
+def model(regions: int | Mapping[str, float] = 2, thesis: bool = False) -> dsge.Model:
     """New Keynesian regions under one monetary policy.
 
-    regions: their number, or their labels. The first is calibrated as São Paulo; the others share the rest.
+    regions: their GDP shares by label, or their number, the first then being calibrated as São Paulo.
     thesis: the thesis chapter's model, without habit, adjustment costs or indexation.
     """
-    labels = [str(i + 1) for i in range(regions)] if isinstance(regions, int) else regions
-    if isinstance(labels, str) or not labels:
-        raise dsge.ModelError(f"`regions` must be at least 1, or a list of labels, not {regions!r}.")
-    others = len(labels) - 1
+    if isinstance(regions, Integral) and regions >= 1:
+        sizes = {str(i + 1): 0.682 / (regions - 1) if i else 0.318 for i in range(regions)} if regions > 1 else {"1": 1.0}
+        sao_paulo = "1"
+    elif hasattr(regions, "keys"):
+        sizes, sao_paulo = dict(regions), "SP"
+    else:
+        raise dsge.ModelError(f"`regions` must be a whole number from 1, or GDP shares by label, not {regions!r}.")
     frictions = {"habit": 0.6, "kappa": 4.0, "iota": 0.3}
     return dsge.Model(
         equations,
         name="regional_nk",
-        coords={"region": labels},
+        coords={"region": list(sizes)},
         variables=[*NATIONAL, *(f"{name}[region]" for name in REGIONAL)],
         shocks={
             "eM": 0.002,
@@ -204,8 +208,8 @@ def regional_nk(regions: int | Sequence[str] = 2, thesis: bool = False) -> dsge.
             "rhoD": 0.7,
             "rhoU": 0.3,
             "rhoM": 0.9 if thesis else 0.3,
-            "size[region]": [0.318] + [0.682 / others] * others if others else 1.0,  # GDP share
-            "alpha[region]": [0.4] + [0.3] * others,  # capital share
+            "size[region]": list(sizes.values()),  # GDP share
+            "alpha[region]": [0.4 if label == sao_paulo else 0.3 for label in sizes],  # capital share
             "sigma[region]": 2.0,  # risk aversion
             "varphi[region]": 1.5,  # inverse Frisch elasticity
             "theta[region]": 0.8,  # probability of keeping a price

@@ -95,7 +95,13 @@ class JointPrior:
             else:
                 self._blocks.append((np.array(slots), _Family([self.priors[slot] for slot in slots])))
         self._order = np.argsort([slot for slots in groups.values() for slot in slots])
-        self.dimension = jax.eval_shape(self.unconstrain, np.zeros(len(owners))).size if owners else 0
+        # The name behind each unconstrained coordinate. Shares that sum to one have a coordinate fewer than names.
+        self.coordinates = [
+            self.labelled[slot]
+            for slots, block in self._blocks
+            for slot in slots[: math.prod(dist.biject_to(block.support()).inverse_shape(block.shape))]
+        ]
+        self.dimension = len(self.coordinates)
 
     def read(self, parameters: Arrays) -> jax.Array:
         """The estimated parameters among all."""

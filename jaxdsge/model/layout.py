@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdsge.errors import ModelError, unknown
+from jaxdsge.errors import ModelError, listing, unknown
 
 Coords = Mapping[str, tuple[str, ...]]
 Dims = tuple[str, ...]
@@ -51,7 +51,7 @@ class Layout:
     """The variables, the shocks or the parameters of a model, in the order of their declaration."""
 
     def __init__(self, kind: str, dims: Mapping[str, Dims], coords: Coords) -> None:
-        self.kind = kind
+        self.kind, self.coords = kind, coords
         self.dims = dict(dims)
         self.shapes = {name: tuple(len(coords[d]) for d in dims[name]) for name in dims}
         self.flat: list[str] = []  # Y_1
@@ -87,8 +87,13 @@ class Layout:
         return [int(i) for key in keys for i in np.ravel(self.select(key).positions)]
 
     def conform(self, key: str, value: Any) -> Any:
-        """`value` as floats in the shape of what `key` selects. One number serves every element."""
+        """`value` as floats in the shape of what `key` selects. One number serves all; labels are matched."""
         shape = np.shape(self.select(key).positions)
+        if len(shape) == 1 and hasattr(value, "keys") and all(isinstance(label, str) for label in dict(value)):
+            labels = self.coords[self.dims[key][0]]
+            if set(value.keys()) != set(labels):
+                raise ModelError(f"'{key}' is over {listing(labels)}, but got values for {listing(value.keys())}.")
+            value = [value[label] for label in labels]
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
         xp: Any = jnp if traced else np
         try:

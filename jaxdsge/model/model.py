@@ -14,15 +14,15 @@ from jaxdsge.errors import ModelError, unknown
 from jaxdsge.model.steady import Numerical
 from jaxdsge.model.structure import Structure
 
-_STRUCTURAL = (
-    "equations variables shocks parameters steady_state coords correlations measurement_errors".split()  # noqa: SIM905
-)
+_DEFINING = {"equations", "variables", "shocks", "parameters", "steady_state"}
+_STRUCTURAL = _DEFINING | {"coords", "correlations", "measurement_errors"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Declaration:
     arguments: Mapping[str, Any]
     structure: Structure
+    origin: Mapping[str, Any] | None = None  # the library name or the file that `load_model` built it from
 
 
 @jax.tree_util.register_pytree_node_class
@@ -167,7 +167,7 @@ class Model:
         if not changes.keys() & _STRUCTURAL:
             model = copy.copy(self)
             model._declare(self._structure, arguments | changes)
-            return model
+            return model._from(self._declaration.origin)
         model = Model(**arguments | changes)
         old, new = self._structure, model._structure
         redeclared = {name for key in changes for name in _declared_by(new, key)}
@@ -177,7 +177,10 @@ class Model:
                     model = model.set({name: value})
                 elif not np.array_equal(value, old.parameters.conform(name, old.defaults[name])):
                     raise ModelError(f"The value set for '{name}' does not fit the new dimensions. Set it after.")
-        return model
+        return model._from(None if changes.keys() & _DEFINING else self._declaration.origin)
+
+    def _from(self, origin: Mapping[str, Any] | None) -> "Model":
+        return self.tree_unflatten(dataclasses.replace(self._declaration, origin=origin), (self._values,))
 
     def __repr__(self) -> str:
         structure = self._structure

@@ -1,0 +1,3 @@
+from jaxdsge.cli import main
+
+main()

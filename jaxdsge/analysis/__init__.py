@@ -1,0 +1,1 @@
+"""What a solved model implies, at one parameter point or over many."""

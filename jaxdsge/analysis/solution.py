@@ -1,0 +1,106 @@
+"""A model solved at its parameters."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxdsge.analysis.analyses import Analyses
+from jaxdsge.errors import SolveError
+from jaxdsge.model.model import Model
+from jaxdsge.solver.explain import explain, held_names, roots
+from jaxdsge.solver.implicit import check_solver
+from jaxdsge.solver.linearise import plan
+from jaxdsge.solver.rule import Rule, decision_rule
+from jaxdsge.solver.status import Status
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 3))
+def _apply(kernel: Callable[..., Any], structure: Any, rule: Rule, settings: tuple[Any, ...]) -> Any:
+    with jax.default_matmul_precision("highest"):
+        return kernel(structure, rule, *settings)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Solution(Analyses):
+    """x(t) = steady + transition s(t-1) + impact e(t), where s holds the `states` as deviations.
+
+    The arrays are JAX's and differentiable; their rows follow `model.variables`. Where `status` is not
+    `Status.OK`, as can happen only under `jit`, `grad` or `vmap`, they are NaN.
+    """
+
+    model: Model
+    _rule: Rule
+
+    def _if_ok(self, array: jax.Array) -> jax.Array:
+        ok = self._rule.verdict.ok
+        return jnp.where(jnp.expand_dims(ok, range(ok.ndim, array.ndim)), array, jnp.nan)
+
+    @property
+    def status(self) -> jax.Array:
+        return self._rule.verdict.status
+
+    @property
+    def steady(self) -> jax.Array:
+        return self._if_ok(self._rule.steady)
+
+    @property
+    def transition(self) -> jax.Array:
+        """Variable by state."""
+        return self._if_ok(self._rule.G[..., : self.model._structure.variables.size, :])
+
+    @property
+    def impact(self) -> jax.Array:
+        """Variable by shock, for shocks of size one."""
+        return self._if_ok(self._rule.H[..., : self.model._structure.variables.size, :])
+
+    @property
+    def parameters(self) -> dict[str, jax.Array]:
+        """The model's, with those that the steady state sets."""
+        return {name: self._rule.parameters[name] for name in self.model.parameters}
+
+    @property
+    def states(self) -> list[str]:
+        """The flat names of the entries of s(t). `K(-1)` is there if the model reads K two periods back."""
+        structure = self.model._structure
+        return held_names(structure, plan(structure.equations).indices.states, flat=True)
+
+    def roots(self) -> np.ndarray:
+        """The moduli of the generalised eigenvalues, rising. As many are stable as there are `states`."""
+        return np.sort(roots(self.model._structure, self.model._values).roots)
+
+    @property
+    def _sample_coords(self) -> Mapping[str, Sequence[Any]]:
+        return {}
+
+    def _map(self, kernel: Callable[..., Any], *settings: Any) -> Any:
+        if isinstance(self.status, jax.core.Tracer) or self.status.ndim:
+            raise SolveError(
+                "Labelled results need one solution, outside `jit`, `grad` and `vmap`. Use the arrays "
+                "`steady`, `transition` and `impact` there."
+            )
+        return jax.device_get(_apply(kernel, self.model._structure, self._checked()._rule, settings))
+
+    def _checked(self) -> "Solution":
+        if not self._rule.verdict.ok:
+            raise SolveError(explain(self.model._structure, self.model._values, Status(int(self.status))))
+        return self
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self.model.name}: {len(self.states)} states>"
+
+
+def solve(model: Model, *, solver: str = "qz") -> Solution:
+    """The first-order solution at the model's parameters, by `"qz"` or `"doubling"`.
+
+    Where there is none this raises `SolveError`; under `jit`, `grad` or `vmap`, read `status` instead.
+    """
+    check_solver(solver)
+    solution = Solution(model, decision_rule(model._structure, model._values, solver))
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(solution))
+    return solution if traced else solution._checked()

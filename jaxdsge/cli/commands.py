@@ -1,0 +1,138 @@
+"""The commands. Each imports what it needs when it runs, so that the first line appears at once."""
+
+import contextlib
+import inspect
+import itertools
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxdsge.cli.options import (
+    ClusterOptions,
+    Json,
+    ModelOptions,
+    Overwrite,
+    PreparationOptions,
+    Region,
+    SamplerOptions,
+    SeriesOptions,
+    Solver,
+    TableOptions,
+    with_groups,
+)
+from jaxdsge.cli.printing import note
+from jaxdsge.errors import DSGEError
+from jaxdsge.infer.folder import claimed
+
+app = typer.Typer(
+    help="Estimate DSGE models with JAX and NUTS.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.command()
+@with_groups
+def demo(
+    sampler: SamplerOptions,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default, a new one under runs/.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Estimate the regional model on simulated data, offline."""
+    started = time.perf_counter()
+    note("The data are SIMULATED from regional_nk, near the estimates for São Paulo against the rest of Brazil.")
+    from jaxdsge.cli import models, runs
+    from jaxdsge.simulated import TRUE_VALUES, sao_paulo_model, simulated_sample
+
+    names = (Path("runs", f"demo-{n}" if n > 1 else "demo") for n in itertools.count(1))
+    with claimed(out or next(path for path in names if overwrite or not path.exists()), overwrite) as folder:
+        models.keep_compiled_programs()
+        model = sao_paulo_model()
+        truth = model.set(TRUE_VALUES)
+        runs.run(model, simulated_sample(truth), sampler, folder, started, truth)
+
+
+@app.command()
+def models() -> None:
+    """List the library's models and their options."""
+    from jaxdsge.loading import library_models
+
+    for name, factory in library_models().items():
+        summary, _, options = (inspect.getdoc(factory) or "").partition("\n\n")
+        print(f"{name}: {summary}")
+        meanings = dict(line.split(": ", 1) for line in options.splitlines() if ": " in line)
+        for option in inspect.signature(factory).parameters.values():
+            print(f"  {f'-D {option.name}={str(option.default).lower()}':<18} {meanings.get(option.name, '')}")
+
+
+@app.command()
+@with_groups
+def solve(options: ModelOptions, region: Region = None, solver: Solver = "qz", as_json: Json = False) -> None:
+    """Print a model's determinacy, steady state and standard deviations."""
+    from jaxdsge.cli import models, results
+
+    models.keep_compiled_programs()
+    results.show_solution(models.build_model(options, region), solver, as_json)
+
+
+@app.command()
+@with_groups
+def data(series: SeriesOptions, steps: PreparationOptions, region: Region = None) -> None:
+    """Print regions' quarterly observables as CSV."""
+    from jaxdsge.cli.tables import official_table
+
+    if region is None:
+        raise DSGEError("Name the regions, as in --region SP.")
+    official_table(region, series, steps).to_csv(sys.stdout, float_format="%.10f", lineterminator="\n")
+
+
+@app.command()
+@with_groups
+def evaluate(
+    options: ModelOptions,
+    table: TableOptions,
+    series: SeriesOptions,
+    steps: PreparationOptions,
+    region: Region = None,
+    solver: Solver = "qz",
+    as_json: Json = False,
+) -> None:
+    """Print the log likelihood, its gradient and the log prior at one parameter point."""
+    from jaxdsge.cli import models, results, tables
+    from jaxdsge.kalman.observations import column_names
+
+    models.keep_compiled_programs()
+    model = models.build_model(options, region)
+    results.show_evaluation(model, tables.read_data(region, table, series, steps, column_names(model)), solver, as_json)
+
+
+@app.command()
+@with_groups
+def estimate(
+    options: ModelOptions,
+    table: TableOptions,
+    series: SeriesOptions,
+    steps: PreparationOptions,
+    sampler: SamplerOptions,
+    cluster: ClusterOptions,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")],
+    overwrite: Overwrite = False,
+    region: Region = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Do not estimate this parameter.", rich_help_panel="Model")
+    ] = None,
+) -> None:
+    """Sample the posterior with NUTS, and save a run folder."""
+    started = time.perf_counter()
+    note(f"Loading {options.model}")
+    from jaxdsge.cli import models, runs, tables
+    from jaxdsge.kalman.observations import column_names
+
+    with claimed(out, overwrite) if runs.join_cluster(cluster) else contextlib.nullcontext() as folder:
+        models.keep_compiled_programs()
+        model = runs.with_fixed(models.build_model(options, region), fix or [], list(models.assigned(options)))
+        runs.run(model, tables.read_data(region, table, series, steps, column_names(model)), sampler, folder, started)

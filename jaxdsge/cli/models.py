@@ -1,0 +1,123 @@
+"""From MODEL and its options to a `Model`."""
+
+import json
+import os
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import jax
+import platformdirs
+
+from jaxdsge.cli.options import ModelOptions
+from jaxdsge.cli.printing import note
+from jaxdsge.data import regions
+from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
+from jaxdsge.loading import Source
+from jaxdsge.model.model import Model
+
+
+def keep_compiled_programs() -> None:
+    """Turn JAX's persistent cache on, unless the user has placed it."""
+    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        root = os.environ.get("JAXDSGE_CACHE") or platformdirs.user_cache_dir("jaxdsge")
+        jax.config.update("jax_compilation_cache_dir", str(Path(root) / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def build_model(options: ModelOptions, region: str | None) -> Model:
+    """Later settings win: the defaults, --region, --params, --set."""
+    source = Source(options.model)
+    defined = {name: _literal(text) for name, text in _pairs("-D", options.define).items()}
+    shares = None if region is None else regions(region).gdp_share
+    if shares is not None and "regions" in source.options:
+        defined.setdefault("regions", len(shares))
+    model = source.build(defined)
+    if shares is not None:
+        model = _for_regions(model, dict(shares))
+    values = _read_parameters(options.params, model) if options.params else {}
+    model = model.set(values).set(assigned(options))
+    sizes = set(model._structure.parameters.positions(["size"])) if _regional(model, "size") else set()
+    if shares is None and sizes - set(model._structure.parameters.positions([*values, *assigned(options)])):
+        warnings.warn(
+            f"{model.name} is at its default regional calibration. --region sets the regions' labels, size and alpha.",
+            DSGEWarning,
+            stacklevel=2,
+        )
+    return model
+
+
+def assigned(options: ModelOptions) -> dict[str, float]:
+    values = {}
+    for name, text in _pairs("--set", options.assign).items():
+        try:
+            values[name] = float(text)
+        except ValueError:
+            raise DSGEError(f"--set {name}={text}: the value must be a number with a decimal point, as 0.7.") from None
+    return values
+
+
+def _pairs(flag: str, texts: Collection[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise DSGEError(f"{flag} takes NAME=VALUE, not '{text}'.")
+        pairs.pop(name, None)  # the last one stands, in the last place
+        pairs[name] = value
+    return pairs
+
+
+def _literal(text: str) -> Any:
+    try:
+        return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    except ValueError:
+        return text
+
+
+def _regional(model: Model, parameter: str) -> bool:
+    structure = model._structure
+    return structure.parameters.dims.get(parameter) == ("region",) and parameter not in structure.steady_state.calibrated
+
+
+def _for_regions(model: Model, shares: dict[str, float]) -> Model:
+    if "region" not in model.coords:
+        return model
+    if len(model.coords["region"]) != len(shares):
+        raise ModelError(
+            f"--region gives {len(shares)} regions ({listing(shares)}), but {model.name} is built for "
+            f"{len(model.coords['region'])}."
+        )
+    values = {"size": list(shares.values()), "alpha": [0.4 if label == "SP" else 0.3 for label in shares]}
+    values = {name: value for name, value in values.items() if _regional(model, name)}
+    settings = [f"{name} {listing(f'{v:.3g}' for v in value)}" for name, value in values.items()]
+    note("; ".join([f"Regions {listing(shares)}", *settings]))
+    return model.replace(coords=model.coords | {"region": tuple(shares)}).set(values)
+
+
+def _read_parameters(path: Path, model: Model) -> dict[str, Any]:
+    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        names = [name for name, _ in pairs]
+        if len(set(names)) < len(names):
+            raise DSGEError(f"{path} gives '{next(n for n in names if names.count(n) > 1)}' twice.")
+        return dict(pairs)
+
+    try:
+        content = json.loads(path.read_bytes(), object_pairs_hook=no_repeats)
+    except OSError as error:
+        raise DSGEError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise DSGEError(f"{path} is not valid JSON in UTF-8: {error}.") from None
+    if not isinstance(content, dict) or not isinstance(content.get("parameters"), dict):
+        raise DSGEError(f'{path} must hold a `parameters` object, as in {{"parameters": {{"theta_1": 0.7}}}}.')
+    deviations = content["shock_std"] if isinstance(content.get("shock_std"), dict) else {}
+    values = {f"sd_{shock}": sd for shock, sd in deviations.items()} | content["parameters"]
+    structure = model._structure
+    try:
+        derived = [key for key in values if structure.parameters.select(key).name in structure.steady_state.calibrated]
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+    if derived:
+        note(f"The steady state sets {listing(derived)}, not {path}.")
+    return {key: value for key, value in values.items() if key not in derived}

@@ -1,0 +1,102 @@
+"""The options that several commands share, each declared once."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+import typer
+
+_option = functools.partial(typer.Option, show_default=False)
+_model = functools.partial(_option, rich_help_panel="Model")
+_data = functools.partial(_option, rich_help_panel="Data")
+_step = functools.partial(_option, rich_help_panel="Preparation (SERIES: names or patterns, all, or none)")
+_sampler = functools.partial(typer.Option, rich_help_panel="Sampler")
+_hardware = functools.partial(_option, rich_help_panel="Hardware")
+
+Region = Annotated[str | None, _data(metavar="SP[,RJ...]", help="States or macro-regions; the rest comes last.")]
+Solver = Annotated[str, typer.Option(metavar="qz|doubling", help="How to solve the model.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, by flat name.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that the folder holds.")]
+
+
+@dataclasses.dataclass
+class ModelOptions:
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A library name, or a .py file.")]
+    define: Annotated[list[str] | None, _model("-D", metavar="NAME=VALUE", help="An option of the model.")] = None
+    params: Annotated[Path | None, _model(metavar="FILE.json", help="Values in a `parameters` object.")] = None
+    assign: Annotated[list[str] | None, _model("--set", metavar="NAME=VALUE", help="A parameter's value.")] = None
+
+
+@dataclasses.dataclass
+class SeriesOptions:
+    sources: Annotated[
+        list[Path] | None, _data("--from", metavar="PATH", help="Files or folders of official series.")
+    ] = None
+    offline: Annotated[bool, _data("--offline", help="Use downloaded series from the cache only.")] = False
+    refresh: Annotated[bool, _data("--refresh", help="Download the series again.")] = False
+
+
+@dataclasses.dataclass
+class TableOptions:
+    data: Annotated[Path | None, _data(metavar="FILE", help="A table of observables.")] = None
+    sheet: Annotated[str | None, _data(metavar="NAME", help="Its worksheet.")] = None
+
+
+@dataclasses.dataclass
+class PreparationOptions:
+    growth: Annotated[str | None, _step(metavar="SERIES", help="Take 100 times the log difference.")] = None
+    hp_gap: Annotated[str | None, _step(metavar="SERIES", help="Take the one-sided HP gap.")] = None
+    hp_lambda: Annotated[float | None, _step(metavar="NUMBER", help="The HP filter's smoothing.")] = None
+    start: Annotated[str | None, _step(metavar="PERIOD", help="The sample's first period, as 2004Q1.")] = None
+    end: Annotated[str | None, _step(metavar="PERIOD", help="The sample's last period.")] = None
+    pandemic: Annotated[str | None, _step(metavar="SERIES", help="Drop the pandemic's quarters.")] = None
+    pandemic_quarters: Annotated[str | None, _step(metavar="PERIODS", help="Which quarters those are.")] = None
+    seasonal: Annotated[str | None, _step(metavar="SERIES", help="Remove seasonal means.")] = None
+    detrend: Annotated[str | None, _step(metavar="SERIES", help="Remove a linear trend.")] = None
+    demean: Annotated[str | None, _step(metavar="SERIES", help="Remove the mean.")] = None
+
+
+@dataclasses.dataclass
+class SamplerOptions:
+    """Named as `estimate` names them."""
+
+    chains: Annotated[int, _sampler(help="Chains, run in parallel.")] = 4
+    draws: Annotated[int, _sampler(help="Draws a chain, after warm-up.")] = 1000
+    warmup: Annotated[int, _sampler(help="Warm-up draws a chain.")] = 250
+    seed: Annotated[int, _sampler(help="The same seed gives the same draws.")] = 0
+    target_accept: Annotated[float, _sampler(help="Nearer to 1 gives fewer divergences.")] = 0.8
+    solver: Solver = "doubling"
+    device: Annotated[str | None, _hardware(metavar="cpu|gpu|tpu", help="By default, JAX's own.")] = None
+    precision: Annotated[str | None, _hardware(metavar="float64|float32", help="A TPU implies float32.")] = None
+
+
+@dataclasses.dataclass
+class ClusterOptions:
+    coordinator: Annotated[
+        str | None, _hardware(metavar="HOST:PORT|auto", help="Run on several hosts; auto for Slurm or a TPU pod.")
+    ] = None
+    hosts: Annotated[int | None, _hardware(help="How many hosts run this command.")] = None
+    host_index: Annotated[int | None, _hardware(help="This host's number, from 0.")] = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a dataclass argument as an option, and hand the command the dataclass."""
+    groups = {name: kind for name, kind in get_type_hints(command).items() if dataclasses.is_dataclass(kind)}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        flat += inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]  # type: ignore[arg-type]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        built = {
+            name: kind(**{field.name: given.pop(field.name) for field in dataclasses.fields(kind)})  # type: ignore[operator]
+            for name, kind in groups.items()
+        }
+        command(**built, **given)
+
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

@@ -1,0 +1,59 @@
+"""What `solve` and `evaluate` print."""
+
+import math
+import warnings
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+import jaxdsge as dsge
+from jaxdsge.cli.printing import print_json, print_table
+from jaxdsge.errors import listing
+from jaxdsge.infer.record import by_flat_name
+from jaxdsge.model.joint_prior import joint_prior
+
+
+def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
+    solution, structure = dsge.solve(model, solver=solver), model._structure
+    steady, std = (f(model.variables).to_numpy() for f in (solution.steady_state, solution.std))
+    if as_json:
+        responses = solution.irf(variables=model.variables).to_numpy()
+        result = {
+            "parameters": by_flat_name(structure.parameters, solution.parameters),
+            "shock_std": dict(zip(model.shocks, np.asarray(structure.shock_sd(solution.parameters)), strict=True)),
+            "steady_state": dict(zip(model.variables, steady, strict=True)),
+            "std": dict(zip(model.variables, std, strict=True)),
+            "irf": {e: dict(zip(model.variables, r, strict=True)) for e, r in zip(model.shocks, responses, strict=True)},
+        }
+        return print_json(result)
+    roots, states = solution.roots(), len(solution.states)
+    unstable = len(roots) - states
+    print(f"{model.name} is determinate: {unstable} unstable roots for {unstable} forward-looking variables.")
+    edges = [f"Largest stable root {roots[states - 1]:.6g}."] if states else []
+    print(*edges, *([f"Smallest unstable root {roots[states]:.6g}."] if unstable else []), end="\n\n")
+    index = pd.Index(structure.variables.labelled, name="variable")
+    return print_table(pd.DataFrame({"steady state": steady.round(12), "std": std.round(12)}, index))
+
+
+def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json: bool) -> None:
+    layout, prior = model._structure.parameters, joint_prior(model._structure, model.priors)
+    value, gradient = jax.value_and_grad(lambda m: dsge.log_likelihood(m, table, solver=solver))(model)
+    if not math.isfinite(value):
+        dsge.log_likelihood(model, table, solver=solver)  # untraced, it raises the cause
+    log_prior = float(dsge.log_prior(model))
+    values, slopes = (np.asarray(prior.read(m.parameters)) for m in (model, gradient))
+    if not math.isfinite(log_prior):
+        outside = [key for key, p in model.priors.items() if not np.isfinite(dsge.log_prior(model, {key: p}))]
+        warnings.warn(f"The prior gives no density to the value of {listing(outside)}.", dsge.DSGEWarning, stacklevel=2)
+    densities: dict[str, Any] = {"log_likelihood": float(value), "log_prior": log_prior}
+    densities["log_posterior"] = densities["log_likelihood"] + log_prior
+    if as_json:
+        parameters = by_flat_name(layout, model._structure.steady_state(model._values).parameters)
+        return print_json({"parameters": parameters, **densities, "gradient": dict(zip(prior.flat, slopes, strict=True))})
+    for name, density in densities.items():
+        print(f"{name.replace('_', ' '):<15}{density:16.6f}")
+    print()
+    index = pd.Index(prior.labelled, name="parameter")
+    return print_table(pd.DataFrame({"value": values, "d log likelihood": slopes}, index))

@@ -1,0 +1,85 @@
+"""What `estimate` and `demo` do around the API: the hosts, the folder, the table and the plot."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+import pandas as pd
+
+import jaxdsge as dsge
+from jaxdsge.cli.options import ClusterOptions, SamplerOptions
+from jaxdsge.cli.printing import note, print_table
+from jaxdsge.errors import DSGEError, listing
+from jaxdsge.infer.folder import PLOT
+from jaxdsge.infer.record import by_flat_name
+from jaxdsge.model.joint_prior import joint_prior
+
+
+def join_cluster(cluster: ClusterOptions) -> bool:
+    """Connect to the other hosts, if any. True on the one that writes the results."""
+    if cluster == ClusterOptions():
+        return True
+    automatic = cluster.coordinator == "auto"
+    if not automatic and not (cluster.coordinator and 0 <= (-1 if cluster.host_index is None else cluster.host_index) < (cluster.hosts or 0)):
+        raise DSGEError("Several hosts need --coordinator HOST:PORT, --hosts N and --host-index from 0 to N - 1.")
+    note("Waiting for the other hosts")
+    try:
+        jax.distributed.initialize(None if automatic else cluster.coordinator, cluster.hosts, cluster.host_index)
+    except (ValueError, RuntimeError) as error:
+        raise DSGEError(f"Cannot join the other hosts: {error}") from None
+    return jax.process_index() == 0
+
+
+def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge.Model:
+    """Drop the priors of `fixed`, and say so where a value that was set is only a starting point."""
+    layout = model._structure.parameters
+    dropped = layout.positions([name for names in fixed for name in names.replace(",", " ").split()])
+    if dropped:
+        priors = {key: p for key, p in model.priors.items() if not set(layout.positions([key])) <= set(dropped)}
+        covered = set(layout.positions(list(priors)))
+        model = model.replace(priors=priors | {layout.flat[i]: None for i in dropped if i in covered})
+    estimated = joint_prior(model._structure, model.priors).positions
+    if starts := [layout.labelled[i] for i in layout.positions(assigned) if i in estimated]:
+        note(f"--set gives only the starting value of {listing(starts)}, which is estimated. --fix holds it there.")
+    return model
+
+
+def run(
+    model: dsge.Model,
+    table: pd.DataFrame,
+    sampler: SamplerOptions,
+    folder: Path | None,
+    started: float,
+    truth: dsge.Model | None = None,
+) -> None:
+    """Estimate, then save and print, unless `folder` is None because another host does."""
+    fit = dsge.estimate(model, table, **dataclasses.asdict(sampler), progress=folder is not None)
+    if folder is None:
+        return
+    fit._info["seconds"]["total"] = time.perf_counter() - started  # with the imports and the data
+    fit._write(folder)
+    summary = fit.summary().drop(columns="ess_tail")
+    if truth is not None:
+        layout = model._structure.parameters
+        values = dict(zip(layout.labelled, by_flat_name(layout, truth.parameters).values(), strict=True))
+        summary.insert(0, "true", pd.Series(values))
+        print("Estimates from simulated data, beside the true values.\n")
+    print_table(summary)
+    print(f"\n{_verdict(fit.info, summary)}", flush=True)
+
+    from jaxdsge.report.headline import headline_figure
+
+    notes = ["Simulated data."] * (truth is not None) + ["The run has warnings: see run.json."] * bool(fit.warnings)
+    headline_figure(fit, " ".join(notes)).savefig(folder / PLOT, dpi=150)
+    note(f"Saved posterior.nc, summary.csv, run.json and {PLOT} in {folder}")
+
+
+def _verdict(info: dict[str, Any], summary: pd.DataFrame) -> str:
+    figures = (
+        f"Largest R-hat {summary.r_hat.max():.3f}, smallest bulk ESS {summary.ess_bulk.min():.0f}, "
+        f"{info['divergences']} divergences in {info['chains']} x {info['draws']} draws, "
+        f"{info['seconds']['total']:.0f} s."
+    )
+    return f"{figures} " + ("Read the warnings above before using these estimates." if info["warnings"] else "The chains have converged.")

@@ -1,0 +1,31 @@
+"""From DATA and its options to a table of observables."""
+
+import dataclasses
+
+import pandas as pd
+
+from jaxdsge import data
+from jaxdsge.cli.options import PreparationOptions, SeriesOptions, TableOptions
+from jaxdsge.errors import DSGEError
+
+
+def official_table(region: str, series: SeriesOptions, steps: PreparationOptions) -> pd.DataFrame:
+    preparation = data.Preparation(**dataclasses.asdict(steps))
+    return data.observables(
+        region, series.sources or (), preparation=preparation, offline=series.offline, refresh=series.refresh
+    )
+
+
+def read_data(
+    region: str | None, table: TableOptions, series: SeriesOptions, steps: PreparationOptions, columns: list[str] | None
+) -> pd.DataFrame:
+    if table.data is None:
+        if region is None:
+            raise DSGEError("No data. Give --data FILE, or --region SP for the official series.")
+        if table.sheet is not None:
+            raise DSGEError("--sheet goes with --data.")
+        return official_table(region, series, steps)
+    if series != SeriesOptions():
+        raise DSGEError("--from, --offline and --refresh are for the official series; they do not go with --data.")
+    read = data.read_table(table.data, sheet=table.sheet, columns=columns)
+    return read if steps == PreparationOptions() else data.prepare(read, data.Preparation(**dataclasses.asdict(steps)))

@@ -1,0 +1,1 @@
+"""From the log posterior to a saved run."""

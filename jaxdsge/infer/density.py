@@ -1,0 +1,83 @@
+"""The public log densities."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxdsge.errors import SolveError
+from jaxdsge.kalman.explain import explain
+from jaxdsge.kalman.likelihood import Likelihood
+from jaxdsge.kalman.observations import observe
+from jaxdsge.model.equations import Arrays
+from jaxdsge.model.joint_prior import JointPrior, joint_prior
+from jaxdsge.model.model import Model
+from jaxdsge.solver.status import Status
+
+
+def linear_in_tangents(value: Callable[..., Any], value_and_grad: Callable[..., Any]) -> Callable[..., Any]:
+    """`value`, a function of one pytree to a scalar, differentiated by a gradient that is already at hand."""
+    function = jax.custom_jvp(value)
+
+    @function.defjvp
+    def _(primals: Any, tangents: Any) -> Any:
+        result, gradient = value_and_grad(*primals)
+        return result, sum(map(jnp.vdot, jax.tree.leaves(gradient), jax.tree.leaves(tangents)))
+
+    return function
+
+
+def _flat_where_impossible(density: Callable[[Any], jax.Array]) -> Callable[[Any], jax.Array]:
+    """`density` with a gradient of zero, not NaN, where it is minus infinity."""
+
+    def value_and_grad(inputs: Any) -> Any:
+        value, gradient = jax.value_and_grad(density)(inputs)
+        return value, jax.tree.map(lambda leaf: jnp.where(value > -jnp.inf, leaf, 0), gradient)
+
+    return linear_in_tangents(density, value_and_grad)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _traced_likelihood(likelihood: Likelihood, parameters: Arrays, y: jax.Array) -> jax.Array:
+    return _flat_where_impossible(lambda inputs: likelihood(*inputs)[0])((parameters, y))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _log_prior(prior: JointPrior, parameters: Arrays) -> jax.Array:
+    return _flat_where_impossible(prior.log_density)(prior.read(parameters))
+
+
+def checked_likelihood(likelihood: Likelihood, parameters: Arrays, y: Any) -> jax.Array:
+    """The log likelihood, or an exception that says why there is none. Traced, it is minus infinity instead."""
+    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((parameters, y))):
+        value, verdict = likelihood(parameters, y)
+        if isinstance(value, jax.core.Tracer) or verdict.ok:
+            return value
+        raise SolveError(explain(likelihood, parameters, y, Status(int(verdict.status))))
+    return _traced_likelihood(likelihood, parameters, y)
+
+
+def log_likelihood(model: Model, data: Any, *, solver: str = "doubling") -> jax.Array:
+    """The exact Gaussian log likelihood of `data` at the model's parameters, from a stationary start.
+
+    `data` is a DataFrame or a dict of arrays, matched to the observables by name, with NaN where missing.
+    Where the model fails this raises `SolveError`; under `jit`, `grad` or `vmap` it is minus infinity.
+    """
+    observations = observe(model, data)
+    precision = jnp.result_type(float).name
+    likelihood = Likelihood.of(model._structure, observations, solver, precision)
+    return checked_likelihood(likelihood, model._values, observations.values)
+
+
+def log_prior(model: Model, priors: Mapping[str, Any] | None = None) -> jax.Array:
+    """The log density of `priors`, by default the model's own, at its parameters and in their own units."""
+    return _log_prior(joint_prior(model._structure, model.priors if priors is None else priors), model._values)
+
+
+def log_posterior(
+    model: Model, data: Any, priors: Mapping[str, Any] | None = None, *, solver: str = "doubling"
+) -> jax.Array:
+    """`log_likelihood` plus `log_prior`."""
+    return log_likelihood(model, data, solver=solver) + log_prior(model, priors)

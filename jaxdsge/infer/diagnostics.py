@@ -1,0 +1,82 @@
+"""Whether a sample can be trusted, in numbers and in words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxdsge.errors import listing
+from jaxdsge.infer.arviz_api import ess_and_r_hat
+from jaxdsge.infer.laplace import Laplace
+from jaxdsge.infer.nuts import MAX_TREE_DEPTH, Draw
+from jaxdsge.model.joint_prior import JointPrior
+from jaxdsge.solver.explain import heaviest
+
+R_HAT_LIMIT, LEAST_ESS = 1.01, 400
+
+
+def summarise(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+    """One row a parameter, from draws by chain, draw and parameter."""
+    pooled = values.reshape(-1, len(names)).astype(float)
+    bulk, tail, r_hat = ess_and_r_hat(values)
+    q05, q95 = np.quantile(pooled, [0.05, 0.95], axis=0)
+    columns = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "q05": q05, "q95": q95}
+    columns |= {"ess_bulk": bulk, "ess_tail": tail, "r_hat": r_hat}
+    return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
+
+
+def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior) -> list[str]:
+    """Each reason to doubt the sample, with what to do about it."""
+    findings = []
+    r_hat = table.r_hat.fillna(np.inf).sort_values(ascending=False)
+    if (high := r_hat[r_hat >= R_HAT_LIMIT]).size:
+        findings.append(
+            f"The chains disagree: R-hat is {R_HAT_LIMIT} or more for "
+            f"{listing((f'{name} ({value:.3f})' for name, value in high.items()), 5)}. Do not rely on these "
+            "estimates. Ask for more draws and a longer warm-up; if it persists, the posterior may have several modes."
+        )
+    ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1).sort_values()
+    if (low := ess[ess < LEAST_ESS]).size:
+        findings.append(
+            f"Too few effective draws, in the bulk or the tails: under {LEAST_ESS} for "
+            f"{listing((f'{name} ({value:.0f})' for name, value in low.items()), 5)}. Their means and intervals "
+            "are imprecise. Ask for more draws."
+        )
+    if diverged := int(draws.diverging.sum()):
+        findings.append(
+            f"{diverged} of {draws.diverging.size} draws ({draws.diverging.mean():.2%}) diverged: the sampler met "
+            "a sharp bend, or the edge of the region where the model has one stable solution. "
+            + (
+                "So few rarely matter; a higher target acceptance, such as 0.9, may remove them."
+                if draws.diverging.mean() < 0.005
+                else "The estimates may be biased. Raise the target acceptance, to 0.95 say, or keep the priors "
+                "away from that edge."
+            )
+        )
+    if (saturated := np.mean(draws.steps >= 2**MAX_TREE_DEPTH - 1)) > 0.05:
+        findings.append(
+            f"{saturated:.0%} of the draws stopped at the longest path allowed, so the chains move slowly. Some "
+            "parameters may be barely identified; tighten their priors or fix them."
+        )
+    return findings + _about_the_mode(draws, laplace, prior)
+
+
+def _about_the_mode(draws: Draw, laplace: Laplace, prior: JointPrior) -> list[str]:
+    names, findings = prior.coordinates, []
+    if laplace.flat.size:
+        findings.append(
+            f"At the mode, the posterior is flat or not concave along {heaviest(laplace.flat, names)}: the data "
+            "do not pin that direction down, or the mode lies on an edge. The sampler started from the prior's "
+            "spread there."
+        )
+    points = draws.point.reshape(-1, prior.dimension).astype(float)
+    for rival in laplace.rivals:
+        # Did any draw get half-way there, along the line that best tells the two modes apart?
+        axis = np.linalg.solve(laplace.covariance, rival - laplace.mode)
+        if np.max((points - laplace.mode) @ axis) < (rival - laplace.mode) @ axis / 2:
+            apart = (rival - laplace.mode) / np.sqrt(np.diag(laplace.covariance))
+            return findings + [
+                f"The search found another mode, nearly as high, that differs in {heaviest(apart[:, None], names)}. "
+                "No chain went there, so the estimates describe one mode only. Choose between them with the priors."
+            ]
+    return findings

@@ -1,0 +1,71 @@
+"""Coordinates in which the posterior is close to a standard normal: from its Hessian, then from warm-up draws."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+
+class Metric(NamedTuple):
+    """u = centre + scale sinh(asinh(w) + skew), elementwise, for w = shift + factor z.
+
+    With no skew this is a dense mass matrix. The skew (Jones and Pewsey 2009) stretches one tail of each
+    parameter and shrinks the other, by at most exp(|skew|): persistences and small variances need it.
+    """
+
+    centre: Any
+    scale: Any
+    skew: Any
+    shift: Any
+    factor: Any
+    inverse: Any  # of factor
+
+    def point(self, z: Any) -> tuple[Any, Any]:
+        """u, and log |du/dz| up to a constant."""
+        w = self.shift + self.factor @ z
+        root, cosh, sinh = jnp.sqrt(1 + w**2), jnp.cosh(self.skew), jnp.sinh(self.skew)
+        return self.centre + self.scale * (w * cosh + root * sinh), jnp.log(cosh + w / root * sinh).sum()
+
+    def whitened(self, point: Any) -> Any:
+        return self.inverse @ (_unskew((point - self.centre) / self.scale, self.skew, jnp) - self.shift)
+
+
+def _unskew(x: Any, skew: Any, xp: Any = np) -> Any:
+    return x * xp.cosh(skew) - xp.sqrt(1 + x**2) * xp.sinh(skew)
+
+
+def _metric(centre: np.ndarray, scale: np.ndarray, skew: np.ndarray, shift: np.ndarray, covariance: np.ndarray) -> Metric:
+    factor = np.linalg.cholesky(covariance)
+    return Metric(centre, scale, skew, shift, factor, np.linalg.inv(factor))
+
+
+def from_hessian(hessian: np.ndarray, prior_sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """H⁻¹, with the prior's variance along each direction that has no positive curvature; those directions."""
+    curvature, directions = np.linalg.eigh(hessian * np.outer(prior_sd, prior_sd))
+    flat = curvature < 0.01  # over ten times as wide as the prior
+    scaled = prior_sd[:, None] * directions
+    return scaled / np.where(flat, 1, curvature) @ scaled.T, directions[:, flat]
+
+
+def from_covariance(centre: np.ndarray, covariance: np.ndarray) -> Metric:
+    scale, zeros = np.sqrt(np.diag(covariance)), np.zeros(len(centre))
+    return _metric(centre, scale, zeros, zeros, covariance / np.outer(scale, scale))
+
+
+def refine(covariance: np.ndarray, points: np.ndarray) -> Metric:
+    """Each skew by maximum likelihood, then the draws' covariance; both shrunk towards the first metric's."""
+    count, dimension = points.shape
+    weight = count / (count + 6 * dimension)
+    centre, sd = np.median(points, axis=0), np.sqrt(np.diag(covariance))
+    scale = 1.5 * np.sqrt(weight * points.var(axis=0) + (1 - weight) * sd**2)
+    x = (points - centre) / scale
+
+    def misfit(skew: float) -> np.ndarray:
+        slope = np.cosh(skew) - x / np.sqrt(1 + x**2) * np.sinh(skew)
+        return np.log(_unskew(x, skew).var(axis=0) + 1e-12) / 2 - np.log(slope).mean(axis=0)
+
+    grid = np.linspace(-1, 1, 81)
+    skew = weight * grid[np.argmin([misfit(skew) for skew in grid], axis=0)]
+    w, slope = _unskew(x, skew), np.cosh(skew) / scale
+    blended = weight * np.cov(w.T, ddof=0) + (1 - weight) * covariance * np.outer(slope, slope)
+    return _metric(centre, scale, skew, w.mean(axis=0), blended)

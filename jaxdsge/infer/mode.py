@@ -1,0 +1,71 @@
+"""The posterior mode by L-BFGS, and its Hessian. Both call one compiled gradient from the host."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+
+Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+# optax's own line search would trace the objective, and so compile it once more.
+_LBFGS = optax.lbfgs(memory_size=30, linesearch=None)
+_fresh_memory, _next_direction = jax.jit(_LBFGS.init), jax.jit(_LBFGS.update)
+
+
+class Minimum(NamedTuple):
+    point: np.ndarray
+    value: float
+
+
+def _line_search(objective: Objective, point: np.ndarray, value: float, slope: float, direction: np.ndarray) -> Any:
+    """A step that meets the weak Wolfe conditions, by bisection, which also backs away from infinite values."""
+    short, long, step, best = 0.0, np.inf, 1.0, None
+    for _ in range(30):
+        trial = point + step * direction
+        trial_value, gradient = objective(trial)
+        if trial_value <= value + 1e-4 * step * slope:
+            short, best = step, (trial, trial_value, gradient)
+            if gradient @ direction >= 0.9 * slope:
+                break
+        else:
+            long = step
+        step = (short + long) / 2 if np.isfinite(long) else 2 * step
+    return best
+
+
+def minimise(objective: Objective, start: np.ndarray, factor: np.ndarray, most_steps: int = 1000) -> Minimum:
+    """A local minimum, searched in the coordinates z of start + factor z."""
+
+    def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = objective(start + factor @ z)
+        return value, gradient @ factor
+
+    z = np.zeros(len(start))
+    (value, gradient), memory, stalls = whitened(z), _fresh_memory(z), 0
+    for _ in range(most_steps):
+        if np.abs(gradient).max() < 1e-3 or stalls >= 3:
+            break
+        direction, memory = _next_direction(gradient, memory, z)
+        slope = gradient @ (direction := np.asarray(direction))
+        found = _line_search(whitened, z, value, slope, direction) if slope < 0 else None
+        stalls = stalls + 1 if found is None or value - found[1] < 1e-8 else 0
+        if found is None:
+            memory = _fresh_memory(z)
+        else:
+            z, value, gradient = found
+    return Minimum(start + factor @ z, value)
+
+
+def hessian(objective: Objective, point: np.ndarray, steps: np.ndarray, map_: Callable[..., Any] = map) -> np.ndarray:
+    """H[i] = (g(u + h e_i) - g(u - h e_i)) / 2h, symmetrised; one-sided beside a region where the model fails."""
+    centre = objective(point)[1]
+
+    def row(i: int) -> np.ndarray:
+        sides = [(h, *objective(point + h * (np.arange(len(point)) == i))) for h in (steps[i], -steps[i])]
+        slopes = [(gradient - centre) / h for h, value, gradient in sides if np.isfinite(value)]
+        return np.mean(slopes, axis=0) if slopes else np.zeros(len(point))
+
+    matrix = np.array(list(map_(row, range(len(point)))))
+    return (matrix + matrix.T) / 2

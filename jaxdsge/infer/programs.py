@@ -1,0 +1,73 @@
+"""The two programs that a run compiles: the gradient, and a chunk of NUTS draws."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+
+from jaxdsge.infer.devices import Hardware
+from jaxdsge.infer.mode import Objective
+from jaxdsge.infer.nuts import advance
+from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.machine import compiler_options
+
+_BY_CHAIN, _WHOLE = PartitionSpec("chain"), PartitionSpec()
+
+
+class Program:
+    """A function of host arrays, compiled for `hardware`. If `batched`, the first argument is split by chain."""
+
+    def __init__(self, function: Callable[..., Any], hardware: Hardware, batched: bool, arguments: int) -> None:
+        self.hardware = hardware
+        self.shardings: list[Any] = [SingleDeviceSharding(hardware.devices[0])] * arguments
+        if batched:
+            # Each device loops over its own chains' trees, and never waits for another's.
+            mesh, specs = Mesh(np.array(hardware.devices), ("chain",)), (_BY_CHAIN, *[_WHOLE] * (arguments - 1))
+            function = jax.vmap(function, in_axes=(0, *[None] * (arguments - 1)))
+            function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=_BY_CHAIN, check_vma=False)
+            self.shardings = [NamedSharding(mesh, spec) for spec in specs]
+        # Every host gets every chain's results.
+        self.jitted = jax.jit(function, in_shardings=tuple(self.shardings), out_shardings=self.shardings[-1])
+        self._compiled: dict[Any, Any] = {}
+
+    def lower(self, *arguments: Any) -> Callable[[], Callable[..., Any]]:
+        """Trace now. The result compiles, which frees the interpreter, and returns the function to call."""
+        shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), self.hardware.cast(arguments))
+        key = tuple(jax.tree.leaves(shapes))
+        if key in self._compiled:
+            return lambda: functools.partial(self._call, self._compiled[key])
+        options = compiler_options(self.hardware.platform)
+        with self.hardware.tracing():
+            lowered = self.jitted.lower(*shapes)
+        return lambda: functools.partial(self._call, self._compiled.setdefault(key, lowered.compile(options)))
+
+    def _call(self, compiled: Any, *arguments: Any) -> Any:
+        arguments = self.hardware.cast(arguments)
+        if len(self.hardware.devices) > 1:
+            arguments = tuple(map(_distribute, arguments, self.shardings))
+        return jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), compiled(*arguments))
+
+
+def _distribute(tree: Any, sharding: NamedSharding) -> Any:
+    return jax.tree.map(lambda leaf: jax.make_array_from_callback(leaf.shape, sharding, leaf.__getitem__), tree)
+
+
+@functools.lru_cache(maxsize=8)
+def gradient_program(target: Target, hardware: Hardware) -> Program:
+    return Program(target.value_and_grad, hardware, batched=False, arguments=2)
+
+
+@functools.lru_cache(maxsize=8)
+def nuts_program(target: Target, hardware: Hardware) -> Program:
+    return Program(functools.partial(advance, target), hardware, hardware.batched, arguments=5)
+
+
+def objective(gradient: Callable[..., Any], inputs: Inputs) -> Objective:
+    def evaluate(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = gradient(point, inputs)
+        return float(value), slope.astype(float)
+
+    return evaluate

@@ -1,0 +1,85 @@
+"""What `run.json` says: enough to know what was run, and to build the model again."""
+
+import dataclasses
+import hashlib
+import math
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxdsge.infer.laplace import Laplace
+from jaxdsge.infer.nuts import Draw
+from jaxdsge.kalman.observations import Observations
+from jaxdsge.model.joint_prior import JointPrior
+from jaxdsge.model.layout import Layout
+from jaxdsge.model.model import Model
+from jaxdsge.model.priors import Prior
+
+FORMAT_VERSION = 1
+
+
+def plain(value: Any) -> Any:
+    """`value` in strict JSON's types. A number that is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "keys"):
+        return {str(key): plain(item) for key, item in dict(value).items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else repr(value)
+
+
+def by_flat_name(layout: Layout, arrays: Mapping[str, Any]) -> dict[str, float]:
+    values = [float(value) for name in layout.dims for value in np.ravel(arrays[name])]
+    return dict(zip(layout.flat, values, strict=True))
+
+
+def _prior(prior: Any) -> dict[str, Any] | None:
+    if prior is None:
+        return None
+    if isinstance(prior, Prior):
+        return {"family": type(prior).__name__, **dataclasses.asdict(prior)}
+    arguments = {name: getattr(prior, name, None) for name in prior.arg_constraints}
+    return {"family": "numpyro", "distribution": type(prior).__name__, "arguments": arguments}
+
+
+def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
+    structure, source = model._structure, dict(model._declaration.origin or {})
+    series = [structure.variables.flat[i] for i in data.series]
+    # One pattern of bits for a missing value, so that the checksum depends on the numbers alone.
+    numbers = np.where(np.isnan(data.values), np.nan, data.values).astype("<f8")
+    packages = ("jaxdsge", "jax", "jaxlib", "numpyro", "optax", "arviz", "numpy", "scipy")
+    return {
+        "format_version": FORMAT_VERSION,
+        "model": model.name,
+        "options": source.pop("options", {}),
+        "source": source or None,
+        "coords": model.coords,
+        "correlations": list(model._note("correlations")),
+        "measurement_errors": list(model._note("measurement_errors")),
+        "parameters": by_flat_name(structure.parameters, model.parameters),
+        "priors": {key: _prior(prior) for key, prior in model.priors.items()},
+        "data": {
+            "origin": origin,
+            "sha256": hashlib.sha256(",".join(series).encode() + numbers.tobytes()).hexdigest(),
+            "series": series,
+            "start": str(data.dates[0]),
+            "end": str(data.dates[-1]),
+        },
+        "versions": {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}},
+    }
+
+
+def of_results(prior: JointPrior, draws: Draw, laplace: Laplace) -> dict[str, Any]:
+    values, _ = jax.jit(prior.constrain)(laplace.peak.point)
+    return {
+        "mode": {"log_posterior": -laplace.peak.value, "parameters": dict(zip(prior.flat, values.tolist(), strict=True))},
+        "divergences": draws.diverging.sum(),
+        "gradients": draws.steps.sum(),
+    }

@@ -1,0 +1,39 @@
+"""What the optimiser and the sampler see: a potential over unconstrained space."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxdsge.kalman.likelihood import Likelihood
+from jaxdsge.model.joint_prior import JointPrior
+
+
+class Inputs(NamedTuple):
+    """Arguments, not constants, so that other data and calibrations reuse the compiled programs."""
+
+    parameters: dict[str, Any]
+    y: Any
+    jacobian: Any = 1.0  # 1 for the density of the unconstrained point; 0 for that of the parameters
+
+
+@dataclasses.dataclass(frozen=True)
+class Target:
+    likelihood: Likelihood
+    prior: JointPrior
+
+    def potential(self, point: jax.Array, inputs: Inputs) -> jax.Array:
+        """U(u) = -log p(y | θ) - log p(θ) - log |dθ/du|, for θ = θ(u)."""
+        values, log_jacobian = self.prior.constrain(point)
+        fit, _ = self.likelihood(self.prior.write(values, inputs.parameters), inputs.y)
+        return -(fit + self.prior.log_density(values) + inputs.jacobian * log_jacobian)
+
+    # Jitted so that it is traced and differentiated once, however many programs call it.
+    @functools.partial(jax.jit, static_argnums=0)
+    def value_and_grad(self, point: jax.Array, inputs: Inputs) -> tuple[jax.Array, jax.Array]:
+        """Infinity and a gradient of zero wherever the model fails."""
+        value, gradient = jax.value_and_grad(self.potential)(point, inputs)
+        ok = jnp.isfinite(value) & jnp.isfinite(gradient).all()
+        return jnp.where(ok, value, jnp.inf), jnp.where(ok, gradient, 0)

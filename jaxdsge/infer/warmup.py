@@ -1,0 +1,61 @@
+"""Starting the chains apart, and tuning one metric and one step size from all their draws."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxdsge.infer.chains import join, stack
+from jaxdsge.infer.metric import from_covariance, refine
+from jaxdsge.infer.mode import Objective
+from jaxdsge.infer.nuts import Chain, Draw, Settings
+
+# Shares of the warm-up at which the chains have settled, the metric is refined twice, and the step size is fixed.
+_WINDOWS = (0.1, 0.3, 0.8, 1.0)
+
+
+def _tuning(log_step_size: float, chains: int) -> np.ndarray:
+    return np.tile([log_step_size, 0.0, 0.0, 0.0, log_step_size], (chains, 1))
+
+
+def placeholder(chains: int, dimension: int) -> tuple[Chain, Settings]:
+    """Arguments of the right shapes, to compile with while the mode is still being sought."""
+    zeros = np.zeros((chains, dimension))
+    state = Chain(np.arange(chains), zeros, zeros[:, 0], zeros, _tuning(0, chains))
+    return state, Settings(0, from_covariance(zeros[0], np.eye(dimension)), 0.0, False)
+
+
+def scatter(objective: Objective, mode: np.ndarray, covariance: np.ndarray, chains: int, seed: int) -> Chain:
+    """Starts twice as spread as the Laplace approximation, so that R-hat can tell if chains fail to meet."""
+    factor, (lowest, _) = np.linalg.cholesky(covariance), objective(mode)
+
+    def start(index: int) -> Chain:
+        rng = np.random.default_rng([seed, 1, index])
+        for spread in [*2 * 0.9 ** np.arange(200), 0]:
+            point = mode + spread * factor @ rng.normal(size=len(mode))
+            value, gradient = objective(point)
+            if value - lowest < 10 * len(mode) + 10:  # neither where the model fails nor far up a wall
+                break
+        return Chain(index, point, value, gradient, _tuning(-np.log(len(mode)) / 4 - 0.5, 1)[0])
+
+    return stack([start(index) for index in range(chains)])
+
+
+def warm_up(
+    run: Callable[..., tuple[Chain, Draw]], chains: Chain, count: int, settings: Settings, covariance: Any
+) -> tuple[Chain, Settings]:
+    """The chains after `count` draws, and the settings to sample with."""
+    kept: list[Draw] = []
+    ends = [round(share * count) for share in _WINDOWS]
+    for window, (first, end) in enumerate(itertools.pairwise([0, *ends])):
+        if end == first:
+            continue
+        chains, draws = run(chains, first, end - first, settings)
+        # The median, so that one chain in a tight corner does not slow the others.
+        chains = chains._replace(tuning=_tuning(np.median(chains.tuning[:, 1]), len(chains.index)))
+        if window in (1, 2):
+            kept.append(draws)
+            points = join(kept).point.astype(float)
+            settings = settings._replace(metric=refine(covariance, points.reshape(-1, points.shape[-1])))
+    return chains, settings._replace(adapt=False)
