@@ -27,7 +27,8 @@ _HOMES = {
     "estimate": "infer.estimate",
     "Fit": "infer.fit",
 }
-__all__ = ["DSGEError", "DSGEWarning", "DataError", "ModelError", "SolveError", "data", *_HOMES]  # noqa: F822
+_SUBPACKAGES = ["data"]
+__all__ = ["DSGEError", "DSGEWarning", "DataError", "ModelError", "SolveError", *_SUBPACKAGES, *_HOMES]
 
 if _typing.TYPE_CHECKING:
     from jaxdsge import data as data
@@ -51,8 +52,8 @@ if _typing.TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "data":
-            return _importlib.import_module("jaxdsge.data")
+        if name in _SUBPACKAGES:
+            return _importlib.import_module(f"jaxdsge.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'jaxdsge' has no attribute '{name}'")
         return getattr(_importlib.import_module(f"jaxdsge.{_HOMES[name]}"), name)

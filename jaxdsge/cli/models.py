@@ -78,7 +78,9 @@ def _literal(text: str) -> Any:
 
 def _regional(model: Model, parameter: str) -> bool:
     structure = model._structure
-    return structure.parameters.dims.get(parameter) == ("region",) and parameter not in structure.steady_state.calibrated
+    return (
+        structure.parameters.dims.get(parameter) == ("region",) and parameter not in structure.steady_state.calibrated
+    )
 
 
 def _for_regions(model: Model, shares: dict[str, float]) -> Model:

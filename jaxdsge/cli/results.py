@@ -25,7 +25,9 @@ def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
             "shock_std": dict(zip(model.shocks, np.asarray(structure.shock_sd(solution.parameters)), strict=True)),
             "steady_state": dict(zip(model.variables, steady, strict=True)),
             "std": dict(zip(model.variables, std, strict=True)),
-            "irf": {e: dict(zip(model.variables, r, strict=True)) for e, r in zip(model.shocks, responses, strict=True)},
+            "irf": {
+                e: dict(zip(model.variables, r, strict=True)) for e, r in zip(model.shocks, responses, strict=True)
+            },
         }
         return print_json(result)
     roots, states = solution.roots(), len(solution.states)
@@ -51,7 +53,9 @@ def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json
     densities["log_posterior"] = densities["log_likelihood"] + log_prior
     if as_json:
         parameters = by_flat_name(layout, model._structure.steady_state(model._values).parameters)
-        return print_json({"parameters": parameters, **densities, "gradient": dict(zip(prior.flat, slopes, strict=True))})
+        return print_json(
+            {"parameters": parameters, **densities, "gradient": dict(zip(prior.flat, slopes, strict=True))}
+        )
     for name, density in densities.items():
         print(f"{name.replace('_', ' '):<15}{density:16.6f}")
     print()

@@ -22,7 +22,9 @@ def join_cluster(cluster: ClusterOptions) -> bool:
     if cluster == ClusterOptions():
         return True
     automatic = cluster.coordinator == "auto"
-    if not automatic and not (cluster.coordinator and 0 <= (-1 if cluster.host_index is None else cluster.host_index) < (cluster.hosts or 0)):
+    if not automatic and not (
+        cluster.coordinator and 0 <= (-1 if cluster.host_index is None else cluster.host_index) < (cluster.hosts or 0)
+    ):
         raise DSGEError("Several hosts need --coordinator HOST:PORT, --hosts N and --host-index from 0 to N - 1.")
     note("Waiting for the other hosts")
     try:
@@ -82,4 +84,6 @@ def _verdict(info: dict[str, Any], summary: pd.DataFrame) -> str:
         f"{info['divergences']} divergences in {info['chains']} x {info['draws']} draws, "
         f"{info['seconds']['total']:.0f} s."
     )
-    return f"{figures} " + ("Read the warnings above before using these estimates." if info["warnings"] else "The chains have converged.")
+    return f"{figures} " + (
+        "Read the warnings above before using these estimates." if info["warnings"] else "The chains have converged."
+    )

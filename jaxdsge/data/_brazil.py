@@ -114,9 +114,7 @@ def areas_of(label: str) -> list[str]:
 def _label(name: str) -> str:
     label = find_label(name)
     if label == BRAZIL or fold(name) == REST:
-        raise DataError(
-            f"'{name}' is not a region to choose. Name states or macro-regions: the rest is added."
-        )
+        raise DataError(f"'{name}' is not a region to choose. Name states or macro-regions: the rest is added.")
     if label is None:
         full_names = [state.name for state in STATES.values()]
         known = list(STATES) if len(name) <= 2 else [*MACRO_REGIONS, *full_names]

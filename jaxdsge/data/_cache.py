@@ -34,10 +34,7 @@ class Entry(NamedTuple):
 
 
 def folder() -> Path:
-    return (
-        Path(os.environ.get("JAXDSGE_CACHE") or platformdirs.user_cache_dir("jaxdsge")).expanduser()
-        / "series"
-    )
+    return Path(os.environ.get("JAXDSGE_CACHE") or platformdirs.user_cache_dir("jaxdsge")).expanduser() / "series"
 
 
 def _path(key: Key) -> Path:

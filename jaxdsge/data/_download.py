@@ -52,9 +52,7 @@ def _origin(entries: dict[Key, Entry], stale: list[Key]) -> dict[str, Any]:
     }
 
 
-def download(
-    keys: Sequence[Key], *, offline: bool, refresh: bool
-) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
+def download(keys: Sequence[Key], *, offline: bool, refresh: bool) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
     """The monthly series that `keys` name, and a record of where they came from."""
     now = datetime.now(UTC).replace(microsecond=0)
     cached = {} if refresh else {key: entry for key in keys if (entry := _cache.load(key))}
@@ -67,9 +65,7 @@ def download(
                 f"The cache in {_cache.folder()} lacks the {listing(absent)}. "
                 "Run once without --offline, or name files with --from."
             )
-        raise DataError(
-            " ".join([*failures, "Try again later, or export the series by hand and use --from."])
-        )
+        raise DataError(" ".join([*failures, "Try again later, or export the series by hand and use --from."]))
     entries = {key: known[key] for key in keys}
     if stale := [key for key in due if key not in fetched]:
         oldest = min(entries[key].retrieved for key in stale)

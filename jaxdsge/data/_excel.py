@@ -76,9 +76,7 @@ def read_workbook(content: bytes, name: str) -> dict[str, list[list[Cell]]]:
     size = 0
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
-            for title, cells in (
-                _xlsx_rows(content, name) if content.startswith(_XLSX) else _xls_rows(content)
-            ):
+            for title, cells in _xlsx_rows(content, name) if content.startswith(_XLSX) else _xls_rows(content):
                 size += len(cells) + 1
                 check_size(size, name)
                 sheets.setdefault(title, []).append(cells)

@@ -31,9 +31,7 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
     if len(content) > MAX_BYTES:
-        raise NotATable(
-            f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Save only the series you need."
-        )
+        raise NotATable(f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Save only the series you need.")
     return content
 
 

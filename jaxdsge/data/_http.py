@@ -88,9 +88,7 @@ class Service:
     def _allow_legacy_server(self) -> None:
         """IBGE's server has lacked RFC 5746, which OpenSSL 3 demands. Renegotiation itself stays off."""
         self._tls.options |= ssl.Options(_OP_LEGACY_SERVER_CONNECT) | ssl.OP_NO_RENEGOTIATION
-        message = (
-            f"{self.name} lacks secure TLS renegotiation. Connecting anyway, with its certificate checked."
-        )
+        message = f"{self.name} lacks secure TLS renegotiation. Connecting anyway, with its certificate checked."
         warnings.warn(message, DSGEWarning, stacklevel=2)
 
     def _attempt(self, path: str, parse: Callable[[Any], T]) -> T:

@@ -63,9 +63,7 @@ def _header(rows: list[Row], wanted: Collection[str], name: str) -> Row:
     if not candidates or any(data[n] and data[n + 1] and wide[n] for n in range(candidates[0] - 1)):
         raise DataError(f"{rows[first].place}: the data have no header. Put the series' names above them.")
     n = candidates[0]
-    has_units = (
-        n > 0 and n not in named and not data[n - 1] and wide[n - 1] and _are_units(rows[n], rows[n - 1])
-    )
+    has_units = n > 0 and n not in named and not data[n - 1] and wide[n - 1] and _are_units(rows[n], rows[n - 1])
     return rows[n - 1 if has_units else n]
 
 
@@ -74,9 +72,7 @@ def _check_width(header: Row, body: list[Row], separator: str) -> None:
     width = max(n for n, cell in enumerate(header.cells, 1) if cell != "")
     for row in body:
         if separator and row.filled and (len(row.cells) < width or any(c != "" for c in row.cells[width:])):
-            advice = (
-                "Quote numbers with decimal commas." if separator == "," else "Look for a stray separator."
-            )
+            advice = "Quote numbers with decimal commas." if separator == "," else "Look for a stray separator."
             if len(row.cells) < width:
                 advice = "Write NA for each missing value."
             raise DataError(f"{row.place}: {len(row.cells)} fields, but the header has {width}. {advice}")
@@ -97,9 +93,7 @@ def find_table(rows: list[Row], wanted: Collection[str], name: str, separator: s
     if any(is_date(cell) for row in body for cell in row.cells):  # then a row of dashes stands for no period
         body = [row for row in body if not all(map(is_missing, row.cells))]
     # R leaves the name of its first column out, separator and all.
-    if separator and all(
-        len(row.cells) == len(header.cells) + 1 and row.cells[-1] != "" for row in body if row.filled
-    ):
+    if separator and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] != "" for row in body if row.filled):
         labels = [as_text(row.at(0)) for row in body if row.filled]
         if all(map(is_date, labels)) and not any(map(is_date_name, names_in(header))):
             header = header._replace(cells=["", *header.cells])
@@ -121,8 +115,7 @@ def _joined(year: Column, part: Column, letter: str) -> Column:
 def _holds_years(column: Column) -> bool:
     """Whether a column under any name is meant as dates, which must then be read or refused."""
     return all(
-        (_YEAR_AS_NUMBER.fullmatch if is_number(cell) else _YEAR_IN_TEXT.search)(as_text(cell))
-        for cell in column.cells
+        (_YEAR_AS_NUMBER.fullmatch if is_number(cell) else _YEAR_IN_TEXT.search)(as_text(cell)) for cell in column.cells
     )
 
 
@@ -157,9 +150,7 @@ def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[C
 def check_undated(header: Row, body: list[Row]) -> None:
     """With no dates to tell, a row without values may be a missing period or just decoration."""
     if all(str(cell).startswith("-") and not is_number(cell) for cell in body[0].filled):
-        raise DataError(
-            f"{body[0].place} has only dashes. Write NA if it is a missing period, or else delete it."
-        )
+        raise DataError(f"{body[0].place} has only dashes. Write NA if it is a missing period, or else delete it.")
     for row in body:
         if not row.filled and (len(row.cells) > 1 or len(header.cells) == 1):
             raise DataError(

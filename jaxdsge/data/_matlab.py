@@ -43,9 +43,7 @@ def _vectors(variables: dict[str, Any], name: str) -> dict[str, np.ndarray]:
             is_vector = isinstance(value, np.ndarray) and value.ndim == 1 and value.size > 1
             found = {key: value} if is_vector and not key.startswith("__") else {}
         if repeated := found.keys() & vectors.keys():
-            raise DataError(
-                f"{name} has more than one variable called {listing(sorted(repeated))}. Keep one."
-            )
+            raise DataError(f"{name} has more than one variable called {listing(sorted(repeated))}. Keep one.")
         vectors |= found
     return vectors
 

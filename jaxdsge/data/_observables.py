@@ -90,9 +90,7 @@ def _recipe(asked: Preparation, activity: str, last: pd.Period) -> Preparation:
     columns = f"{activity}_obs_*"
     if asked.end is None and pd.Period(asked.start or FIRST_QUARTER).start_time > last.end_time:
         start = asked.start or FIRST_QUARTER
-        raise DataError(
-            f"The sample would start in {start}, but the series have nothing in common after {last}."
-        )
+        raise DataError(f"The sample would start in {start}, but the series have nothing in common after {last}.")
     standard = Preparation(
         start=FIRST_QUARTER, end=str(last), pandemic=columns, seasonal="inflation_obs_*", demean=True
     )
@@ -137,9 +135,7 @@ def observables(
             "Leave growth unset, and name no series in hp_gap."
         )
     if refresh and (offline or paths):
-        raise DataError(
-            f"--refresh downloads the series, so it cannot go with {'--from' if paths else '--offline'}."
-        )
+        raise DataError(f"--refresh downloads the series, so it cannot go with {'--from' if paths else '--offline'}.")
     if paths:
         monthly, origin = read_sources(paths, keys)
     else:

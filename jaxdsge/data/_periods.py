@@ -19,9 +19,7 @@ _DECIMAL_QUARTERS = {"": 1, "25": 2, "5": 3, "75": 4}
 
 def _spell_out(column: Column) -> Column:
     """Rewrite years with a suffix, whose meaning only the whole column shows: 2004.25, 2004.2, 200402."""
-    matches = [
-        re.fullmatch(r"((?:1[6-9]|20)\d\d)(?:[-.,:/ ]?(\d\d?))?", as_text(cell)) for cell in column.cells
-    ]
+    matches = [re.fullmatch(r"((?:1[6-9]|20)\d\d)(?:[-.,:/ ]?(\d\d?))?", as_text(cell)) for cell in column.cells]
     parts = [(match[1], match[2] or "") for match in matches if match]
     suffixes = {suffix for _, suffix in parts}
     decimal = all(re.fullmatch(r"\d{4}([.,]\d+)?", as_text(cell)) for cell in column.cells)
@@ -47,9 +45,7 @@ def _stamps(column: Column, day_first: bool) -> list[Stamp]:
         if stamp := parse_date(cell, day_first):
             stamps.append(stamp)
         elif parse_date(cell, not day_first):
-            raise DataError(
-                f"{place}: {quoted(cell)} has day and month in another order than the other dates."
-            )
+            raise DataError(f"{place}: {quoted(cell)} has day and month in another order than the other dates.")
         else:
             problem = "the date is empty" if cell == "" else f"{quoted(as_text(cell))} is not a date"
             raise DataError(f"{place}: {problem}. Write dates as 2004Q1, 2004-01 or 2004-01-31.")
@@ -119,7 +115,5 @@ def parse_periods(column: Column, frequency: str | None = None) -> pd.PeriodInde
         raise errors[0]
     for cell, place, one, other in zip(column.cells, column.places, readings[0], readings[-1], strict=True):
         if one != other:
-            raise DataError(
-                f"{place}: {quoted(cell)} could be in {one} or {other}. Write it as year-month-day."
-            )
+            raise DataError(f"{place}: {quoted(cell)} could be in {one} or {other}. Write it as year-month-day.")
     return readings[0]

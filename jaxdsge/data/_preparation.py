@@ -184,16 +184,12 @@ def prepare(table: pd.DataFrame, preparation: Preparation) -> pd.DataFrame:
     steps = _apply(table, "growth", chosen["growth"], lambda s: _log_level(s).diff())
     if names := chosen["hp_gap"]:
         weight = _smoothing(table, p.hp_lambda)
-        steps += _apply(
-            table, "hp_gap", names, lambda s: one_sided_hp_gap(_log_level(s), weight), hp_lambda=weight
-        )
+        steps += _apply(table, "hp_gap", names, lambda s: one_sided_hp_gap(_log_level(s), weight), hp_lambda=weight)
     if p.start or p.end:
         table = _cut(table, p.start, p.end)
         steps.append({"step": "sample", "start": str(table.index[0]), "end": str(table.index[-1])})
     if quarters := list(PANDEMIC_QUARTERS if p.pandemic_quarters is None else p.pandemic_quarters):
-        steps += _apply(
-            table, "pandemic", chosen["pandemic"], lambda s: _blank(s, quarters), quarters=quarters
-        )
+        steps += _apply(table, "pandemic", chosen["pandemic"], lambda s: _blank(s, quarters), quarters=quarters)
     steps += _apply(table, "seasonal", chosen["seasonal"], _remove_seasons)
     steps += _apply(table, "detrend", chosen["detrend"], remove_trend)
     steps += _apply(table, "demean", chosen["demean"], lambda s: s - s.mean())

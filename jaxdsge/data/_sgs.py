@@ -55,9 +55,7 @@ def read_sgs_table(sheet: Sheet, name: str) -> list[Found]:
 
 
 def is_sgs_json(reply: Any) -> bool:
-    return isinstance(reply, list) and any(
-        isinstance(r, dict) and {"data", "valor"} <= r.keys() for r in reply
-    )
+    return isinstance(reply, list) and any(isinstance(r, dict) and {"data", "valor"} <= r.keys() for r in reply)
 
 
 def _records(reply: list[Any], name: str) -> tuple[Column, Column]:

@@ -93,9 +93,7 @@ def _found(labels: tuple[str, ...], entries: list[tuple[Cell, Cell, str]]) -> Fo
     # An index cannot be zero, so there a dash means that nothing was measured.
     dash: Cell = "" if "numero-indice" in fold(title) else 0.0
     values = Column(str(key or labels[-1]), [without_marker(cell, dash) for cell in cells], places)
-    return Found(
-        title, key, partial(to_series, Column("month", months, places), values, "M" if key else None)
-    )
+    return Found(title, key, partial(to_series, Column("month", months, places), values, "M" if key else None))
 
 
 def read_sidra(sheet: Sheet) -> list[Found]:

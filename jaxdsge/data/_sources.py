@@ -126,14 +126,10 @@ def _check_complete(absent: list[Key], skipped: list[str]) -> None:
         )
     if absent:
         message = f"The sources lack the {listing(map(str, absent))}, so it counts as missing."
-        warnings.warn(
-            f"{message} SIDRA's tables 655, 2938, 1419 and 7060 have it.", DSGEWarning, stacklevel=4
-        )
+        warnings.warn(f"{message} SIDRA's tables 655, 2938, 1419 and 7060 have it.", DSGEWarning, stacklevel=4)
 
 
-def read_sources(
-    paths: Sequence[PathLike], keys: Sequence[Key]
-) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
+def read_sources(paths: Sequence[PathLike], keys: Sequence[Key]) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
     """The monthly series that `keys` name, and a record of where they came from."""
     scans = {path: _scan(path, named) for path, named in _files(paths).items()}
     skipped = [path.name for path, (found, _) in scans.items() if not found]

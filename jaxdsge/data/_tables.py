@@ -72,9 +72,7 @@ def _regular(table: pd.DataFrame, name: str) -> pd.DataFrame:
     skipped = index.difference(table.index)
     if len(skipped) > max(len(table), 12):
         message = f"{name} has only {len(table)} of the {len(index)} periods from {first} to {last}."
-        warnings.warn(
-            f"{message} The others count as missing. Is a date mistyped?", DSGEWarning, stacklevel=4
-        )
+        warnings.warn(f"{message} The others count as missing. Is a date mistyped?", DSGEWarning, stacklevel=4)
     elif len(skipped):
         log.info("%s skips %s: read as missing.", name, listing(map(str, skipped)))
     return table.reindex(index) if dated else table.reindex(index).reset_index(drop=True)
@@ -142,15 +140,11 @@ def _choose_sheet(sheets: list[Sheet], choice: str | int | None, wanted: set[str
     candidates = matching or tables or sheets[:1]
     if len(candidates) > 1:
         found = listing(repr(sheet.name) for sheet in candidates)
-        raise DataError(
-            f"{name} has tables on several sheets: {found}. Choose one by name, or save it alone."
-        )
+        raise DataError(f"{name} has tables on several sheets: {found}. Choose one by name, or save it alone.")
     return candidates[0]
 
 
-def read_table(
-    path: PathLike, *, sheet: str | int | None = None, columns: Iterable[str] | None = None
-) -> pd.DataFrame:
+def read_table(path: PathLike, *, sheet: str | int | None = None, columns: Iterable[str] | None = None) -> pd.DataFrame:
     """Read observables from a CSV, TSV, Excel or MATLAB file, as floats with NaN for missing values.
 
     The index is a regular PeriodIndex, or a RangeIndex if the file has no dates. `columns` names the

@@ -43,7 +43,7 @@ class Runner:
         variables: int,
         report: Callable[[int], None],
     ) -> None:
-        self.advance, self.inputs, self.hardware, self.pool, self.report = advance, inputs, hardware, pool, report
+        self.advance, self.inputs, self.hardware, self.pool, self.report = (advance, inputs, hardware, pool, report)
         # Shorter chunks for larger models keep progress and Ctrl-C prompt. The draws do not depend on them.
         self.chunk = int(np.clip(100_000 // variables**2, 1, CHUNK))
 

@@ -1,6 +1,7 @@
 """Whether a sample can be trusted, in numbers and in words."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -58,25 +59,32 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior)
             f"{saturated:.0%} of the draws stopped at the longest path allowed, so the chains move slowly. Some "
             "parameters may be barely identified; tighten their priors or fix them."
         )
-    return findings + _about_the_mode(draws, laplace, prior)
-
-
-def _about_the_mode(draws: Draw, laplace: Laplace, prior: JointPrior) -> list[str]:
-    names, findings = prior.coordinates, []
     if laplace.flat.size:
         findings.append(
-            f"At the mode, the posterior is flat or not concave along {heaviest(laplace.flat, names)}: the data "
-            "do not pin that direction down, or the mode lies on an edge. The sampler started from the prior's "
-            "spread there."
+            f"At the mode, the posterior is flat or not concave along {heaviest(laplace.flat, prior.coordinates)}: "
+            "the data do not pin that direction down, or the mode lies on an edge. The sampler started from the "
+            "prior's spread there."
         )
+    for share, message in _missed_modes(draws, laplace, prior):
+        if share >= 0.05:
+            findings.append(f"{message} Choose between the modes with the priors.")
+        elif share >= 0.01:
+            logging.getLogger("jaxdsge").info(message)
+    return findings
+
+
+def _missed_modes(draws: Draw, laplace: Laplace, prior: JointPrior) -> Iterator[tuple[float, str]]:
     points = draws.point.reshape(-1, prior.dimension).astype(float)
     for rival in laplace.rivals:
         # Did any draw get half-way there, along the line that best tells the two modes apart?
-        axis = np.linalg.solve(laplace.covariance, rival - laplace.mode)
-        if np.max((points - laplace.mode) @ axis) < (rival - laplace.mode) @ axis / 2:
-            apart = (rival - laplace.mode) / np.sqrt(np.diag(laplace.covariance))
-            return findings + [
-                f"The search found another mode, nearly as high, that differs in {heaviest(apart[:, None], names)}. "
-                "No chain went there, so the estimates describe one mode only. Choose between them with the priors."
-            ]
-    return findings
+        gap = rival.point - laplace.mode
+        axis = np.linalg.solve(laplace.covariance, gap)
+        if np.max((points - laplace.mode) @ axis) < gap @ axis / 2:
+            names = heaviest((gap**2 / np.diag(laplace.covariance))[:, None], prior.coordinates)
+            yield (
+                rival.share,
+                (
+                    f"Another mode, which differs most in {names}, holds about {rival.share:.0%} of the posterior. No "
+                    "chain went there, so the estimates leave it out; `other_modes` in run.json has its values."
+                ),
+            )

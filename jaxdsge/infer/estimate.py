@@ -14,7 +14,8 @@ from jax.experimental import multihost_utils
 from threadpoolctl import threadpool_limits
 
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, whole_number
-from jaxdsge.infer import diagnostics, precision as float32, record
+from jaxdsge.infer import diagnostics, record
+from jaxdsge.infer import precision as float32
 from jaxdsge.infer.chains import Runner, as_argument
 from jaxdsge.infer.devices import Hardware, choose_hardware
 from jaxdsge.infer.fit import Fit
@@ -135,7 +136,9 @@ def _sample(
     state, settings = placeholder(chains, dimension)
     with display.stage("compile", "Compiling the gradient"):
         compiling = pool.submit(gradient_program(target, hardware.exact()).lower(state.point[0], inputs))
-        sampler = pool.submit(nuts_program(target, hardware).lower(as_argument(state, hardware), 0, 0, settings, inputs))
+        sampler = pool.submit(
+            nuts_program(target, hardware).lower(as_argument(state, hardware), 0, 0, settings, inputs)
+        )
         gradient = compiling.result()
     with display.stage("mode", "Finding the mode"):
         laplace = find_mode(target, gradient, inputs, seed, pool)

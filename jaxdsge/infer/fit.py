@@ -59,5 +59,5 @@ class Fit(Draws):
         run_folder.write(path, self._groups, table, self._info)
 
     def __repr__(self) -> str:
-        sizes = "{chain} chains of {draw} draws".format_map(self._values.sizes)  # type: ignore[arg-type]
+        sizes = "{chain} chains of {draw} draws".format_map(self._values.sizes)
         return f"<Fit of {self.model.name}: {sizes}, {len(self.warnings)} warnings>"

@@ -6,7 +6,9 @@ from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from scipy.special import softmax
 
 from jaxdsge.errors import SolveError
 from jaxdsge.infer.density import checked_likelihood
@@ -16,7 +18,14 @@ from jaxdsge.infer.programs import objective
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.model.joint_prior import JointPrior
 
-_STARTS = 6
+_STARTS = 8
+
+
+class Rival(NamedTuple):
+    """Another local mode."""
+
+    point: np.ndarray
+    share: float  # of the mass around all the modes found, by the Laplace approximation at each
 
 
 class Laplace(NamedTuple):
@@ -25,8 +34,19 @@ class Laplace(NamedTuple):
     mode: np.ndarray
     covariance: np.ndarray
     flat: np.ndarray  # as columns, the directions in which the Hessian is not positive
-    rivals: list[np.ndarray]  # other local modes, nearly as high
+    rivals: list[Rival]
     peak: Minimum  # the mode of the density over the parameters' own units, as Dynare reports it
+
+
+class _Mode(NamedTuple):
+    point: np.ndarray
+    value: float
+    covariance: np.ndarray
+    flat: np.ndarray
+
+    def distance(self, point: np.ndarray) -> float:
+        """Squared, in standard deviations."""
+        return (point - self.point) @ np.linalg.solve(self.covariance, point - self.point)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -51,7 +71,9 @@ def find_mode(target: Target, gradient: Callable[..., Any], inputs: Inputs, seed
     first = _first_point(target, inputs, draws)
     if not np.isfinite(potential(first)[0]):
         try:
-            checked_likelihood(target.likelihood, prior.write(prior.constrain(first)[0], inputs.parameters), inputs.y)
+            checked_likelihood(
+                target.likelihood, prior.write(prior.constrain(jnp.asarray(first))[0], inputs.parameters), inputs.y
+            )
         except SolveError as error:
             raise SolveError(f"The estimation cannot start from the model's parameter values. {error}") from None
         raise SolveError(
@@ -63,13 +85,13 @@ def find_mode(target: Target, gradient: Callable[..., Any], inputs: Inputs, seed
         if len(starts) < _STARTS and np.isfinite(potential(draw)[0]):
             starts.append(draw)
 
-    best, *others = sorted(pool.map(lambda u: minimise(potential, u, np.diag(sd)), starts), key=lambda m: m.value)
-    covariance, flat = from_hessian(hessian(potential, best.point, 1e-5 * sd, pool.map), sd)
-    factor = np.linalg.cholesky(covariance)
-    rivals = [
-        other.point
-        for other in others
-        if other.value < best.value + 5 and np.linalg.norm(np.linalg.solve(factor, other.point - best.point)) > 1
-    ]
-    peak = minimise(objective(gradient, inputs._replace(jacobian=0.0)), best.point, factor, most_steps=200)
-    return Laplace(best.point, covariance, flat, rivals, peak)
+    modes: list[_Mode] = []
+    for found in sorted(pool.map(lambda u: minimise(potential, u, np.diag(sd)), starts), key=lambda m: m.value):
+        if not modes or (found.value < modes[0].value + 10 and all(m.distance(found.point) > 1 for m in modes)):
+            modes.append(_Mode(*found, *from_hessian(hessian(potential, found.point, 1e-5 * sd, pool.map), sd)))
+    shares = softmax([np.linalg.slogdet(mode.covariance)[1] / 2 - mode.value for mode in modes])
+    best = modes[np.argmax(shares)]
+    rivals = [Rival(mode.point, share) for mode, share in zip(modes, shares, strict=True) if mode is not best]
+    own_units = objective(gradient, inputs._replace(jacobian=0.0))
+    peak = minimise(own_units, best.point, np.linalg.cholesky(best.covariance), most_steps=200)
+    return Laplace(best.point, best.covariance, best.flat, rivals, peak)

@@ -34,7 +34,9 @@ def _unskew(x: Any, skew: Any, xp: Any = np) -> Any:
     return x * xp.cosh(skew) - xp.sqrt(1 + x**2) * xp.sinh(skew)
 
 
-def _metric(centre: np.ndarray, scale: np.ndarray, skew: np.ndarray, shift: np.ndarray, covariance: np.ndarray) -> Metric:
+def _metric(
+    centre: np.ndarray, scale: np.ndarray, skew: np.ndarray, shift: np.ndarray, covariance: np.ndarray
+) -> Metric:
     factor = np.linalg.cholesky(covariance)
     return Metric(centre, scale, skew, shift, factor, np.linalg.inv(factor))
 

@@ -25,7 +25,7 @@ class Program:
         self.shardings: list[Any] = [SingleDeviceSharding(hardware.devices[0])] * arguments
         if batched:
             # Each device loops over its own chains' trees, and never waits for another's.
-            mesh, specs = Mesh(np.array(hardware.devices), ("chain",)), (_BY_CHAIN, *[_WHOLE] * (arguments - 1))
+            mesh, specs = (Mesh(np.array(hardware.devices), ("chain",)), (_BY_CHAIN, *[_WHOLE] * (arguments - 1)))
             function = jax.vmap(function, in_axes=(0, *[None] * (arguments - 1)))
             function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=_BY_CHAIN, check_vma=False)
             self.shardings = [NamedSharding(mesh, spec) for spec in specs]

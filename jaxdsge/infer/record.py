@@ -77,9 +77,12 @@ def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
 
 
 def of_results(prior: JointPrior, draws: Draw, laplace: Laplace) -> dict[str, Any]:
-    values, _ = jax.jit(prior.constrain)(laplace.peak.point)
+    def named(point: np.ndarray) -> dict[str, float]:
+        return dict(zip(prior.flat, jax.jit(prior.constrain)(point)[0].tolist(), strict=True))
+
     return {
-        "mode": {"log_posterior": -laplace.peak.value, "parameters": dict(zip(prior.flat, values.tolist(), strict=True))},
+        "mode": {"log_posterior": -laplace.peak.value, "parameters": named(laplace.peak.point)},
+        "other_modes": [{"share": rival.share, "parameters": named(rival.point)} for rival in laplace.rivals],
         "divergences": draws.diverging.sum(),
         "gradients": draws.steps.sum(),
     }

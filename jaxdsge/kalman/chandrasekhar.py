@@ -49,12 +49,12 @@ def chandrasekhar(
         V, errors = GW[:p], GA[:p] - data
         (by_F, log_det, variances), (by_D, _, _) = _invert(J[:p]), _invert(D)
         FV, FE = by_F @ V, by_F @ errors
-        carry = J - GW @ (by_D @ V.T), D - V.T @ FV, GW[p:] - J[p:] @ FV, GA[p:] - J[p:] @ FE, form + errors.T @ FE
+        carry = (J - GW @ (by_D @ V.T), D - V.T @ FV, GW[p:] - J[p:] @ FV, GA[p:] - J[p:] @ FE, form + errors.T @ FE)
         return carry, jnp.where(jnp.all(variances > floor), log_det, jnp.nan)
 
     deviations = jnp.where(missing, 0, jnp.where(missing, 0, y) - mean)[:, :, None]
     J = G @ (start @ G[:p].T) + H @ H[:p].T
-    carry = J, J[:p], J[p:], jnp.zeros((len(start), 1)), jnp.zeros((1, 1))
+    carry: Any = J, J[:p], J[p:], jnp.zeros((len(start), 1)), jnp.zeros((1, 1))
     (J, D, W, A, form), log_dets = lax.scan(step, carry, deviations[:first_gap])
     total = log_dets.sum() + (y.size - gaps) * math.log(2 * math.pi)
     if not gaps:

@@ -44,8 +44,8 @@ def explain(likelihood: Likelihood, parameters: Arrays, y: Any, status: Status) 
 def _predictable(space: StateSpace, y: np.ndarray, names: list[str]) -> str:
     """Filter until a forecast variance vanishes, and name the series in its null direction."""
     mean, G, H = space
-    P = np.asarray(stationary_covariance(space))
-    floor = np.asarray(variance_floor(space, P))  # type: ignore[arg-type]
+    P: Any = np.asarray(stationary_covariance(space))
+    floor = np.asarray(variance_floor(space, P))
     for row in y:
         seen, S = np.flatnonzero(~np.isnan(row)), G @ P @ G.T + H @ H.T
         if constant := [names[i] for i in seen if floor[i] <= 0]:

@@ -61,7 +61,7 @@ def observe(model: Model, data: Any) -> Observations:
 
 
 def _from_arrays(variables: Layout, data: Mapping[str, Any]) -> dict[str, Any]:
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, value in data.items():
         try:
             array = value if isinstance(value, jax.core.Tracer) else np.asarray(value, float)

@@ -6,10 +6,10 @@ relative to the national consumer price index. See docs/regional_nk.md.
 """
 
 from collections.abc import Mapping
-from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
+import numpy as np
 
 import jaxdsge as dsge
 
@@ -69,8 +69,7 @@ def equations(x: Any, e: Any, p: Any) -> dict[str, Any]:
         "cost push": x.zU - p.rhoU * past.zU - e.eU - e.vU,
         # Observables, in percent a quarter
         "observed growth": x.growth_obs - 100 * jnp.log(x.Y / past.Y),
-        "observed inflation": x.inflation_obs
-        - 100 * ((1 - p.openness) * jnp.log(x.PIP) + p.openness * jnp.log(x.PI)),
+        "observed inflation": x.inflation_obs - 100 * ((1 - p.openness) * jnp.log(x.PIP) + p.openness * jnp.log(x.PI)),
         "observed rate": x.rate_obs - 100 * jnp.log(p.beta * x.R),
     }
 
@@ -172,11 +171,11 @@ def model(regions: int | Mapping[str, float] = 2, thesis: bool = False) -> dsge.
     regions: their GDP shares by label, or their number, the first then being calibrated as São Paulo.
     thesis: the thesis chapter's model, without habit, adjustment costs or indexation.
     """
-    if isinstance(regions, Integral) and regions >= 1:
-        sizes = {str(i + 1): 0.682 / (regions - 1) if i else 0.318 for i in range(regions)} if regions > 1 else {"1": 1.0}
-        sao_paulo = "1"
-    elif hasattr(regions, "keys"):
-        sizes, sao_paulo = dict(regions), "SP"
+    if hasattr(regions, "keys"):
+        sizes, sao_paulo = dict(cast(Mapping, regions)), "SP"
+    elif isinstance(regions, int | np.integer) and regions >= 1:
+        others = {str(i): 0.682 / (regions - 1) for i in range(2, regions + 1)}
+        sizes, sao_paulo = {"1": 0.318 if others else 1.0, **others}, "1"
     else:
         raise dsge.ModelError(f"`regions` must be a whole number from 1, or GDP shares by label, not {regions!r}.")
     frictions = {"habit": 0.6, "kappa": 4.0, "iota": 0.3}

@@ -30,9 +30,7 @@ def named_residuals(returned: Any) -> dict[str, jax.Array]:
     if isinstance(returned, list | tuple):
         returned = {f"equation {i + 1}": residual for i, residual in enumerate(returned)}
     if not isinstance(returned, Mapping):
-        raise ModelError(
-            f"The equations must return a dict of residuals by name, not {type(returned).__name__}."
-        )
+        raise ModelError(f"The equations must return a dict of residuals by name, not {type(returned).__name__}.")
     residuals = {str(name): jnp.asarray(value) for name, value in returned.items()}
     for name, residual in residuals.items():
         if not jnp.issubdtype(residual.dtype, jnp.floating):

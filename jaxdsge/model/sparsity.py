@@ -4,6 +4,7 @@ Each array of the program is replaced by a boolean array with one more axis, ove
 operation without a rule makes every output depend on all that it reads, which costs time and is never wrong.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,7 +40,7 @@ def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.
 def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray]:
     name, params = eqn.primitive.name, eqn.params
     if name in _ELEMENTWISE:
-        return [np.logical_or.reduce(np.broadcast_arrays(*masks))]
+        return [functools.reduce(np.logical_or, masks)]
     if name in _REDUCTIONS:
         return [masks[0].any(axis=tuple(params["axes"]))]
     if name in _CALLS:

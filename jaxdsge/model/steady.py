@@ -142,7 +142,7 @@ def _find_root(residuals: Residuals, start: jax.Array, parameters: Arrays) -> tu
 
     tolerance = float(jnp.finfo(start.dtype).eps) ** (2 / 3)
     solver: Any = optimistix.LevenbergMarquardt(rtol=tolerance, atol=tolerance)
-    search = optimistix.least_squares(residuals, solver, start, parameters, max_steps=2000, throw=False)
+    search: Any = optimistix.least_squares(residuals, solver, start, parameters, max_steps=2000, throw=False)
     # A damped search also stops in a local minimum, or on its way to infinity. A full step tells.
     step = _newton_step(residuals, search.value, parameters, residuals(search.value, parameters))
     converged = jnp.all(jnp.abs(step) <= tolerance**0.5 * (1 + jnp.abs(search.value)))

@@ -31,9 +31,7 @@ class Namespace:
 class Dated(Namespace):
     """Variables or shocks: `x.Y` now, `x(-1).Y` a period ago, `x.steady.Y` in the steady state."""
 
-    def __init__(
-        self, kind: str, steady: Mapping[str, Any], read: Callable[[str, int], Any], shift: int = 0
-    ) -> None:
+    def __init__(self, kind: str, steady: Mapping[str, Any], read: Callable[[str, int], Any], shift: int = 0) -> None:
         super().__init__(kind, steady)
         self.steady = Namespace(kind, steady)
         self.__origin = (kind, steady, read)

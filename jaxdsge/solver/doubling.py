@@ -77,7 +77,7 @@ def doubling(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
         # Rounding can turn a rank failure into a solution with enormous coefficients.
         return policy, converged & (largest(policy) < 1e9), state[2] + 1
 
-    policy, ok, _ = lax.while_loop(lambda state: ~state[1] & (state[2] < 2), attempt, (shifted, False, 0))
+    policy, ok, _ = lax.while_loop(lambda state: ~state[1] & (state[2] < 2), attempt, (shifted, jnp.array(False), 0))
     if sum(shape) == 0:
         return policy, require(ok, Status.BREAKDOWN.value)
     cause = lax.cond(ok, lambda: Status.OK.value, lambda: _diagnose(one_period(system, indices, shifted)))

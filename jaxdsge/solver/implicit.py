@@ -30,7 +30,7 @@ def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
     size = B + A @ selector(indices.forward, len(B)) + C @ selector(indices.states, len(B))
     by_row = 1 / jnp.maximum(size.max(axis=1, keepdims=True), 1e-30)
     units = 1 / jnp.maximum((by_row * size).max(axis=0), 1e-30)
-    columns = rows(units, indices.forward), units, rows(units, indices.states), 1
+    columns = rows(units, indices.forward), units, rows(units, indices.states), jnp.ones(())
     return System(*(by_row * matrix * scale for matrix, scale in zip(system, columns, strict=True))), units
 
 
@@ -42,9 +42,9 @@ def _regular(inverse: jax.Array, terms: jax.Array) -> jax.Array:
 def at_generic_root(system: System, indices: Indices) -> tuple[jax.Array, jax.Array]:
     """A λ² + B λ + C, and its terms' magnitudes, at an arbitrary λ. It is singular only if it always is."""
     root, size = 0.7390851332, len(system.B)
-    terms = system.A @ selector(indices.forward, size) * root, system.B
-    terms += (system.C @ selector(indices.states, size) / root,)  # type: ignore[assignment]
-    return sum(terms), sum(map(jnp.abs, terms))  # type: ignore[return-value]
+    lead = system.A @ selector(indices.forward, size) * root
+    lag = system.C @ selector(indices.states, size) / root
+    return lead + system.B + lag, jnp.abs(lead) + jnp.abs(system.B) + jnp.abs(lag)
 
 
 def _inverse(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
@@ -90,8 +90,8 @@ def _solve_jvp(indices: Indices, solver: str, primals: tuple[System], tangents: 
     dAY = d.A @ Y + system.A @ dY
     dH = -inverse @ (d.D + d.B @ H + dAY @ rows(H, indices.states))
     dM = d.B + dAY @ selector(indices.states, len(G))
-    flat = np.zeros((), jax.dtypes.float0)
-    return ((G, H, inverse), verdict), ((direct + K @ dY @ T, dH, -inverse @ dM @ inverse), Verdict(flat, flat))  # type: ignore[arg-type]
+    flat: Any = np.zeros((), jax.dtypes.float0)
+    return ((G, H, inverse), verdict), ((direct + K @ dY @ T, dH, -inverse @ dM @ inverse), Verdict(flat, flat))
 
 
 def solve_system(system: System, indices: Indices, solver: str) -> tuple[jax.Array, jax.Array, Verdict]:

@@ -66,8 +66,6 @@ def _on_host(indices: Indices, system: System) -> tuple[np.ndarray, np.ndarray]:
 
 def qz(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
     """Y in f(t) = Y s(t-1), through a callback."""
-    shapes = jax.ShapeDtypeStruct(tuple(map(len, indices)), system.B.dtype), jax.ShapeDtypeStruct((), np.int32)
-    policy, status = jax.pure_callback(
-        functools.partial(_on_host, indices), shapes, system, vmap_method="sequential"
-    )
+    shapes = (jax.ShapeDtypeStruct(tuple(map(len, indices)), system.B.dtype), jax.ShapeDtypeStruct((), np.int32))
+    policy, status = jax.pure_callback(functools.partial(_on_host, indices), shapes, system, vmap_method="sequential")
     return policy, Verdict(status == Status.OK.value, status)

@@ -34,9 +34,7 @@ ACROSS = ";Mês\n;janeiro 2020;fevereiro 2020\nBrasil;0,2;-\nGoiânia (GO);...;0
 
 
 def sample(shared, file, title):
-    (found,) = (
-        f for f in find_series((shared / "data/samples" / file).read_bytes(), file) if title in f.title
-    )
+    (found,) = (f for f in find_series((shared / "data/samples" / file).read_bytes(), file) if title in f.title)
     return found
 
 
@@ -54,9 +52,7 @@ def test_real_exports(shared, file, title, key, count, first, last, total):
     assert series.sum() == pytest.approx(total, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("file", "title"), [("sidra_8888.xlsx", "Maranhão"), ("ibge_v3_1612.json", "Brasil")]
-)
+@pytest.mark.parametrize(("file", "title"), [("sidra_8888.xlsx", "Maranhão"), ("ibge_v3_1612.json", "Brasil")])
 def test_real_exports_with_only_markers(shared, file, title):
     assert sample(shared, file, title).read().empty
 
@@ -67,16 +63,11 @@ def test_real_exports_with_only_markers(shared, file, title):
         TITLE + MONTHLY + GENERAL + ACROSS,
         TITLE + YEARLY + GENERAL + ACROSS.replace("0,", "9,") + TITLE + MONTHLY + GENERAL + ACROSS,
         TITLE + YEARLY + GENERAL + ACROSS.replace("0,", "9,") + MONTHLY + GENERAL + ACROSS,
-        TITLE
-        + MONTHLY
-        + GENERAL
-        + "Mês\tBrasil\tGoiânia - GO\njaneiro 2020\t0.2\tX\nfevereiro 2020\t-\t0.4\n",
+        TITLE + MONTHLY + GENERAL + "Mês\tBrasil\tGoiânia - GO\njaneiro 2020\t0.2\tX\nfevereiro 2020\t-\t0.4\n",
         TITLE + MONTHLY + "Cód.;Local;Mês x Geral\n;;janeiro 2020;;fevereiro 2020;\n"
         ";;Índice geral;1.Alimentação;Índice geral;1.Alimentação\n"
         "1;Brasil;0,2;7;-;7\n5208707;Goiânia (GO);...;7;0,4;7\n",
-        TITLE
-        + MONTHLY
-        + ";;Mês\n;;janeiro 2020;fevereiro 2020\nBrasil;1.Alimentação;7;7\n;Índice geral;0,2;-\n"
+        TITLE + MONTHLY + ";;Mês\n;;janeiro 2020;fevereiro 2020\nBrasil;1.Alimentação;7;7\n;Índice geral;0,2;-\n"
         "Goiânia (GO);1.Alimentação;7;7\n;Índice geral;...;0,4\n",
     ],
 )
@@ -85,9 +76,7 @@ def test_sidra_layouts(text):
     assert known(text) == expected
 
 
-@pytest.mark.parametrize(
-    ("old", "new"), [("IPCA", "IPCA15"), ("IPCA", "INPC"), ("Índice geral", "2.Habitação")]
-)
+@pytest.mark.parametrize(("old", "new"), [("IPCA", "IPCA15"), ("IPCA", "INPC"), ("Índice geral", "2.Habitação")])
 def test_other_price_indexes_are_not_the_ipca(old, new):
     assert known((TITLE + MONTHLY + GENERAL + ACROSS).replace(old, new)) == []
 

@@ -37,9 +37,7 @@ def test_gap_is_the_last_residual_of_each_two_sided_filter(table, smoothing, mis
     expected = np.full(40, np.nan)
     for t in np.flatnonzero(~np.isnan(y))[2:]:
         known, second = ~np.isnan(y[: t + 1]), np.diff(np.eye(t + 1), 2, axis=0)
-        trend = np.linalg.solve(
-            np.diag(known) + (smoothing or 1600) * second.T @ second, np.nan_to_num(y[: t + 1])
-        )
+        trend = np.linalg.solve(np.diag(known) + (smoothing or 1600) * second.T @ second, np.nan_to_num(y[: t + 1]))
         expected[t] = y[t] - trend[-1]
     gap = prepare(table, Preparation(hp_gap="gdp", hp_lambda=smoothing)).gdp
     np.testing.assert_allclose(gap, expected, atol=1e-7)

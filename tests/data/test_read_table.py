@@ -32,9 +32,7 @@ def check(table, expected=EXPECTED):
         CLEAN.replace(",", "\t").replace("\n", "\r"),
         CLEAN.replace(",,", ",NA,").replace(",", "   "),
         CLEAN.replace(",", " , ").replace("-", "−").replace("1200.5", '"1,200.5"'),
-        "sep=;\nPIB, inflação; 2004\nAtualizado:;01/02/2024\n\n"
-        + BRAZILIAN
-        + "\nFonte: IBGE, 2024\nTotal;3;4\n",
+        "sep=;\nPIB, inflação; 2004\nAtualizado:;01/02/2024\n\n" + BRAZILIAN + "\nFonte: IBGE, 2024\nTotal;3;4\n",
         HEADER + ",%,% a.a.\n" + "\n,,\n".join(LINES),
         HEADER + ",-,-\n" + "".join(LINES[:2]) + HEADER + "".join(LINES[2:]),
         HEADER + "".join(reversed(LINES)),
@@ -85,9 +83,7 @@ def test_dates(write, dates, first):
     assert list(table.y) == [0, 1, 2, 3]
 
 
-@pytest.mark.parametrize(
-    "dates", [("2004Q1", "2004Q2", "2004Q4"), ("01/01/2004", "01/04/2004", "01/10/2004")]
-)
+@pytest.mark.parametrize("dates", [("2004Q1", "2004Q2", "2004Q4"), ("01/01/2004", "01/04/2004", "01/10/2004")])
 def test_a_skipped_quarter_is_missing(write, dates):
     table = read_table(write("date,y\n{},1\n{},2\n{},4\n".format(*dates)))
     np.testing.assert_array_equal(table.y, [1, 2, np.nan, 4])
