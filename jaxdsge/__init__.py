@@ -20,6 +20,7 @@ _HOMES = {
     "Model": "model.model",
     "Numerical": "model.steady",
     **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform"], "model.priors"),
+    "Pooled": "model.pooled",
     "load_model": "loading",
     "Status": "solver.status",
     **dict.fromkeys(["Solution", "solve"], "analysis.solution"),
@@ -41,6 +42,7 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.infer.fit import Fit as Fit
     from jaxdsge.loading import load_model as load_model
     from jaxdsge.model.model import Model as Model
+    from jaxdsge.model.pooled import Pooled as Pooled
     from jaxdsge.model.priors import Beta as Beta
     from jaxdsge.model.priors import Gamma as Gamma
     from jaxdsge.model.priors import InvGamma as InvGamma

@@ -103,11 +103,10 @@ def evaluate(
 ) -> None:
     """Print the log likelihood, its gradient and the log prior at one parameter point."""
     from jaxdsge.cli import models, results, tables
-    from jaxdsge.kalman.observations import column_names
 
     models.keep_compiled_programs()
     model = models.build_model(options, region)
-    results.show_evaluation(model, tables.read_data(region, table, series, steps, column_names(model)), solver, as_json)
+    results.show_evaluation(model, tables.read_data(model, region, table, series, steps), solver, as_json)
 
 
 @app.command()
@@ -130,9 +129,8 @@ def estimate(
     started = time.perf_counter()
     note(f"Loading {options.model}")
     from jaxdsge.cli import models, runs, tables
-    from jaxdsge.kalman.observations import column_names
 
     with claimed(out, overwrite) if runs.join_cluster(cluster) else contextlib.nullcontext() as folder:
         models.keep_compiled_programs()
         model = runs.with_fixed(models.build_model(options, region), fix or [], list(models.assigned(options)))
-        runs.run(model, tables.read_data(region, table, series, steps, column_names(model)), sampler, folder, started)
+        runs.run(model, tables.read_data(model, region, table, series, steps), sampler, folder, started)

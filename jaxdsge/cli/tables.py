@@ -1,12 +1,16 @@
 """From DATA and its options to a table of observables."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jaxdsge import data
 from jaxdsge.cli.options import PreparationOptions, SeriesOptions, TableOptions
 from jaxdsge.errors import DSGEError
+
+if TYPE_CHECKING:
+    from jaxdsge.model.model import Model
 
 
 def official_table(region: str, series: SeriesOptions, steps: PreparationOptions) -> pd.DataFrame:
@@ -17,7 +21,7 @@ def official_table(region: str, series: SeriesOptions, steps: PreparationOptions
 
 
 def read_data(
-    region: str | None, table: TableOptions, series: SeriesOptions, steps: PreparationOptions, columns: list[str] | None
+    model: "Model", region: str | None, table: TableOptions, series: SeriesOptions, steps: PreparationOptions
 ) -> pd.DataFrame:
     if table.data is None:
         if region is None:
@@ -27,5 +31,7 @@ def read_data(
         return official_table(region, series, steps)
     if series != SeriesOptions():
         raise DSGEError("--from, --offline and --refresh are for the official series; they do not go with --data.")
-    read = data.read_table(table.data, sheet=table.sheet, columns=columns)
+    from jaxdsge.kalman.observations import column_names  # the `data` command needs no JAX
+
+    read = data.read_table(table.data, sheet=table.sheet, columns=column_names(model))
     return read if steps == PreparationOptions() else data.prepare(read, data.Preparation(**dataclasses.asdict(steps)))

@@ -1,6 +1,5 @@
 """What `run.json` says: enough to know what was run, and to build the model again."""
 
-import dataclasses
 import hashlib
 import math
 import platform
@@ -17,7 +16,7 @@ from jaxdsge.kalman.observations import Observations
 from jaxdsge.model.joint_prior import JointPrior
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
-from jaxdsge.model.priors import Prior
+from jaxdsge.model.prior_spec import to_spec
 
 FORMAT_VERSION = 1
 
@@ -40,15 +39,6 @@ def by_flat_name(layout: Layout, arrays: Mapping[str, Any]) -> dict[str, float]:
     return dict(zip(layout.flat, values, strict=True))
 
 
-def _prior(prior: Any) -> dict[str, Any] | None:
-    if prior is None:
-        return None
-    if isinstance(prior, Prior):
-        return {"family": type(prior).__name__, **dataclasses.asdict(prior)}
-    arguments = {name: getattr(prior, name, None) for name in prior.arg_constraints}
-    return {"family": "numpyro", "distribution": type(prior).__name__, "arguments": arguments}
-
-
 def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
     structure, source = model._structure, dict(model._declaration.origin or {})
     series = [structure.variables.flat[i] for i in data.series]
@@ -64,7 +54,7 @@ def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
         "correlations": list(model._note("correlations")),
         "measurement_errors": list(model._note("measurement_errors")),
         "parameters": by_flat_name(structure.parameters, model.parameters),
-        "priors": {key: _prior(prior) for key, prior in model.priors.items()},
+        "priors": {key: to_spec(prior) for key, prior in model.priors.items()},
         "data": {
             "origin": origin,
             "sha256": hashlib.sha256(",".join(series).encode() + numbers.tobytes()).hexdigest(),

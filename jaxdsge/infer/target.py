@@ -28,7 +28,8 @@ class Target:
         """U(u) = -log p(y | θ) - log p(θ) - log |dθ/du|, for θ = θ(u)."""
         values, log_jacobian = self.prior.constrain(point)
         fit, _ = self.likelihood(self.prior.write(values, inputs.parameters), inputs.y)
-        return -(fit + self.prior.log_density(values) + inputs.jacobian * log_jacobian)
+        log_jacobian = inputs.jacobian * log_jacobian + (1 - inputs.jacobian) * self.prior.pooling_jacobian(values)
+        return -(fit + self.prior.log_density(values) + log_jacobian)
 
     # Jitted so that it is traced and differentiated once, however many programs call it.
     @functools.partial(jax.jit, static_argnums=0)

@@ -2,73 +2,20 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from numpyro.distributions import constraints
 
 from jaxdsge.errors import ModelError
 from jaxdsge.model.equations import Arrays
+from jaxdsge.model.pooled import Pooled
+from jaxdsge.model.prior_blocks import Family, Given, Pool
 from jaxdsge.model.priors import Prior
 from jaxdsge.model.structure import Structure
-
-
-class _Family:
-    """Priors of one family and one kind of bounds, as one vector: a few operations to compile, not a few each."""
-
-    def __init__(self, priors: Sequence[Prior]) -> None:
-        self.priors, self.shape = priors, (len(priors),)
-        self.arguments = np.transpose([prior._arguments() for prior in priors])
-        self.lower, self.upper = np.transpose([prior._bounds() for prior in priors])
-        self.log_mass = sum(math.log(prior._mass()) for prior in priors if prior.renormalise)
-
-    def support(self) -> Any:
-        lower, upper = jnp.asarray(self.lower), jnp.asarray(self.upper)
-        if np.isfinite(self.lower[0]):
-            return constraints.interval(lower, upper) if np.isfinite(self.upper[0]) else constraints.greater_than(lower)
-        return constraints.less_than(upper) if np.isfinite(self.upper[0]) else constraints.real
-
-    def log_density(self, values: jax.Array) -> jax.Array:
-        return self.priors[0]._distribution(*map(jnp.asarray, self.arguments)).log_prob(values).sum() - self.log_mass
-
-    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return np.column_stack([prior._quantile(rng.uniform(size=count)) for prior in self.priors])
-
-
-class _Given:
-    """A numpyro distribution."""
-
-    def __init__(self, key: str, distribution: dist.Distribution, shape: tuple[int, ...]) -> None:
-        if distribution.shape() not in ((), shape):
-            raise ModelError(f"The prior of '{key}' has shape {distribution.shape()}, but the parameter {shape}.")
-        if distribution.support is None or distribution.support.is_discrete:
-            raise ModelError(f"The prior of '{key}' must be continuous: NUTS follows gradients.")
-        self.key, self.shape = key, shape
-        self.leaves, self.tree = jax.tree.flatten(jax.device_get(distribution))
-
-    def _distribution(self) -> dist.Distribution:
-        """Rebuilt from host arrays, so that it takes the precision of the program that uses it."""
-        distribution = jax.tree.unflatten(self.tree, [jnp.asarray(leaf) for leaf in self.leaves])
-        distribution._validate_args = False
-        return distribution
-
-    def support(self) -> Any:
-        return self._distribution().support
-
-    def log_density(self, values: jax.Array) -> jax.Array:
-        return self._distribution().log_prob(values).sum()
-
-    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        distribution, key = self._distribution(), jax.random.key(rng.integers(2**31))
-        try:
-            draws = distribution.sample(key, (count,) if distribution.shape() else (count, *self.shape))
-        except NotImplementedError:
-            raise ModelError(f"The prior of '{self.key}' cannot be sampled. Use a proper prior.") from None
-        return np.reshape(draws, (count, -1))
 
 
 class JointPrior:
@@ -86,22 +33,44 @@ class JointPrior:
         for slot, (key, prior) in enumerate(zip(owners.values(), self.priors, strict=True)):
             kind = (type(prior), *np.isfinite(prior._bounds())) if isinstance(prior, Prior) else key
             groups.setdefault(kind, []).append(slot)
-        self._blocks: list[tuple[np.ndarray, _Family | _Given]] = []
+        self._blocks: list[tuple[np.ndarray, Family | Given]] = []
+        self._pools: list[Pool] = []
         for kind, slots in groups.items():
-            if isinstance(kind, str):
+            if isinstance(self.priors[slots[0]], Pooled):
+                self._pools.append(self._pool(kind, slots))
+            elif isinstance(kind, str):
                 shape = np.shape(layout.select(kind).positions)
-                given = _Given(kind, priors[kind], shape if math.prod(shape) == len(slots) else (len(slots),))
+                given = Given(kind, priors[kind], shape if math.prod(shape) == len(slots) else (len(slots),))
                 self._blocks.append((np.array(slots), given))
             else:
-                self._blocks.append((np.array(slots), _Family([self.priors[slot] for slot in slots])))
-        self._order = np.argsort([slot for slots in groups.values() for slot in slots])
+                self._blocks.append((np.array(slots), Family([self.priors[slot] for slot in slots])))
+        pooled = [slot for pool in self._pools for slot in pool.slots]
+        self._order = np.argsort([*(slot for slots, _ in self._blocks for slot in slots), *pooled])
         # The name behind each unconstrained coordinate. Shares that sum to one have a coordinate fewer than names.
         self.coordinates = [
             self.labelled[slot]
             for slots, block in self._blocks
             for slot in slots[: math.prod(dist.biject_to(block.support()).inverse_shape(block.shape))]
-        ]
-        self.dimension = len(self.coordinates)
+        ] + [self.labelled[slot] for slot in pooled]
+        self.dimension, self._pooled = len(self.coordinates), len(pooled)
+
+    def _pool(self, key: str, slots: list[int]) -> Pool:
+        def slot_of(name: str) -> int:
+            position, *more = self.layout.positions([name])
+            if (
+                more
+                or position not in self.positions
+                or not isinstance(self.priors[self.positions.index(position)], Prior)
+            ):
+                raise ModelError(f"'{key}' is pooled by '{name}', which must be one number with a prior of its own.")
+            return self.positions.index(position)
+
+        pooled = self.priors[slots[0]]
+        centre = slot_of(pooled.centre)
+        spread = slot_of(pooled.spread) if isinstance(pooled.spread, str) else float(pooled.spread)
+        if isinstance(spread, int) and self.priors[spread]._bounds()[0] < 0:
+            raise ModelError(f"The prior of the spread '{pooled.spread}' allows negative values. Give it lower=0.")
+        return Pool(np.array(slots), centre, self.priors[centre], spread)
 
     def read(self, parameters: Arrays) -> jax.Array:
         """The estimated parameters among all."""
@@ -122,7 +91,7 @@ class JointPrior:
 
     def log_density(self, values: jax.Array) -> jax.Array:
         """Minus infinity outside the support."""
-        total = jnp.zeros(())
+        total = sum((pool.log_density(values) for pool in self._pools), jnp.zeros(()))
         for slots, block in self._blocks:
             own = values[slots].reshape(block.shape)
             total += jnp.where(jnp.all(block.support()(own)), block.log_density(own), -jnp.inf)
@@ -138,7 +107,18 @@ class JointPrior:
             parts.append(transform(free))
             log_jacobian += transform.log_abs_det_jacobian(free, parts[-1]).sum()
             start += free.size
-        return jnp.concatenate([part.ravel() for part in parts])[self._order], log_jacobian
+        values = self._with_pools(jnp.concatenate([part.ravel() for part in parts]), point[start:])
+        return values, log_jacobian + self.pooling_jacobian(values)
+
+    def _with_pools(self, independent: jax.Array, z: jax.Array) -> jax.Array:
+        values = jnp.concatenate([independent, z])[self._order]
+        for pool in self._pools:
+            values = pool.constrain(values[pool.slots], values)
+        return values
+
+    def pooling_jacobian(self, values: jax.Array) -> jax.Array:
+        """The pooled parameters' part of the log Jacobian. Without it their density has no maximum."""
+        return sum((pool.log_jacobian(values) for pool in self._pools), jnp.zeros(()))
 
     def unconstrain(self, values: jax.Array) -> jax.Array:
         return jnp.concatenate(
@@ -146,17 +126,21 @@ class JointPrior:
                 dist.biject_to(block.support()).inv(values[slots].reshape(block.shape)).ravel()
                 for slots, block in self._blocks
             ]
+            + [pool.unconstrain(values) for pool in self._pools]
         )
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return np.hstack([block.sample(rng, count) for _, block in self._blocks])[:, self._order]
+        independent = np.hstack([block.sample(rng, count) for _, block in self._blocks])
+        if not self._pools:
+            return independent[:, self._order]
+        return np.asarray(jax.jit(jax.vmap(self._with_pools))(independent, rng.normal(size=(count, self._pooled))))
 
 
 def _owners(structure: Structure, priors: Mapping[str, Any]) -> dict[int, str]:
     """The key of each estimated element's prior. `theta_SP` overrides `theta`, and None leaves it fixed."""
     layout, owners = structure.parameters, {}
     for key, prior in priors.items():
-        if not (prior is None or isinstance(prior, Prior | dist.Distribution)):
+        if not (prior is None or isinstance(prior, Prior | Pooled | dist.Distribution)):
             raise ModelError(
                 f"The prior of '{key}' must be one such as Beta(0.5, 0.2), or a numpyro distribution, not {prior!r}."
             )

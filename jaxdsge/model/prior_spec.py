@@ -1,0 +1,79 @@
+"""Priors as plain data, for study files and `run.json`."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+
+from jaxdsge.errors import ModelError, unknown
+from jaxdsge.model import priors
+from jaxdsge.model.pooled import Pooled
+
+_FAMILIES: dict[str, Any] = {
+    "normal": priors.Normal,
+    "beta": priors.Beta,
+    "gamma": priors.Gamma,
+    "inv_gamma": priors.InvGamma,
+    "root_inv_gamma": priors.RootInvGamma,
+    "uniform": priors.Uniform,
+    "pooled": Pooled,
+}
+
+
+def to_spec(prior: Any) -> dict[str, Any] | None:
+    """Such as `{"family": "beta", "mean": 0.5, "sd": 0.2}`. None, for a fixed element, stays None."""
+    if prior is None:
+        return None
+    if isinstance(prior, dist.Distribution):
+        return _numpyro_spec(prior)
+    family = next(name for name, kind in _FAMILIES.items() if type(prior) is kind)
+    given = {f.name: value for f in dataclasses.fields(prior) if (value := getattr(prior, f.name)) != f.default}
+    return {"family": family, **{name: "inf" if value == math.inf else value for name, value in given.items()}}
+
+
+def _numpyro_spec(prior: dist.Distribution) -> dict[str, Any]:
+    """With the arguments only if they give back the very same distribution."""
+    spec: dict[str, Any] = {"family": "numpyro", "distribution": type(prior).__name__}
+    try:
+        arguments = {name: np.asarray(getattr(prior, name)).tolist() for name in prior.arg_constraints}
+        again = from_spec(spec | {"arguments": arguments})
+    except (ModelError, AttributeError):
+        return spec
+    leaves = [jax.tree.leaves(distribution) for distribution in (prior, again)]
+    same = type(again) is type(prior) and again.shape() == prior.shape() and len(leaves[0]) == len(leaves[1])
+    return spec | {"arguments": arguments} if same and all(map(np.allclose, *leaves)) else spec
+
+
+def from_spec(spec: Mapping[str, Any] | None) -> Any:
+    """The prior that `to_spec` describes. `ModelError` for a numpyro distribution that it could not describe."""
+    if spec is None:
+        return None
+    if not isinstance(spec, Mapping) or not isinstance(spec.get("family"), str):
+        raise ModelError(f'A prior is written as {{family = "beta", mean = 0.5, sd = 0.2}}, not {spec!r}.')
+    arguments = dict(spec)
+    family = arguments.pop("family").lower()
+    if family == "numpyro":
+        return _from_numpyro(str(spec.get("distribution")), spec.get("arguments"))
+    if family not in _FAMILIES:
+        raise ModelError(unknown("prior family", family, _FAMILIES))
+    fields = dataclasses.fields(_FAMILIES[family])
+    for name in arguments.keys() - {field.name for field in fields}:
+        raise ModelError(f"For a {family} prior: {unknown('setting', name, [field.name for field in fields])}")
+    absent = [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in arguments]
+    if absent and family != "uniform":
+        raise ModelError(f"A {family} prior needs {' and '.join(absent)}.")
+    return _FAMILIES[family](**arguments)
+
+
+def _from_numpyro(name: str, arguments: Any) -> dist.Distribution:
+    kind = getattr(dist, name, None)
+    if isinstance(kind, type) and issubclass(kind, dist.Distribution) and isinstance(arguments, Mapping):
+        try:
+            return kind(**{key: np.asarray(value, float) for key, value in arguments.items()}, validate_args=True)
+        except (TypeError, ValueError, AssertionError) as error:
+            raise ModelError(f"The numpyro prior {name} cannot be built from its arguments: {error}") from None
+    raise ModelError(f"The numpyro prior {name} cannot be built from plain arguments. Pass the prior itself.")
