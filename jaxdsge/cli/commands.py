@@ -17,6 +17,7 @@ from jaxdsge.cli.options import (
     Overwrite,
     PreparationOptions,
     Region,
+    RunOptions,
     SamplerOptions,
     SeriesOptions,
     Solver,
@@ -24,6 +25,7 @@ from jaxdsge.cli.options import (
     with_groups,
 )
 from jaxdsge.cli.printing import note
+from jaxdsge.cli.study import apply_study, read_study
 from jaxdsge.errors import DSGEError
 from jaxdsge.infer.folder import claimed
 
@@ -53,7 +55,7 @@ def demo(
         models.keep_compiled_programs()
         model = sao_paulo_model()
         truth = model.set(TRUE_VALUES)
-        runs.run(model, simulated_sample(truth), sampler, folder, started, truth)
+        runs.run(model, simulated_sample(truth), sampler, folder, started, truth=truth)
 
 
 @app.command()
@@ -66,7 +68,7 @@ def models() -> None:
         print(f"{name}: {summary}")
         meanings = dict(line.split(": ", 1) for line in options.splitlines() if ": " in line)
         for option in inspect.signature(factory).parameters.values():
-            print(f"  {f'-D {option.name}={str(option.default).lower()}':<18} {meanings.get(option.name, '')}")
+            print(f"  {f'-D {option.name}={str(option.default).lower()}':<28} {meanings.get(option.name, '')}")
 
 
 @app.command()
@@ -112,25 +114,31 @@ def evaluate(
 @app.command()
 @with_groups
 def estimate(
+    context: typer.Context,
     options: ModelOptions,
+    run: RunOptions,
     table: TableOptions,
     series: SeriesOptions,
     steps: PreparationOptions,
     sampler: SamplerOptions,
     cluster: ClusterOptions,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")],
-    overwrite: Overwrite = False,
-    region: Region = None,
-    fix: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Do not estimate this parameter.", rich_help_panel="Model")
-    ] = None,
 ) -> None:
-    """Sample the posterior with NUTS, and save a run folder."""
+    """Sample the posterior with NUTS, and save a run folder. MODEL may also be a study file, STUDY.toml."""
     started = time.perf_counter()
     note(f"Loading {options.model}")
+    study = read_study(Path(options.model)) if options.model.lower().endswith(".toml") else None
+    if study:
+        given = {
+            name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
+        }
+        apply_study(study, [options, run, table, series, steps, sampler], given)
+    if run.out is None:
+        raise DSGEError("Name a folder for the run, as in --out runs/first.")
     from jaxdsge.cli import models, runs, tables
 
-    with claimed(out, overwrite) if runs.join_cluster(cluster) else contextlib.nullcontext() as folder:
+    with claimed(run.out, run.overwrite) if runs.join_cluster(cluster) else contextlib.nullcontext() as folder:
         models.keep_compiled_programs()
-        model = runs.with_fixed(models.build_model(options, region), fix or [], list(models.assigned(options)))
-        runs.run(model, tables.read_data(model, region, table, series, steps), sampler, folder, started)
+        model = runs.with_study_priors(models.build_model(options, run.region), study)
+        model = runs.with_fixed(model, run.fix or [], list(models.assigned(options)))
+        observed = tables.read_data(model, run.region, table, series, steps)
+        runs.run(model, observed, sampler, folder, started, study=study)

@@ -24,7 +24,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run th
 
 @dataclasses.dataclass
 class ModelOptions:
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A library name, or a .py file.")]
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A library name, or a .py or .mod file.")]
     define: Annotated[list[str] | None, _model("-D", metavar="NAME=VALUE", help="An option of the model.")] = None
     params: Annotated[Path | None, _model(metavar="FILE.json", help="Values in a `parameters` object.")] = None
     assign: Annotated[list[str] | None, _model("--set", metavar="NAME=VALUE", help="A parameter's value.")] = None
@@ -57,6 +57,14 @@ class PreparationOptions:
     seasonal: Annotated[str | None, _step(metavar="SERIES", help="Remove seasonal means.")] = None
     detrend: Annotated[str | None, _step(metavar="SERIES", help="Remove a linear trend.")] = None
     demean: Annotated[str | None, _step(metavar="SERIES", help="Remove the mean.")] = None
+
+
+@dataclasses.dataclass
+class RunOptions:
+    out: Annotated[Path | None, _option(metavar="DIR", help="The run folder to write.")] = None
+    overwrite: Overwrite = False
+    region: Region = None
+    fix: Annotated[list[str] | None, _model(metavar="NAME", help="Do not estimate this parameter.")] = None
 
 
 @dataclasses.dataclass

@@ -11,10 +11,12 @@ import pandas as pd
 import jaxdsge as dsge
 from jaxdsge.cli.options import ClusterOptions, SamplerOptions
 from jaxdsge.cli.printing import note, print_table
-from jaxdsge.errors import DSGEError, listing
+from jaxdsge.cli.study import Study
+from jaxdsge.errors import DSGEError, ModelError, listing
 from jaxdsge.infer.folder import PLOT
 from jaxdsge.infer.record import by_flat_name
 from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.model.prior_spec import from_spec
 
 
 def join_cluster(cluster: ClusterOptions) -> bool:
@@ -32,6 +34,16 @@ def join_cluster(cluster: ClusterOptions) -> bool:
     except (ValueError, RuntimeError) as error:
         raise DSGEError(f"Cannot join the other hosts: {error}") from None
     return jax.process_index() == 0
+
+
+def with_study_priors(model: dsge.Model, study: Study | None) -> dsge.Model:
+    """A study's priors amend the model's own."""
+    for key, spec in study.priors.items() if study else ():
+        try:
+            model = model.replace(priors=model.priors | {key: from_spec(spec)})
+        except ModelError as error:
+            raise ModelError(f"In the study's prior of '{key}': {error}") from None
+    return model
 
 
 def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge.Model:
@@ -55,12 +67,14 @@ def run(
     folder: Path | None,
     started: float,
     truth: dsge.Model | None = None,
+    study: Study | None = None,
 ) -> None:
     """Estimate, then save and print, unless `folder` is None because another host does."""
     fit = dsge.estimate(model, table, **dataclasses.asdict(sampler), progress=folder is not None)
     if folder is None:
         return
     fit._info["seconds"]["total"] = time.perf_counter() - started  # with the imports and the data
+    fit._info["study"] = study and {"file": study.path.name, "sha256": study.sha256}
     fit._write(folder)
     summary = fit.summary().drop(columns="ess_tail")
     if truth is not None:

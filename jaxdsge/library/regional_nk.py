@@ -6,7 +6,7 @@ relative to the national consumer price index. See docs/regional_nk.md.
 """
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -164,59 +164,95 @@ PRIORS = {
     "rhoM": dsge.Beta(0.4, 0.15),
 }
 
+PARAMETERS = {
+    "beta": 0.985,  # discount factor
+    "delta": 0.025,  # depreciation
+    "psi": 8.0,  # elasticity between varieties
+    "habit": 0.6,
+    "kappa": 4.0,  # investment adjustment cost
+    "iota": 0.3,  # price indexation
+    "openness": 0.69,  # share of spending on the national basket
+    "chi": 0.01,  # debt premium
+    "gammaR": 0.79,
+    "gammaPi": 2.43,
+    "gammaY": 0.16,
+    "rhoA": 0.95,
+    "rhoD": 0.7,
+    "rhoU": 0.3,
+    "rhoM": 0.3,
+    "sigma": 2.0,  # risk aversion
+    "varphi": 1.5,  # inverse Frisch elasticity
+    "theta": 0.8,  # probability of keeping a price
+}
+NATIONAL_SHOCKS = {"eM": 0.002, "eA": 0.01, "eD": 0.02, "eU": 0.003}
+REGIONAL_SHOCKS = {"vA": 0.005, "vD": 0.01, "vU": 0.003}
+FRICTIONS = ["habit", "kappa", "iota"]
+USUALLY_REGIONAL = ["sigma", "varphi", "theta"]
+USUALLY_COMMON = ["rhoA", "kappa", "habit"]
 
-def model(regions: int | Mapping[str, float] = 2, thesis: bool = False) -> dsge.Model:
+
+def model(
+    regions: int | Mapping[str, float] = 2,
+    thesis: bool = False,
+    regional: str = "",
+    common: str = "",
+    pooled: bool = False,
+    measurement_error: bool = False,
+) -> dsge.Model:
     """New Keynesian regions under one monetary policy.
 
-    regions: their GDP shares by label, or their number, the first then being calibrated as São Paulo.
+    regions: their number, the first being calibrated as São Paulo; in Python, also GDP shares by label.
     thesis: the thesis chapter's model, without habit, adjustment costs or indexation.
+    regional: which of rhoA, kappa and habit differ by region too, with commas.
+    common: which of sigma, varphi and theta do not.
+    pooled: hierarchical priors for all that differs by region.
+    measurement_error: an estimated measurement error on each region's growth.
     """
-    if hasattr(regions, "keys"):
-        sizes, sao_paulo = dict(cast(Mapping, regions)), "SP"
-    elif isinstance(regions, int | np.integer) and regions >= 1:
-        others = {str(i): 0.682 / (regions - 1) for i in range(2, regions + 1)}
-        sizes, sao_paulo = {"1": 0.318 if others else 1.0, **others}, "1"
-    else:
-        raise dsge.ModelError(f"`regions` must be a whole number from 1, or GDP shares by label, not {regions!r}.")
-    frictions = {"habit": 0.6, "kappa": 4.0, "iota": 0.3}
+    sizes, alpha = _calibration(regions)
+    varying = [name for name in USUALLY_REGIONAL if name not in _chosen("common", common, USUALLY_REGIONAL)]
+    varying += _chosen("regional", regional, USUALLY_COMMON)
+    values = PARAMETERS | ({**dict.fromkeys(FRICTIONS, 0.0), "rhoM": 0.9} if thesis else {})
+    parameters: dict[str, Any] = {f"{name}[region]" if name in varying else name: v for name, v in values.items()}
+    parameters |= {"size[region]": list(sizes.values()), "alpha[region]": alpha}  # shares of GDP and of capital
+
+    priors: dict[str, Any] = {name: prior for name, prior in PRIORS.items() if not (thesis and name in FRICTIONS)}
+    starts = {name: values[name] for name in varying} | {f"sd_{name}": sd for name, sd in REGIONAL_SHOCKS.items()}
+    for name in [name for name in priors if pooled and name in starts]:
+        centre, spread = f"{name}_centre", f"{name}_spread"
+        parameters |= {centre: starts[name], spread: 0.2}
+        priors |= {centre: priors[name], spread: dsge.Normal(0, 0.3, lower=0), name: dsge.Pooled(centre, spread)}
+    if measurement_error:
+        priors["sd_growth_obs"] = dsge.Gamma(0.7, 0.4)
+
     return dsge.Model(
         equations,
         name="regional_nk",
         coords={"region": list(sizes)},
         variables=[*NATIONAL, *(f"{name}[region]" for name in REGIONAL)],
-        shocks={
-            "eM": 0.002,
-            "eA": 0.01,
-            "eD": 0.02,
-            "eU": 0.003,
-            "vA[region]": 0.005,
-            "vD[region]": 0.01,
-            "vU[region]": 0.003,
-        },
-        parameters={
-            "beta": 0.985,  # discount factor
-            "delta": 0.025,  # depreciation
-            "psi": 8.0,  # elasticity between varieties
-            **(dict.fromkeys(frictions, 0.0) if thesis else frictions),
-            "openness": 0.69,  # share of spending on the national basket
-            "chi": 0.01,  # debt premium
-            "gammaR": 0.79,
-            "gammaPi": 2.43,
-            "gammaY": 0.16,
-            "rhoA": 0.95,
-            "rhoD": 0.7,
-            "rhoU": 0.3,
-            "rhoM": 0.9 if thesis else 0.3,
-            "size[region]": list(sizes.values()),  # GDP share
-            "alpha[region]": [0.4 if label == sao_paulo else 0.3 for label in sizes],  # capital share
-            "sigma[region]": 2.0,  # risk aversion
-            "varphi[region]": 1.5,  # inverse Frisch elasticity
-            "theta[region]": 0.8,  # probability of keeping a price
-        },
+        shocks=NATIONAL_SHOCKS | {f"{name}[region]": sd for name, sd in REGIONAL_SHOCKS.items()},
+        parameters=parameters,
         steady_state=steady_state,
         observables=OBSERVABLES,
-        priors={name: prior for name, prior in PRIORS.items() if not (thesis and name in frictions)},
+        measurement_errors={"growth_obs": 0.7} if measurement_error else {},
+        priors=priors,
         headline=("eM", "Y"),
         descriptions=DESCRIPTIONS,
         units=dict.fromkeys(OBSERVABLES, "% a quarter"),
     )
+
+
+def _calibration(regions: Any) -> tuple[dict[str, float], list[float]]:
+    """GDP shares by label, and capital shares."""
+    if hasattr(regions, "keys"):
+        return dict(regions), [0.4 if label == "SP" else 0.3 for label in dict(regions)]
+    if isinstance(regions, bool) or not isinstance(regions, int | np.integer) or not 1 <= regions <= 200:
+        raise dsge.ModelError(f"`regions` must be a number from 1 to 200, or GDP shares by label, not {regions!r}.")
+    others = {str(i): 0.682 / (int(regions) - 1) for i in range(2, regions + 1)}
+    return {"1": 0.318 if others else 1.0, **others}, [0.4] + [0.3] * len(others)
+
+
+def _chosen(option: str, value: Any, allowed: list[str]) -> list[str]:
+    names = list(value) if isinstance(value, list | tuple) else str(value).replace(",", " ").split()
+    if not set(names) <= set(allowed):
+        raise dsge.ModelError(f"`{option}` takes any of {', '.join(allowed)}, with commas, not {value!r}.")
+    return names

@@ -5,7 +5,6 @@ operation without a rule makes every output depend on all that it reads, which c
 """
 
 import functools
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,7 +40,7 @@ def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.
 def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray]:
     name, params = eqn.primitive.name, eqn.params
     if name in _ELEMENTWISE:
-        return [functools.reduce(operator.or_, masks)]
+        return [np.asarray(functools.reduce(np.logical_or, masks))]
     if name in _REDUCTIONS:
         return [masks[0].any(axis=tuple(params["axes"]))]
     if name in _CALLS:
