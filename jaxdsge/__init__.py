@@ -27,19 +27,26 @@ _HOMES = {
     **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "infer.density"),
     "estimate": "infer.estimate",
     "Fit": "infer.fit",
+    "load_run": "infer.load",
+    "Draws": "analysis.draws",
+    **dict.fromkeys(["difference", "peak"], "analysis.summaries"),
 }
 _SUBPACKAGES = ["data"]
 __all__ = ["DSGEError", "DSGEWarning", "DataError", "ModelError", "SolveError", *_SUBPACKAGES, *_HOMES]
 
 if _typing.TYPE_CHECKING:
     from jaxdsge import data as data
+    from jaxdsge.analysis.draws import Draws as Draws
     from jaxdsge.analysis.solution import Solution as Solution
     from jaxdsge.analysis.solution import solve as solve
+    from jaxdsge.analysis.summaries import difference as difference
+    from jaxdsge.analysis.summaries import peak as peak
     from jaxdsge.infer.density import log_likelihood as log_likelihood
     from jaxdsge.infer.density import log_posterior as log_posterior
     from jaxdsge.infer.density import log_prior as log_prior
     from jaxdsge.infer.estimate import estimate as estimate
     from jaxdsge.infer.fit import Fit as Fit
+    from jaxdsge.infer.load import load_run as load_run
     from jaxdsge.loading import load_model as load_model
     from jaxdsge.model.model import Model as Model
     from jaxdsge.model.pooled import Pooled as Pooled

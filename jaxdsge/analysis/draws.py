@@ -1,10 +1,12 @@
 """A model at many parameter points."""
 
+import copy
 import functools
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,48 +15,136 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.machine import compiler_options, cores
+from jaxdsge.errors import DSGEWarning, whole_number
+from jaxdsge.machine import compiler_options, cores, require_memory
 from jaxdsge.model.model import Model
-from jaxdsge.solver.rule import decision_rule
+from jaxdsge.model.structure import Structure
+from jaxdsge.solver.linearise import plan
+from jaxdsge.solver.rule import Rule, decision_rule
 
-_BATCH = 100  # draws in one call: this bounds the memory, and one program serves any number of draws
+_BATCH = 50  # draws in one call, at most: this bounds the memory, and one program serves any number of draws
+_BATCH_FLOATS, _KEPT_FLOATS = 10**6, 2 * 10**7  # of decision rules: in one call, and kept between analyses
+
+
+def random_key(seed: Any, index: Any) -> dict[str, jax.Array]:
+    return {} if seed is None else {"key": jax.random.fold_in(jax.random.key(seed), index)}
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    def precise(*arguments: Any) -> Any:
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments)
+
+    jitted, host = jax.jit(precise, compiler_options=compiler_options("cpu")), jax.local_devices(backend="cpu")[0]
+    return lambda *arguments: jitted(*jax.device_put(arguments, host))
+
+
+# Solving is a program of its own, so that each analysis compiles only its kernel.
+@functools.lru_cache(maxsize=16)
+def _solver(structure: Structure, solver: str) -> Callable[..., Rule]:
+    return _compiled(lambda points: jax.lax.map(lambda point: decision_rule(structure, point, solver), points))
 
 
 @functools.lru_cache(maxsize=64)
-def _program(kernel: Callable[..., Any], settings: tuple[Any, ...], solver: str) -> Callable[..., Any]:
-    def run(model: Model, draws: dict[str, jax.Array]) -> Any:
-        def at(values: dict[str, jax.Array]) -> Any:
-            rule = decision_rule(model._structure, model.set(values)._values, solver)
-            result = kernel(model._structure, rule, *settings)
+def _program(kernel: Callable[..., Any], structure: Structure, settings: tuple[Any, ...]) -> Callable[..., Any]:
+    def run(rules: Rule, indices: jax.Array, seed: Any, arrays: dict[str, Any]) -> Any:
+        def at(point: tuple[Rule, jax.Array]) -> Any:
+            rule, index = point
+            result = kernel(structure, rule, *settings, **arrays, **random_key(seed, index))
             return jax.tree.map(lambda leaf: jnp.where(rule.verdict.ok, leaf, jnp.nan), result)
 
-        with jax.default_matmul_precision("highest"):
-            return jax.lax.map(at, draws)
+        return jax.lax.map(at, (rules, indices))
 
-    return jax.jit(run, compiler_options=compiler_options("cpu"))
+    return _compiled(run)
 
 
 class Draws(Analyses):
-    """`values` holds parameters by `chain` and `draw`; the others stay as in `model`. A failed draw gives NaN."""
+    """A model at many parameter points. Its analyses carry `chain` and `draw`; a draw that fails gives NaN.
+
+    `sample_prior` and `Solution.repeat` make one, and a `Fit` is one.
+    """
 
     def __init__(self, model: Model, values: xr.Dataset, solver: str) -> None:
+        """`values` holds parameters by `chain` and `draw`; the others stay as in `model`."""
         self.model, self._values, self._solver = model, values, solver
+        self._kept: dict[int, Rule] = {}
+
+    @property
+    def parameters(self) -> xr.Dataset:
+        """The parameters that vary, by `chain`, `draw` and their own dimensions."""
+        return self._values.copy(deep=True)
+
+    def thin(self, draws: int) -> Self:
+        """At most `draws` in each chain, evenly spaced, for a quicker analysis."""
+        step = math.ceil(self._values.sizes["draw"] / whole_number("draws", draws, 1))
+        thinned = copy.copy(self)
+        thinned._values, thinned._kept = self._values.isel(draw=slice(None, None, step)), {}
+        return thinned
 
     @property
     def _sample_coords(self) -> Mapping[str, Sequence[Any]]:
         return {dim: self._values[dim].to_numpy().tolist() for dim in ("chain", "draw")}
 
-    def _map(self, kernel: Callable[..., Any], *settings: Any) -> Any:
-        shape = tuple(map(len, self._sample_coords.values()))
-        count, program = math.prod(shape), _program(kernel, settings, self._solver)
-        flat = {str(name): v.to_numpy().reshape(count, *v.shape[2:]) for name, v in self._values.items()}
-        batch, host = min(_BATCH, count), jax.local_devices(backend="cpu")[0]
+    def _points(self, indices: np.ndarray) -> dict[str, np.ndarray]:
+        """All parameters at the draws with these flat indices."""
+        layout, at = self.model._structure.parameters, np.divmod(indices, self._values.sizes["draw"])
+        points = {name: np.repeat(np.asarray(v)[None], len(indices), 0) for name, v in self.model._values.items()}
+        for key, array in self._values.items():
+            name, element, _ = layout.select(str(key))
+            points[name][:, *element] = array.to_numpy()[at]
+        return points
+
+    def _rules(self, indices: np.ndarray) -> Rule:
+        return _solver(self.model._structure, self._solver)(self._points(indices))
+
+    def _batches(self, function: Callable[[Rule, np.ndarray], Any]) -> Any:
+        """`function` of each batch's rules and flat indices, joined by chain and draw."""
+        structure, shape = self.model._structure, (self._values.sizes["chain"], self._values.sizes["draw"])
+        count, layout = math.prod(shape), plan(structure.equations)
+        floats = len(layout.variables) * (len(layout.indices.states) + structure.shocks.size)
+        batch = int(np.clip(_BATCH_FLOATS // floats, 1, _BATCH))
 
         def run(first: int) -> Any:
-            chosen = np.minimum(np.arange(first, first + batch), count - 1)
-            arguments = jax.device_put((self.model, {name: v[chosen] for name, v in flat.items()}), host)
-            return jax.device_get(program(*arguments))
+            indices = np.minimum(np.arange(first, first + batch), count - 1)
+            rules = self._kept[first] if first in self._kept else self._rules(indices)
+            if count * floats <= _KEPT_FLOATS:
+                self._kept[first] = rules
+            return jax.device_get(function(rules, indices))
+
+        def store(first: int, part: Any) -> None:
+            for whole, leaf in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
+                whole[first : first + batch] = leaf[: count - first]
 
         with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
-            results = [run(0), *pool.map(run, range(batch, count, batch))]
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count].reshape(shape + parts[0].shape[1:]), *results)
+            part = run(0)
+            size = sum(leaf.size for leaf in jax.tree.leaves(part)) * count // batch
+            require_memory(3 * size, "This result", "Name only the `variables` that you need, or `thin` the draws.")
+            results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), part)
+            store(0, part)
+            list(pool.map(lambda first: store(first, run(first)), range(batch, count, batch)))
+        return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
+
+    def _solved(self) -> np.ndarray:
+        return self._batches(lambda rules, _: rules.verdict.ok)
+
+    def _map(self, kernel: Callable[..., Any], *settings: Any, seed: int | None = None, **arrays: Any) -> Any:
+        program = _program(kernel, self.model._structure, settings)
+        results, ok = self._batches(lambda rules, indices: (program(rules, indices, seed, arrays), rules.verdict.ok))
+        if not ok.all():
+            message = f"The model has no unique stable solution at {np.sum(~ok)} of {ok.size} draws, which give NaN."
+            warnings.warn(message, DSGEWarning, stacklevel=3)
+        return results
+
+    def __repr__(self) -> str:
+        return f"<Draws of {self.model.name}: {self._values.sizes['chain']} x {self._values.sizes['draw']}>"
+
+
+class Repeated(Draws):
+    """One solved point, many times."""
+
+    def __init__(self, model: Model, rule: Rule, draws: int) -> None:
+        super().__init__(model, xr.Dataset(coords={"chain": [0], "draw": range(draws)}), "qz")
+        self._rule = jax.device_get(rule)
+
+    def _rules(self, indices: np.ndarray) -> Rule:
+        return jax.tree.map(lambda leaf: np.repeat(leaf[None], len(indices), 0), self._rule)

@@ -1,14 +1,17 @@
 """From flat vectors to arrays that carry a model's labels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from jaxdsge.errors import DSGEError
+from jaxdsge.errors import DSGEError, listing
 from jaxdsge.model.layout import Layout
+from jaxdsge.model.model import Model
 
 Names = str | Sequence[str] | None
+Groups = Mapping[str, str | Sequence[str]] | None
 
 
 class Grid(NamedTuple):
@@ -16,6 +19,10 @@ class Grid(NamedTuple):
 
     positions: np.ndarray  # a variable repeats along a dimension that it lacks
     coords: dict[str, list[str]]
+
+    @property
+    def kept(self) -> tuple[int, ...]:
+        return tuple(self.positions.ravel().tolist())
 
 
 def _listed(layout: Layout, names: Names) -> list[str]:
@@ -40,3 +47,49 @@ def grid(layout: Layout, names: Names) -> Grid:
 def elements(layout: Layout, names: Names) -> dict[str, int]:
     """The position of each named element, by its labelled name."""
     return {layout.labelled[i]: i for i in layout.positions(_listed(layout, names))}
+
+
+def one_element(layout: Layout, name: str, setting: str) -> int:
+    chosen = elements(layout, name)
+    if len(chosen) > 1:
+        raise DSGEError(f"`{setting}` takes single {layout.kind}s, but '{name}' has several: {listing(chosen)}.")
+    return next(iter(chosen.values()))
+
+
+def grouping(shocks: Layout, groups: Groups) -> tuple[list[str], np.ndarray]:
+    """The groups' names, and a matrix of ones by shock and group. Shocks in no group form "other shocks"."""
+    if groups is None:
+        return list(shocks.labelled), np.eye(shocks.size)
+    if not isinstance(groups, Mapping) or not groups:
+        raise DSGEError('`groups` must be a dict of shocks by group, as in {"demand": ["eD", "vD"]}.')
+    names, members = [str(name) for name in groups], np.zeros((shocks.size, len(groups)))
+    for column, keys in enumerate(groups.values()):
+        members[list(elements(shocks, keys).values()), column] = 1
+    if twice := [shocks.labelled[i] for i in np.flatnonzero(members.sum(axis=1) > 1)]:
+        raise DSGEError(f"{listing(twice)} is in two groups, so the parts would not add up. Put it in one.")
+    if members.sum() < shocks.size:
+        names, members = [*names, "other shocks"], np.column_stack([members, 1 - members.sum(axis=1)])
+    return names, members
+
+
+def readable(model: Model, layout: Layout, key: str) -> str:
+    """`Y_SP` as "output, SP". Without a description, or outside the layout, the key stays as it is."""
+    if key not in layout or (chosen := layout.select(key)).name not in model._note("descriptions"):
+        return key
+    labels = [layout.coords[dim][i] for dim, i in zip(layout.dims[chosen.name], chosen.at, strict=False)]
+    return ", ".join([model._note("descriptions")[chosen.name], *labels])
+
+
+def describe(array: xr.DataArray, model: Model, units: Callable[[str], str] = str) -> xr.DataArray:
+    """Add the words that a plot needs, as coordinates, since those follow a selection."""
+    variables, shocks = model._structure.variables, model._structure.shocks
+    if "variable" in array.dims:
+        keys = array["variable"].to_numpy().tolist()
+        array = array.assign_coords(
+            long_name=("variable", [readable(model, variables, key) for key in keys]),
+            units=("variable", [units(model._note("units").get(variables.select(key).name, "")) for key in keys]),
+        )
+    if "shock" in array.dims:
+        names = [readable(model, shocks, key) for key in array["shock"].to_numpy().tolist()]
+        array = array.assign_coords(shock_name=("shock", names))
+    return array

@@ -1,22 +1,108 @@
 """Impulse responses."""
 
+import math
+import numbers
+import warnings
+from collections.abc import Mapping
+
 import jax
 import jax.numpy as jnp
 import numpy as np
+import xarray as xr
 
+from jaxdsge.analysis.labels import Names, elements, grid, one_element
+from jaxdsge.analysis.points import Points
+from jaxdsge.errors import DSGEError, DSGEWarning, listing, whole_number
+from jaxdsge.machine import require_memory
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
 
 
+def propagate(structure: Structure, rule: Rule, impact: jax.Array, periods: int, kept: tuple[int, ...]) -> jax.Array:
+    """x(0) = impact, and x(t) = G s(t-1) after it, by period, kept variable and column of `impact`."""
+    states = plan(structure.equations).indices.states
+
+    def step(x: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
+        return rule.G @ rows(x, states), x[np.array(kept)]
+
+    return jax.lax.scan(step, impact, length=periods)[1]
+
+
 def responses(
     structure: Structure, rule: Rule, periods: int, shocks: tuple[int, ...], variables: tuple[int, ...]
 ) -> jax.Array:
-    """x(0) = H L, and x(t) = G s(t-1) after it, by shock, variable and period, for L L' the shocks' covariance."""
-    states, kept = plan(structure.equations).indices.states, np.array(variables)
+    """To x(0) = H L, by shock, variable and period, for L L' the shocks' covariance."""
+    return propagate(structure, rule, rule.H @ rule.factor[:, np.array(shocks)], periods, variables).T
 
-    def step(x: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
-        return rule.G @ rows(x, states), x[kept]
 
-    _, paths = jax.lax.scan(step, rule.H @ rule.factor[:, np.array(shocks)], length=periods)
-    return jnp.transpose(paths)
+def _impacts(structure: Structure, rule: Rule, shocks: tuple[int, ...], variable: int) -> jax.Array:
+    """One variable's move on impact, by shock; zero where that is rounding error."""
+    impact = rule.H @ rule.factor[:, np.array(shocks)]
+    return jnp.where(jnp.abs(impact[variable]) > 1e-12 * jnp.abs(impact).max(axis=0), impact[variable], 0)
+
+
+class Responses(Points):
+    def irf(
+        self,
+        periods: int = 20,
+        *,
+        shocks: Names = None,
+        variables: Names = None,
+        percent: bool = False,
+        impact: Mapping[str, float] | None = None,
+        cumulative: bool = False,
+    ) -> xr.DataArray:
+        """Responses to a shock of one standard deviation in period 0, as deviations from the steady state.
+
+        percent: in percent of each variable's steady state, and not in its own units.
+        impact: scale each shock, draw by draw, so that one variable moves by this much in period 0, in its
+            own units, as in `{"rate_obs": 0.25}`. Draws in which the shock does not raise it are reported.
+        cumulative: summed from period 0.
+
+        Correlated shocks are orthogonalised in the order of their declaration, as in Dynare.
+        """
+        structure, periods = self.model._structure, whole_number("periods", periods, 1)
+        impulses, chosen = elements(structure.shocks, shocks), grid(structure.variables, variables)
+        size = math.prod(map(len, self._sample_coords.values())) * len(impulses) * len(chosen.kept) * periods
+        require_memory(2 * size, "These responses", "Name the `shocks` and `variables` that you need.")
+        values = self._map(responses, periods, tuple(impulses.values()), chosen.kept)
+        if impact is not None:
+            values = values * self._scales(impulses, impact)[..., None, None]
+        if percent:
+            levels = np.abs(self._steady()[..., chosen.kept])
+            if zero := [i for i, at in zip(chosen.kept, levels.T, strict=True) if np.any(at < 1e-10)]:
+                names = dict.fromkeys(structure.variables.elements[i].name for i in zero)
+                raise DSGEError(
+                    f"The steady state of {listing(names)} is zero, so it has no response in percent. Name "
+                    "other `variables`, or leave `percent` out."
+                )
+            values = 100 * values / levels[..., None, :, None]
+
+        def units(own: str) -> str:
+            return ("% of steady state" if percent else own or "deviation from steady state") + ", summed" * cumulative
+
+        coords = {"shock": list(impulses), **chosen.coords, "period": range(periods)}
+        return self._label(values.cumsum(axis=-1) if cumulative else values, "irf", coords, units)
+
+    def _scales(self, impulses: dict[str, int], impact: Mapping[str, float]) -> np.ndarray:
+        """The size of each shock, in standard deviations, that gives `impact`."""
+        pairs = list(impact.items()) if isinstance(impact, Mapping) else []
+        if len(pairs) != 1 or not isinstance(pairs[0][1], numbers.Real) or not 0 < abs(float(pairs[0][1])) < math.inf:
+            raise DSGEError(f'`impact` takes one variable and its move, as in {{"rate_obs": 0.25}}, not {impact!r}.')
+        [(name, wanted)] = pairs
+        position = one_element(self.model._structure.variables, name, "impact")
+        moves = self._map(_impacts, tuple(impulses.values()), position)
+        for shock, move in zip(impulses, moves.reshape(-1, len(impulses)).T, strict=True):
+            move = move[~np.isnan(move)]
+            if not move.any():
+                raise DSGEError(f"{shock} does not move {name} on impact, so it cannot be scaled. Name other `shocks`.")
+            if (odd := np.sum(move <= 0)) and not (wanted < 0 and np.all(move < 0)):
+                where = f" in {odd} of {move.size} draws" * (move.size > 1)
+                warnings.warn(
+                    f"A positive {shock} does not raise {name} on impact{where}. Scaling reverses the shock there, "
+                    "and magnifies it without limit where the impact is near zero.",
+                    DSGEWarning,
+                    stacklevel=3,
+                )
+        return wanted / np.where(moves == 0, np.nan, moves)

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.errors import SolveError
+from jaxdsge.analysis.draws import Draws, Repeated, random_key
+from jaxdsge.errors import SolveError, whole_number
 from jaxdsge.model.model import Model
 from jaxdsge.solver.explain import explain, held_names, roots
 from jaxdsge.solver.implicit import check_solver
@@ -20,9 +21,9 @@ from jaxdsge.solver.status import Status
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 3))
-def _apply(kernel: Callable[..., Any], structure: Any, rule: Rule, settings: tuple[Any, ...]) -> Any:
+def _apply(kernel: Callable[..., Any], structure: Any, rule: Rule, settings: tuple[Any, ...], arrays: Any) -> Any:
     with jax.default_matmul_precision("highest"):
-        return kernel(structure, rule, *settings)
+        return kernel(structure, rule, *settings, **arrays)
 
 
 @jax.tree_util.register_dataclass
@@ -74,17 +75,22 @@ class Solution(Analyses):
         """The moduli of the generalised eigenvalues, rising. As many are stable as there are `states`."""
         return np.sort(roots(self.model._structure, self.model._values).roots)
 
+    def repeat(self, draws: int) -> Draws:
+        """This point `draws` times over, for many simulations, smoothed histories or forecasts from it."""
+        return Repeated(self.model, self._checked()._rule, whole_number("draws", draws, 1))
+
     @property
     def _sample_coords(self) -> Mapping[str, Sequence[Any]]:
         return {}
 
-    def _map(self, kernel: Callable[..., Any], *settings: Any) -> Any:
+    def _map(self, kernel: Callable[..., Any], *settings: Any, seed: int | None = None, **arrays: Any) -> Any:
         if isinstance(self.status, jax.core.Tracer) or self.status.ndim:
             raise SolveError(
                 "Labelled results need one solution, outside `jit`, `grad` and `vmap`. Use the arrays "
                 "`steady`, `transition` and `impact` there."
             )
-        return jax.device_get(_apply(kernel, self.model._structure, self._checked()._rule, settings))
+        arrays |= random_key(seed, 0)
+        return jax.device_get(_apply(kernel, self.model._structure, self._checked()._rule, settings, arrays))
 
     def _checked(self) -> "Solution":
         if not self._rule.verdict.ok:

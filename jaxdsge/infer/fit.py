@@ -7,11 +7,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from jaxdsge.analysis.dates import period_name
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.infer import folder as run_folder
 from jaxdsge.infer.arviz_api import as_arviz
 from jaxdsge.infer.diagnostics import summarise
-from jaxdsge.infer.groups import from_dataset
+from jaxdsge.infer.groups import from_dataset, observed
+from jaxdsge.kalman.observations import Observations, observe
 from jaxdsge.model.model import Model
 
 
@@ -21,6 +23,11 @@ class Fit(Draws):
     def __init__(self, model: Model, groups: xr.DataTree, info: dict[str, Any]) -> None:
         super().__init__(model, groups["posterior"].to_dataset(), info["solver"])
         self._groups, self._info = groups, info
+        self._data = observed(model._structure.variables, groups, info["data"]["series"])
+        self._period_name = period_name(self._data.dates)
+
+    def _observations(self, data: Any) -> Observations:
+        return self._data if data is None else observe(self.model, data)
 
     @property
     def posterior(self) -> xr.Dataset:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
+from jaxdsge.analysis.dates import as_dates, date_labels
 from jaxdsge.infer.nuts import Draw
 from jaxdsge.kalman.observations import Observations
 from jaxdsge.model.joint_prior import JointPrior
@@ -46,11 +46,18 @@ def groups(prior: JointPrior, variables: Layout, draws: Draw, data: Observations
         "diverging": draws.diverging,
         "step_size": draws.step_size,
     }
-    dates = data.dates.astype(str).tolist() if isinstance(data.dates, pd.PeriodIndex) else data.dates.to_numpy()
     return xr.DataTree.from_dict(
         {
             "posterior": to_dataset(prior.layout, prior.positions, draws.values.astype(float), coords),
             "sample_stats": xr.Dataset({name: (tuple(coords), v) for name, v in statistics.items()}, coords),
-            "observed_data": to_dataset(variables, data.series, data.values, {"date": dates}),
+            "observed_data": to_dataset(variables, data.series, data.values, {"date": date_labels(data.dates)}),
         }
     )
+
+
+def observed(variables: Layout, tree: xr.DataTree, series: Sequence[str]) -> Observations:
+    """The data that `groups` took, whose flat names were `series`."""
+    dataset, wanted = tree["observed_data"].to_dataset(), variables.positions(series)
+    positions, values = from_dataset(variables, dataset, leading=1)
+    columns = [positions.index(position) for position in wanted]
+    return Observations(values[:, columns], tuple(wanted), as_dates(dataset["date"].to_numpy()))
