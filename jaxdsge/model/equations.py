@@ -60,19 +60,18 @@ class Equations:
     ) -> None:
         self.function, self.variables, self.shocks = function, variables, shocks
         steady, values = abstract(variables), abstract(parameters)
-        self.terms, shapes = self._survey(steady, values)
-        self.rows = row_names(shapes, coords)
+        self.terms, self.shapes = self._survey(steady, values)
+        self.rows = row_names(self.shapes, coords)
         self.columns = [
             Column(name in shocks.dims, position, shift)
             for name, shift in self.terms
             for position in (shocks if name in shocks.dims else variables).positions([name])
         ]
         self.incidence = self._incidence(steady, values)
-        self._check_square()
 
     def __call__(self, dated: Mapping[Term, jax.Array], steady: Arrays, parameters: Arrays) -> jax.Array:
         """The residuals as one vector."""
-        residuals = self._evaluate(lambda *term: dated[term], steady, parameters)
+        residuals = self.named(lambda *term: dated[term], steady, parameters)
         return jnp.concatenate([jnp.ravel(residual) for residual in residuals.values()])
 
     def at_rest(self, steady: Arrays) -> dict[Term, jax.Array]:
@@ -92,7 +91,8 @@ class Equations:
     def _no_shocks(self) -> dict[str, jax.Array]:
         return {name: jnp.asarray(np.zeros(shape)) for name, shape in self.shocks.shapes.items()}
 
-    def _evaluate(self, read: Callable[[str, int], Any], steady: Arrays, parameters: Arrays) -> Arrays:
+    def named(self, read: Callable[[str, int], Any], steady: Arrays, parameters: Arrays) -> Arrays:
+        """The residuals by name, where `read(name, shift)` gives each term."""
         x, e = Dated("variable", steady, read), Dated("shock", self._no_shocks(), read)
         with blame(self.function):
             return named_residuals(self.function(x, e, Namespace("parameter", parameters)))
@@ -106,7 +106,7 @@ class Equations:
                 terms.add((name, shift))
                 return steady[name] if name in steady else shocks[name]
 
-            shapes.update({name: r.shape for name, r in self._evaluate(read, steady, values).items()})
+            shapes.update({name: r.shape for name, r in self.named(read, steady, values).items()})
 
         jax.eval_shape(run, steady, abstract(self.shocks), values)
         if not terms or not shapes:
@@ -123,7 +123,7 @@ class Equations:
         fixed = [np.zeros((*leaf.shape, width), bool) for leaf in jax.tree.leaves((steady, values))]
         return dependence(jaxpr, seeds + fixed, width)[0]
 
-    def _check_square(self) -> None:
+    def check_square(self) -> None:
         is_variable = np.array([not column.is_shock for column in self.columns])
         present = self.incidence.any(axis=0) & is_variable
         used = {column.position for column, found in zip(self.columns, present, strict=True) if found}

@@ -50,7 +50,7 @@ class Selection(NamedTuple):
 class Layout:
     """The variables, the shocks or the parameters of a model, in the order of their declaration."""
 
-    def __init__(self, kind: str, dims: Mapping[str, Dims], coords: Coords) -> None:
+    def __init__(self, kind: str, dims: Mapping[str, Dims], coords: Coords, suffixes: Dims = ()) -> None:
         self.kind, self.coords = kind, coords
         self.dims = dict(dims)
         self.shapes = {name: tuple(len(coords[d]) for d in dims[name]) for name in dims}
@@ -62,9 +62,9 @@ class Layout:
             positions = len(self.flat) + np.arange(math.prod(shape)).reshape(shape)
             self._register(name, Selection(name, (), positions))
             for at in itertools.product(*map(range, shape)):
-                self.flat.append("_".join([name, *(str(i + 1) for i in at)]))
-                labels = (coords[d][i] for d, i in zip(dims[name], at, strict=True))
-                self.labelled.append("_".join([name, *labels]))
+                places = list(zip(dims[name], at, strict=True))
+                self.flat.append("_".join([name, *(coords[d][i] if d in suffixes else str(i + 1) for d, i in places)]))
+                self.labelled.append("_".join([name, *(coords[d][i] for d, i in places)]))
                 self.elements.append(Selection(name, at, positions[at]))
                 self._register(self.flat[-1], self.elements[-1])
                 self._register(self.labelled[-1], self.elements[-1])

@@ -14,8 +14,8 @@ from jaxdsge.errors import ModelError, unknown
 from jaxdsge.model.steady import Numerical
 from jaxdsge.model.structure import Structure
 
-_DEFINING = {"equations", "variables", "shocks", "parameters", "steady_state"}
-_STRUCTURAL = _DEFINING | {"coords", "correlations", "measurement_errors"}
+_DEFINING = {"equations", "variables", "shocks", "parameters", "derived", "steady_state"}
+_STRUCTURAL = _DEFINING | {"coords", "suffixes", "correlations", "measurement_errors"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,8 +34,10 @@ class Model:
     variables: their names, as a list or one string. `Y[region]` carries a dimension of `coords`.
     shocks: their standard deviations by name. That of `eM` becomes the parameter `sd_eM`.
     parameters: their values by name. One number serves every element of `theta[region]`.
+    derived: a function of `p` that returns more parameters by name. They follow the others, and cannot be set.
     steady_state: a function of `p` that returns each variable's value, or `Numerical`. Zero if left out.
     coords: the labels of each dimension.
+    suffixes: the dimensions whose labels end flat names, as in `Y_h`, where others put a position, as in `Y_1`.
     correlations: by pair of shocks. That of `("eA", "eD")` becomes the parameter `corr_eA_eD`.
     measurement_errors: their standard deviations by variable. That of `y` becomes the parameter `sd_y`.
     observables: the variables that the data must hold. If left out, each column of the data names one.
@@ -51,8 +53,10 @@ class Model:
         variables: str | Iterable[str],
         shocks: Mapping[str, Any],
         parameters: Mapping[str, Any] | None = None,
+        derived: Callable[[Any], Mapping[str, Any]] | None = None,
         steady_state: Callable[[Any], Mapping[str, Any]] | Numerical | None = None,
         coords: Mapping[str, Sequence[Any]] | None = None,
+        suffixes: str | Iterable[str] = (),
         correlations: Mapping[tuple[str, str], Any] | None = None,
         measurement_errors: Mapping[str, Any] | None = None,
         observables: str | Iterable[str] = (),
@@ -69,8 +73,10 @@ class Model:
             "variables": variables if isinstance(variables, str) else tuple(variables),
             "shocks": copy.copy(shocks),
             "parameters": copy.copy(parameters or {}),
+            "derived": derived,
             "steady_state": steady_state,
             "coords": dict(coords or {}),
+            "suffixes": suffixes if isinstance(suffixes, str) else tuple(suffixes),
             "correlations": dict(correlations or {}),
             "measurement_errors": dict(measurement_errors or {}),
         }
@@ -120,7 +126,10 @@ class Model:
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        """The values by name, with standard deviations and correlations. Change them with `set`."""
+        """The values by name, with standard deviations and correlations. Change them with `set`.
+
+        A derived parameter is NaN here; a solution's `parameters` has its value.
+        """
         return MappingProxyType({name: self._values[name] for name in self._structure.parameters.dims})
 
     @property
@@ -142,6 +151,8 @@ class Model:
         structure, new = self._structure, dict(self._values)
         for key, value in {**(values or {}), **named}.items():
             name, at, _ = structure.parameters.select(key)
+            if name in structure.derived:
+                raise ModelError(f"'{name}' is derived from other parameters. Set those instead.")
             if name in structure.steady_state.calibrated:
                 raise ModelError(f"'{name}' is set by the steady state, so a value given here would be ignored.")
             value = _checked(structure, key, value)
@@ -200,7 +211,7 @@ class Model:
 def _checked(structure: Structure, key: str, value: Any) -> Any:
     array = structure.parameters.conform(key, value)
     if isinstance(array, np.ndarray):
-        if not np.isfinite(array).all():
+        if not np.isfinite(array).all() and key not in structure.derived:
             raise ModelError(f"The parameter '{key}' must be a finite number, not {value!r}.")
         array.flags.writeable = False
     return array

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from jaxdsge.errors import ModelError, listing, unknown
 from jaxdsge.model.equations import Arrays, Equations, abstract, named_residuals, row_names
 from jaxdsge.model.layout import Coords, Layout
+from jaxdsge.model.roots import find_root
 from jaxdsge.model.views import Namespace, blame
 
 
@@ -40,24 +40,31 @@ class SteadyState(NamedTuple):
 class SteadyStateProblem:
     """The map from parameters to the steady state, as the model declares it."""
 
-    def __init__(self, declared: Any, equations: Equations, parameters: Layout, coords: Coords) -> None:
+    def __init__(
+        self,
+        declared: Any,
+        equations: Equations,
+        parameters: Layout,
+        coords: Coords,
+        derive: Callable[[Arrays], Arrays],
+    ) -> None:
         if not (declared is None or callable(declared) or isinstance(declared, Numerical)):
             raise ModelError(
                 "`steady_state` must be a function of the parameters, `Numerical(guess)`, or left out where "
                 "every variable is zero."
             )
-        self.declared, self.equations, self.parameters = declared, equations, parameters
-        self.calibrated: list[str] = []  # the parameters that the steady state sets
+        self.declared, self.equations, self.parameters, self._derive = declared, equations, parameters, derive
+        self.calibrated: list[str] = []  # the parameters that the steady state sets, and the derived ones
         self.target_rows: list[str] = []
         jax.eval_shape(functools.partial(self._survey, coords), abstract(parameters))
 
     def __call__(self, parameters: Arrays) -> SteadyState:
-        unknowns, converged = self._guess(parameters), jnp.array(True)
+        unknowns, converged = self.guess(parameters), jnp.array(True)
         if unknowns:
             start, unravel = ravel_pytree(unknowns)
-            root, converged = _find_root(lambda u, p: self.residuals(*self._fill(unravel(u), p)), start, parameters)
+            root, converged = find_root(lambda u, p: self.residuals(*self.fill(unravel(u), p)), start, parameters)
             unknowns = unravel(root)
-        return SteadyState(*self._fill(unknowns, parameters), converged)
+        return SteadyState(*self.fill(unknowns, parameters), converged)
 
     def residuals(self, steady: Arrays, parameters: Arrays) -> jax.Array:
         """Those of the equations at rest, then those of the targets."""
@@ -84,32 +91,40 @@ class SteadyStateProblem:
                 raise ModelError(f"In the steady state: {unknown('variable', str(name), known)}")
         return {name: jnp.asarray(known[name].conform(name, value)) for name, value in values.items()}
 
-    def _guess(self, parameters: Arrays) -> dict[str, jax.Array]:
+    def guess(self, parameters: Arrays) -> dict[str, jax.Array]:
         if not isinstance(self.declared, Numerical):
             return {}
-        return self._values(self.declared.guess, Namespace("parameter", parameters))
+        return self._values(self.declared.guess, self._view(parameters))
+
+    def _view(self, parameters: Arrays) -> Namespace:
+        return Namespace("parameter", {**parameters, **self._derive(parameters)})
 
     def _closed_form(self, unknowns: Arrays, parameters: Arrays) -> dict[str, jax.Array]:
-        p = Namespace("parameter", {name: unknowns.get(name, value) for name, value in parameters.items()})
+        p = self._view({name: unknowns.get(name, value) for name, value in parameters.items()})
         if self.declared is None:
             return self._values(dict.fromkeys(self.equations.variables.dims, 0.0))
         if not isinstance(self.declared, Numerical):
             return self._values(self.declared, p)
         return self._values(self.declared.closed_form or {}, Namespace("guessed variable", unknowns), p)
 
-    def _fill(self, unknowns: Arrays, parameters: Arrays) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
+    def fill(self, unknowns: Arrays, parameters: Arrays) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
+        """The variables and the parameters that go with these values of the unknowns."""
         values = {**parameters, **unknowns, **self._closed_form(unknowns, parameters)}
+        values.update(self._derive(values))
         return {name: values[name] for name in self.equations.variables.dims}, {n: values[n] for n in parameters}
 
     def _survey(self, coords: Coords, parameters: Arrays) -> None:
-        unknowns = self._guess(parameters)
+        unknowns = self.guess(parameters)
         solved = self._closed_form(unknowns, parameters)
         if twice := [name for name in unknowns if name in solved]:
             raise ModelError(f"The steady state has both a guess and a closed form for {listing(twice)}.")
         if missing := [name for name in self.equations.variables.dims if name not in unknowns | solved]:
             raise ModelError(f"The steady state gives no value or guess for {listing(missing)}.")
-        self.calibrated = [name for name in unknowns | solved if name in parameters]
-        targets = self._targets(*self._fill(unknowns, parameters))
+        derived = self._derive(parameters)
+        if twice := [name for name in derived if name in unknowns | solved]:
+            raise ModelError(f"Both `derived` and the steady state set {listing(twice)}.")
+        self.calibrated = [name for name in (*unknowns, *solved, *derived) if name in parameters]
+        targets = self._targets(*self.fill(unknowns, parameters))
         self.target_rows = row_names({name: target.shape for name, target in targets.items()}, coords)
         free = [name for name in unknowns if name in parameters]
         if len(self.target_rows) != (needed := sum(unknowns[name].size for name in free)):
@@ -117,41 +132,3 @@ class SteadyStateProblem:
                 f"The steady state has {len(self.target_rows)} targets for {needed} calibrated parameters "
                 f"({listing(free) or 'none has a guess'}); it needs one each."
             )
-
-
-Residuals = Callable[[jax.Array, Arrays], jax.Array]
-
-
-def _newton_step(residuals: Residuals, u: jax.Array, parameters: Arrays, right: jax.Array) -> jax.Array:
-    """-J⁺ `right`, for J = dF/du. A closed form leaves more equations than unknowns; a unit root, fewer."""
-    jacobian = jax.jacfwd(residuals)(u, parameters)
-    size = jnp.abs(jax.lax.stop_gradient(jacobian))
-    rows = size.max(axis=1)
-    # An equation that the closed form satisfies leaves a row of rounding errors, not to be blown up.
-    rows = jnp.maximum(rows, np.sqrt(jnp.finfo(u.dtype).eps) * rows.max())
-    rows = jnp.where(rows > 0, rows, 1)
-    columns = (size / rows[:, None]).max(axis=0)
-    columns = jnp.where(columns > 0, columns, 1)
-    return -(jnp.linalg.pinv(jacobian / rows[:, None] / columns) @ (right / rows)) / columns
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _find_root(residuals: Residuals, start: jax.Array, parameters: Arrays) -> tuple[jax.Array, jax.Array]:
-    """u with F(u, p) = 0, by Levenberg-Marquardt. Its derivative is du = -(dF/du)⁺ (dF/dp) dp."""
-    import optimistix  # only a numerical steady state pays for the import
-
-    tolerance = float(jnp.finfo(start.dtype).eps) ** (2 / 3)
-    solver: Any = optimistix.LevenbergMarquardt(rtol=tolerance, atol=tolerance)
-    search: Any = optimistix.least_squares(residuals, solver, start, parameters, max_steps=2000, throw=False)
-    # A damped search also stops in a local minimum, or on its way to infinity. A full step tells.
-    step = _newton_step(residuals, search.value, parameters, residuals(search.value, parameters))
-    converged = jnp.all(jnp.abs(step) <= tolerance**0.5 * (1 + jnp.abs(search.value)))
-    return jnp.where(converged, search.value + step, search.value), converged
-
-
-@_find_root.defjvp
-def _find_root_jvp(residuals: Residuals, primals: Any, tangents: Any) -> Any:
-    root, converged = _find_root(residuals, *primals)
-    _, change = jax.jvp(lambda p: residuals(root, p), primals[1:], tangents[1:])
-    step = _newton_step(residuals, root, primals[1], change)
-    return (root, converged), (step, np.zeros((), jax.dtypes.float0))

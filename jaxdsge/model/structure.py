@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdsge.errors import ModelError
-from jaxdsge.model.equations import Arrays, Equations
+from jaxdsge.errors import ModelError, unknown
+from jaxdsge.model.equations import Arrays, Equations, abstract
 from jaxdsge.model.layout import Layout, declare
 from jaxdsge.model.steady import SteadyStateProblem
+from jaxdsge.model.views import Namespace, blame
 
 # Dimensions of results, which a model's own would collide with.
 RESERVED_DIMENSIONS = ("chain", "draw", "shock", "variable", "period", "date", "horizon", "lag", "quantile")
@@ -30,16 +31,26 @@ class Structure:
         coords: Mapping[str, Sequence[Any]],
         correlations: Mapping[tuple[str, str], Any],
         measurement_errors: Mapping[str, Any],
+        derived: Callable[[Any], Mapping[str, Any]] | None = None,
+        suffixes: str | Iterable[str] = (),
+        square: bool = True,  # not while policy instruments are free
     ) -> None:
         for argument, value in [("shocks", shocks), ("parameters", parameters)]:
             if not isinstance(value, Mapping):
                 meaning = "standard deviations" if argument == "shocks" else "values"
                 raise ModelError(f"`{argument}` must be a dict of {meaning} by name.")
         self.coords = {dim: _labels(dim, labels) for dim, labels in coords.items()}
-        self.variables = Layout("variable", declare(variables, self.coords), self.coords)
-        self.shocks = Layout("shock", declare(shocks, self.coords), self.coords)
+        suffixes = tuple(suffixes.split() if isinstance(suffixes, str) else suffixes)
+        for dim in suffixes:
+            if dim not in self.coords:
+                raise ModelError(f"In `suffixes`: {unknown('dimension', dim, self.coords)}")
+        self.variables = Layout("variable", declare(variables, self.coords), self.coords, suffixes)
+        self.shocks = Layout("shock", declare(shocks, self.coords), self.coords, suffixes)
 
         entries = list(zip(declare(parameters, self.coords).items(), parameters.values(), strict=True))
+        self._derived = derived
+        self.derived = self._declare_derived(dict(declaration for declaration, _ in entries))
+        entries += [(declaration, np.nan) for declaration in self.derived.items()]
         for (name, dims), sd in zip(self.shocks.dims.items(), shocks.values(), strict=True):
             entries.append(((f"sd_{name}", dims), sd))
         # Each of these maps a parameter's name to the positions that it acts on.
@@ -60,10 +71,32 @@ class Structure:
                     "names, and a shock X brings its own parameter sd_X."
                 )
         self._check_no_overlap()
-        self.parameters = Layout("parameter", dict(declaration for declaration, _ in entries), self.coords)
+        self.parameters = Layout("parameter", dict(declaration for declaration, _ in entries), self.coords, suffixes)
         self.defaults = {name: value for (name, _), value in entries}
         self.equations = Equations(equations, self.variables, self.shocks, self.parameters, self.coords)
-        self.steady_state = SteadyStateProblem(steady_state, self.equations, self.parameters, self.coords)
+        if square:
+            self.equations.check_square()
+        self.steady_state = SteadyStateProblem(steady_state, self.equations, self.parameters, self.coords, self._derive)
+
+    def _call_derived(self, parameters: Arrays) -> Mapping[str, Any]:
+        if self._derived is None:
+            return {}
+        with blame(self._derived):
+            values = self._derived(Namespace("parameter", parameters))
+        if not isinstance(values, Mapping):
+            raise ModelError(f"`derived` must return a dict of values by name, not {type(values).__name__}.")
+        return values
+
+    def _declare_derived(self, given: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        self._given = Layout("parameter", given, self.coords)
+        names: list[str] = []
+        jax.eval_shape(lambda values: names.extend(self._call_derived(values)), abstract(self._given))
+        return declare(names, self.coords)
+
+    def _derive(self, parameters: Arrays) -> dict[str, jax.Array]:
+        values = self._call_derived({name: parameters[name] for name in self._given.dims}).values()
+        pairs = zip(self.derived, values, strict=True)
+        return {name: jnp.asarray(self.parameters.conform(name, value)) for name, value in pairs}
 
     def _correlate(self, pair: tuple[str, str]) -> tuple[str, tuple[str, ...]]:
         if not (isinstance(pair, tuple) and len(pair) == 2):

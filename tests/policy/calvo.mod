@@ -1,0 +1,32 @@
+// A Calvo economy whose steady state is distorted by the markup, under Ramsey policy.
+// calvo.json holds Dynare 5.3's solution.
+var C N PI R PSTAR X1 X2 D a u;
+varexo ea eu;
+parameters beta sigma varphi theta epsilon;
+beta = 0.99; sigma = 2; varphi = 1.5; theta = 0.75; epsilon = 6;
+model;
+  C^(-sigma) = beta*R*C(+1)^(-sigma)/PI(+1);
+  C*D = exp(a)*N;
+  X1 = exp(u)*N^varphi*C/exp(a) + beta*theta*PI(+1)^epsilon*X1(+1);
+  X2 = C^(1-sigma) + beta*theta*PI(+1)^(epsilon-1)*X2(+1);
+  PSTAR = epsilon/(epsilon-1)*X1/X2;
+  1 = theta*PI^(epsilon-1) + (1-theta)*PSTAR^(1-epsilon);
+  D = (1-theta)*PSTAR^(-epsilon) + theta*PI^epsilon*D(-1);
+  a = 0.9*a(-1) + ea;
+  u = 0.5*u(-1) + eu;
+end;
+steady_state_model;
+  PI = beta*R;
+  PSTAR = ((1 - theta*PI^(epsilon-1))/(1-theta))^(1/(1-epsilon));
+  D = (1-theta)*PSTAR^(-epsilon)/(1 - theta*PI^epsilon);
+  C = (PSTAR*(epsilon-1)/epsilon*(1 - beta*theta*PI^epsilon)/(1 - beta*theta*PI^(epsilon-1))/D^varphi)^(1/(sigma+varphi));
+  N = C*D;
+  X1 = N^varphi*C/(1 - beta*theta*PI^epsilon);
+  X2 = C^(1-sigma)/(1 - beta*theta*PI^(epsilon-1));
+  a = 0; u = 0;
+end;
+initval; R = 1/beta; end;
+shocks; var ea; stderr 0.01; var eu; stderr 0.02; end;
+planner_objective C^(1-sigma)/(1-sigma) - N^(1+varphi)/(1+varphi);
+ramsey_model(planner_discount=beta, instruments=(R));
+stoch_simul(order=1);
