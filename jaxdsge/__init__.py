@@ -18,6 +18,7 @@ else:
 # Names load on first use, so that the command line answers before JAX has been imported.
 _HOMES = {
     "Model": "model.model",
+    "Filtering": "model.filtering",
     "Numerical": "model.steady",
     **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform"], "model.priors"),
     "Pooled": "model.pooled",
@@ -48,6 +49,7 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.infer.fit import Fit as Fit
     from jaxdsge.infer.load import load_run as load_run
     from jaxdsge.loading import load_model as load_model
+    from jaxdsge.model.filtering import Filtering as Filtering
     from jaxdsge.model.model import Model as Model
     from jaxdsge.model.pooled import Pooled as Pooled
     from jaxdsge.model.priors import Beta as Beta

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 
 from jaxdsge.errors import listing
+from jaxdsge.kalman.diffuse import diffuse_start
 from jaxdsge.kalman.likelihood import Likelihood, variance_floor
-from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance
+from jaxdsge.kalman.statespace import StateSpace, state_space
 from jaxdsge.model.equations import Arrays
 from jaxdsge.solver import explain as solver
 from jaxdsge.solver.linearise import plan
@@ -26,8 +27,8 @@ def explain(likelihood: Likelihood, parameters: Arrays, y: Any, status: Status) 
         states = solver.held_names(structure, plan(structure.equations).indices.states)
         drifting = solver.heaviest(vectors[:, np.abs(roots) >= np.abs(roots).max() - 1e-6], states)
         return (
-            f"The model has a unit root in {drifting}, so the likelihood has no stationary start. Write those "
-            "variables as growth rates or ratios, or drop them if nothing depends on them."
+            f"The model has a unit root in {drifting}, so the likelihood has no stationary start. Ask for a "
+            "diffuse one: `filtering=Filtering(start='diffuse')`, or `diffuse_filter` in a .mod file."
         )
     names = [structure.variables.labelled[i] for i in likelihood.series]
     tied = _predictable(space, np.asarray(y), names)
@@ -44,7 +45,7 @@ def explain(likelihood: Likelihood, parameters: Arrays, y: Any, status: Status) 
 def _predictable(space: StateSpace, y: np.ndarray, names: list[str]) -> str:
     """Filter until a forecast variance vanishes, and name the series in its null direction."""
     mean, G, H = space
-    P: Any = np.asarray(stationary_covariance(space))
+    P: Any = np.asarray(diffuse_start(space).covariance)  # the stationary variance, where there is one
     floor = np.asarray(variance_floor(space, P))
     for row in y:
         seen, S = np.flatnonzero(~np.isnan(row)), G @ P @ G.T + H @ H.T

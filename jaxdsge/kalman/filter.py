@@ -36,7 +36,7 @@ def inverse_cholesky(matrix: jax.Array) -> jax.Array:
     return lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
 
 
-def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array) -> Step:
+def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array, state: Any = None) -> Step:
     """[y; s] has mean G a and variance S = G P G' + Q; conditioning on the y that are seen gives the next a, P."""
     p = y.shape[1]
 
@@ -51,11 +51,11 @@ def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: ja
         # An asymmetry in P would grow from step to step.
         return (mean[p:] + error @ gain, (P + P.T) / 2), Step(whiten, pivots, error, gain, a, spread)
 
-    return lax.scan(step, (jnp.zeros(len(start)), start), (y, seen))[1]
+    return lax.scan(step, (jnp.zeros(len(start)) if state is None else state, start), (y, seen))[1]
 
 
 def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
-    """The gradient by G, Q, the start and y. The adjoint is the smoother: with K = F⁻¹ Cov(y, s),
+    """The gradient by G, Q, the start, y and the first state. The adjoint is the smoother: with K = F⁻¹ Cov(y, s),
 
     u = [F⁻¹ v - K r; r],   M = [F⁻¹ + K N K', -K N; -N K', N],   dl/dS = (u u' - M) / 2,
 
@@ -75,7 +75,7 @@ def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
 
     zeros = jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros_like(G), jnp.zeros((size, size))
     (r, N, dG, dQ), dy = lax.scan(step, zeros, steps, reverse=True)
-    return dG, dQ, (jnp.outer(r, r) - N) / 2, dy
+    return dG, dQ, (jnp.outer(r, r) - N) / 2, dy, r
 
 
 def _total(steps: Step, seen: jax.Array, floor: jax.Array) -> jax.Array:
@@ -83,26 +83,33 @@ def _total(steps: Step, seen: jax.Array, floor: jax.Array) -> jax.Array:
     return jnp.where(seen * floor * steps.pivots**2 < 1, terms, jnp.nan).sum()
 
 
+def _forward(inputs: tuple[jax.Array, ...], seen: jax.Array) -> Step:
+    G, Q, start, y, state = inputs
+    return forward(G, Q, start, y, seen, state)
+
+
 @jax.custom_jvp
 def _log_density(inputs: tuple[jax.Array, ...], seen: jax.Array, floor: jax.Array) -> jax.Array:
-    return _total(forward(*inputs, seen), seen, floor)  # type: ignore[call-arg]
+    return _total(_forward(inputs, seen), seen, floor)
 
 
 @_log_density.defjvp
 def _log_density_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
     inputs, seen, floor = primals
-    steps = forward(*inputs, seen)  # type: ignore[call-arg]
+    steps = _forward(inputs, seen)
     changes = map(jnp.vdot, _backward(inputs[0], steps), tangents[0])
     return _total(steps, seen, floor), jnp.asarray(sum(changes))
 
 
-def kalman(space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array, periods: int = 1) -> jax.Array:
-    """log p(y), where s(0) ~ N(0, start) and NaN is missing. NaN if a forecast variance falls to `floor`.
+def kalman(
+    space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array, periods: int = 1, state: Any = 0.0
+) -> jax.Array:
+    """log p(y), where s(0) ~ N(state, start) and NaN is missing. NaN if a forecast variance falls to `floor`.
 
     Small models are bound by the cost of each operation, not by arithmetic, so a step takes several `periods`.
     """
     mean, G, H = stack_periods(space, periods)
     y = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
     seen = ~jnp.isnan(y)
-    inputs = G, H @ H.T, start, jnp.where(seen, y, 0) - mean
+    inputs = G, H @ H.T, start, jnp.where(seen, y, 0) - mean, jnp.broadcast_to(state, len(start)).astype(G.dtype)
     return _log_density(inputs, seen.astype(G.dtype), jnp.tile(floor, periods))

@@ -8,9 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxdsge.errors import DataError, DSGEError
 from jaxdsge.kalman.chandrasekhar import chandrasekhar
+from jaxdsge.kalman.diffuse import diffuse, diffuse_start
 from jaxdsge.kalman.filter import kalman
 from jaxdsge.kalman.observations import Observations
+from jaxdsge.kalman.start import first_period, offsets, start_of
 from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
@@ -37,7 +40,7 @@ class Chandrasekhar:
         return chandrasekhar(space, start, y, floor, self.gaps, self.first_gap)
 
 
-def choose_filter(states: int, y: Any, precision: str = "float64") -> Kalman | Chandrasekhar:
+def choose_filter(states: int, y: Any, precision: str = "float64", stationary: bool = True) -> Kalman | Chandrasekhar:
     """The filter that should take least time, by its multiplications and the fixed cost of its operations."""
     n, (dates, p) = states, y.shape
 
@@ -47,7 +50,7 @@ def choose_filter(states: int, y: Any, precision: str = "float64") -> Kalman | C
 
     best = min(range(1, 5), key=stacked)
     # Chandrasekhar's recursion never corrects its rounding errors, and needs to know where the gaps are.
-    if precision != "float64" or isinstance(y, jax.core.Tracer):
+    if precision != "float64" or not stationary or isinstance(y, jax.core.Tracer):
         return Kalman(best)
     missing = np.isnan(y)
     gaps, first = int(missing.sum()), int(np.append(missing.any(axis=1), True).argmax())
@@ -65,6 +68,15 @@ def variance_floor(space: StateSpace, start: jax.Array) -> jax.Array:
     return jax.lax.stop_gradient(max(1e-13, 4 * eps) * (((Z @ start) * Z).sum(axis=1) + (U * U).sum(axis=1)))
 
 
+def _observe_first(first: StateSpace, y: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """log p(y), and the mean and variance of the state given y, in a period whose series are independent."""
+    p, seen = len(y), ~jnp.isnan(y)
+    S = first.H @ first.H.T
+    F, error = jnp.diag(S)[:p], jnp.where(seen, jnp.where(seen, y, 0) - first.mean, 0)
+    gain = S[p:, :p] * seen / F
+    return -(seen * jnp.log(2 * np.pi * F) + error**2 / F).sum() / 2, gain @ error, S[p:, p:] - gain @ S[:p, p:]
+
+
 @dataclasses.dataclass(frozen=True)
 class Likelihood:
     """All that fixes the likelihood's program. Parameters and data are its arguments."""
@@ -78,19 +90,43 @@ class Likelihood:
     def of(cls, structure: Structure, data: Observations, solver: str, precision: str = "float64") -> "Likelihood":
         check_solver(solver)
         states = len(plan(structure.equations).indices.states)
-        return cls(structure, data.series, solver, choose_filter(states, data.values, precision))
+        start, presample = start_of(structure), structure.filtering.presample
+        if presample >= len(data.values):
+            raise DataError(f"The presample of {presample} periods leaves none of the data's {len(data.values)}.")
+        if start == "diffuse" and precision != "float64":
+            raise DSGEError("float32 cannot tell a unit root from a stable one. A diffuse start needs float64.")
+        return cls(structure, data.series, solver, choose_filter(states, data.values, precision, start == "stationary"))
 
     @functools.partial(jax.jit, static_argnums=0)
     def __call__(self, parameters: Arrays, y: jax.Array) -> tuple[jax.Array, Verdict]:
-        """log p(y | parameters) from the stationary distribution; minus infinity unless the verdict is OK."""
+        """log p(y | parameters) under the model's `Filtering`; minus infinity unless the verdict is OK."""
         rule = decision_rule(self.structure, parameters, self.solver)
         with jax.default_matmul_precision("highest"):
             space = state_space(self.structure, rule, self.series)
-            start = stationary_covariance(space)
-            value = self.filter(space, start, y, variance_floor(space, start))
+            value, start = self._log_density(space, y - offsets(self.structure, rule, self.series, len(y)))
         verdict = rule.verdict.then(require(jnp.isfinite(start).all(), Status.NONSTATIONARY.value))
         verdict = verdict.then(require(jnp.isfinite(value), Status.STOCHASTIC_SINGULARITY.value))
         return jnp.where(verdict.ok, value, -jnp.inf), verdict
+
+    def _log_density(self, space: StateSpace, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """log p(y) - log p(the presample), and the variance of the state that the filter starts from."""
+        kind, presample = start_of(self.structure), self.structure.filtering.presample
+        if kind == "stationary":
+            start = stationary_covariance(space)
+            floor = variance_floor(space, start)
+            value = self.filter(space, start, y, floor)
+            return value - kalman(space, start, y[:presample], floor) if presample else value, start
+        assert isinstance(self.filter, Kalman)
+        if kind == "diffuse":
+            flat = diffuse_start(space)
+            floor = variance_floor(space, flat.covariance)
+            return diffuse(space, flat, y, floor, self.filter.periods, presample), flat.covariance
+        opening, state, start = _observe_first(first_period(self.structure, space, self.series, float(kind)), y[0])
+        floor = variance_floor(space, start)
+        value = kalman(space, start, y[1:], floor, self.filter.periods, state)
+        if presample > 1:
+            value -= kalman(space, start, y[1:presample], floor, state=state)
+        return value if presample else value + opening, start
 
     def describe(self) -> dict[str, Any]:
         """The choices made for this model and these data, for the record of a run."""
@@ -98,6 +134,8 @@ class Likelihood:
         return {
             "solver": self.solver,
             "filter": {"name": type(self.filter).__name__.lower(), **dataclasses.asdict(self.filter)},
+            "filter_start": start_of(self.structure),
+            "presample": self.structure.filtering.presample,
             "reductions": {
                 "variables": len(layout.variables),
                 "forward_looking": len(layout.indices.forward),

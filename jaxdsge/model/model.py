@@ -11,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.errors import ModelError, unknown
+from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.steady import Numerical
 from jaxdsge.model.structure import Structure
 
 _DEFINING = {"equations", "variables", "shocks", "parameters", "derived", "steady_state"}
-_STRUCTURAL = _DEFINING | {"coords", "suffixes", "correlations", "measurement_errors"}
+_STRUCTURAL = _DEFINING | {"coords", "suffixes", "correlations", "measurement_errors", "filtering"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Model:
     suffixes: the dimensions whose labels end flat names, as in `Y_h`, where others put a position, as in `Y_1`.
     correlations: by pair of shocks. That of `("eA", "eD")` becomes the parameter `corr_eA_eD`.
     measurement_errors: their standard deviations by variable. That of `y` becomes the parameter `sd_y`.
+    filtering: the start of the Kalman filter, a presample and trends in the data, as `Filtering`.
     observables: the variables that the data must hold. If left out, each column of the data names one.
     priors: the default priors by parameter. A parameter without one stays at its value.
     headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
@@ -59,6 +61,7 @@ class Model:
         suffixes: str | Iterable[str] = (),
         correlations: Mapping[tuple[str, str], Any] | None = None,
         measurement_errors: Mapping[str, Any] | None = None,
+        filtering: Filtering | None = None,
         observables: str | Iterable[str] = (),
         priors: Mapping[str, Any] | None = None,
         headline: Sequence[str] = (),
@@ -79,6 +82,7 @@ class Model:
             "suffixes": suffixes if isinstance(suffixes, str) else tuple(suffixes),
             "correlations": dict(correlations or {}),
             "measurement_errors": dict(measurement_errors or {}),
+            "filtering": filtering,
         }
         structure = Structure(**arguments)
         self._values = {key: _checked(structure, key, value) for key, value in structure.defaults.items()}
@@ -139,6 +143,10 @@ class Model:
     @property
     def priors(self) -> dict[str, Any]:
         return dict(self._note("priors"))
+
+    @property
+    def filtering(self) -> Filtering:
+        return self._structure.filtering
 
     def _note(self, key: str) -> Any:
         return self._declaration.arguments[key]

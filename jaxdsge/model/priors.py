@@ -18,6 +18,8 @@ class Prior:
 
     A cut density is scaled to integrate to one, unless `renormalise` is false, which is Dynare's convention.
     The posterior is the same either way; the log prior and the marginal likelihood are not.
+    `shift` and `scale` move the family's support, as to (shift, shift + scale) for a beta prior; `mean` and
+    `sd` are still those of the parameter.
     """
 
     mean: float
@@ -26,12 +28,14 @@ class Prior:
     lower: float = -math.inf
     upper: float = math.inf
     renormalise: bool = True
+    shift: float = 0.0
+    scale: float = 1.0
 
     _support: ClassVar[tuple[float, float]] = (0.0, math.inf)
     _allows_infinite_sd: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        for field in ("mean", "sd", "lower", "upper"):
+        for field in ("mean", "sd", "lower", "upper", "shift", "scale"):
             try:
                 object.__setattr__(self, field, float(getattr(self, field)))
             except (TypeError, ValueError):
@@ -39,7 +43,9 @@ class Prior:
                     f"A prior's {field} is one number, not {getattr(self, field)!r}. For a prior on one "
                     "element, use its name, such as 'theta_SP'."
                 ) from None
-        low, high = self._support
+        if not (math.isfinite(self.shift) and 0 < self.scale < math.inf):
+            raise ModelError(f"{self}: the shift must be finite, and the scale positive.")
+        low, high = (self.shift + self.scale * end for end in self._support)
         if not low < self.mean < high:
             raise ModelError(f"{self}: the mean must lie between {low:g} and {high:g}.")
         if not (self.sd > 0 and (math.isfinite(self.sd) or self._allows_infinite_sd)):
@@ -49,25 +55,50 @@ class Prior:
 
     def __repr__(self) -> str:
         bounds = [f", {name}={value:g}" for name in ("lower", "upper") if math.isfinite(value := getattr(self, name))]
+        bounds += [f", shift={self.shift:g}"] * (self.shift != 0) + [f", scale={self.scale:g}"] * (self.scale != 1)
         option = "" if self.renormalise else ", renormalise=False"
         return f"{type(self).__name__}({self.mean:g}, {self.sd:g}{''.join(bounds)}{option})"
 
-    def _arguments(self) -> tuple[float, float]:
+    # A family describes z = (x - shift) / scale.
+    @property
+    def _mean(self) -> float:
+        return (self.mean - self.shift) / self.scale
+
+    @property
+    def _sd(self) -> float:
+        return self.sd / self.scale
+
+    def _shapes(self) -> tuple[float, float]:
         """The family's own two parameters."""
         raise NotImplementedError
 
     @staticmethod
-    def _distribution(a: Any, b: Any) -> dist.Distribution:
+    def _standard(a: Any, b: Any) -> dist.Distribution:
         raise NotImplementedError
+
+    def _standard_cdf(self, x: Any) -> Any:
+        raise NotImplementedError
+
+    def _standard_quantile(self, q: Any) -> Any:
+        raise NotImplementedError
+
+    def _arguments(self) -> tuple[float, ...]:
+        return *self._shapes(), self.shift, self.scale
+
+    @classmethod
+    def _distribution(cls, a: Any, b: Any, shift: Any, scale: Any) -> dist.Distribution:
+        moved = dist.transforms.AffineTransform(shift, scale)
+        return dist.TransformedDistribution(cls._standard(a, b), moved, validate_args=False)
 
     def _cdf(self, x: Any) -> Any:
-        raise NotImplementedError
+        return self._standard_cdf(np.clip((x - self.shift) / self.scale, *self._support))
 
     def _inverse_cdf(self, q: Any) -> Any:
-        raise NotImplementedError
+        return self.shift + self.scale * self._standard_quantile(q)
 
     def _bounds(self) -> tuple[float, float]:
-        return max(self.lower, self._support[0]), min(self.upper, self._support[1])
+        low, high = (self.shift + self.scale * end for end in self._support)
+        return max(self.lower, low), min(self.upper, high)
 
     def _mass(self) -> float:
         with np.errstate(divide="ignore"):
@@ -84,18 +115,18 @@ class Normal(Prior):
 
     _support = (-math.inf, math.inf)
 
-    def _arguments(self) -> tuple[float, float]:
-        return self.mean, self.sd
+    def _shapes(self) -> tuple[float, float]:
+        return self._mean, self._sd
 
     @staticmethod
-    def _distribution(a: Any, b: Any) -> dist.Distribution:
+    def _standard(a: Any, b: Any) -> dist.Distribution:
         return dist.Normal(a, b, validate_args=False)
 
-    def _cdf(self, x: Any) -> Any:
-        return special.ndtr((x - self.mean) / self.sd)
+    def _standard_cdf(self, x: Any) -> Any:
+        return special.ndtr((x - self._mean) / self._sd)
 
-    def _inverse_cdf(self, q: Any) -> Any:
-        return self.mean + self.sd * special.ndtri(q)
+    def _standard_quantile(self, q: Any) -> Any:
+        return self._mean + self._sd * special.ndtri(q)
 
 
 class Beta(Prior):
@@ -103,40 +134,40 @@ class Beta(Prior):
 
     _support = (0.0, 1.0)
 
-    def _arguments(self) -> tuple[float, float]:
-        largest = math.sqrt(self.mean * (1 - self.mean))
+    def _shapes(self) -> tuple[float, float]:
+        largest = self.scale * math.sqrt(self._mean * (1 - self._mean))
         if self.sd >= largest:
             raise ModelError(f"{self}: with this mean, the standard deviation must be under {largest:.4g}.")
         k = (largest / self.sd) ** 2 - 1
-        return k * self.mean, k * (1 - self.mean)
+        return k * self._mean, k * (1 - self._mean)
 
     @staticmethod
-    def _distribution(a: Any, b: Any) -> dist.Distribution:
+    def _standard(a: Any, b: Any) -> dist.Distribution:
         return dist.Beta(a, b, validate_args=False)
 
-    def _cdf(self, x: Any) -> Any:
-        return special.betainc(*self._arguments(), x)
+    def _standard_cdf(self, x: Any) -> Any:
+        return special.betainc(*self._shapes(), x)
 
-    def _inverse_cdf(self, q: Any) -> Any:
-        return special.betaincinv(*self._arguments(), q)
+    def _standard_quantile(self, q: Any) -> Any:
+        return special.betaincinv(*self._shapes(), q)
 
 
 class Gamma(Prior):
     """A gamma prior, with shape m² / sd² and rate m / sd²."""
 
-    def _arguments(self) -> tuple[float, float]:
-        return (self.mean / self.sd) ** 2, self.mean / self.sd**2
+    def _shapes(self) -> tuple[float, float]:
+        return (self._mean / self._sd) ** 2, self._mean / self._sd**2
 
     @staticmethod
-    def _distribution(a: Any, b: Any) -> dist.Distribution:
+    def _standard(a: Any, b: Any) -> dist.Distribution:
         return dist.Gamma(a, b, validate_args=False)
 
-    def _cdf(self, x: Any) -> Any:
-        shape, rate = self._arguments()
+    def _standard_cdf(self, x: Any) -> Any:
+        shape, rate = self._shapes()
         return special.gammainc(shape, rate * x)
 
-    def _inverse_cdf(self, q: Any) -> Any:
-        shape, rate = self._arguments()
+    def _standard_quantile(self, q: Any) -> Any:
+        shape, rate = self._shapes()
         return special.gammaincinv(shape, q) / rate
 
 
@@ -145,20 +176,20 @@ class InvGamma(Prior):
 
     _allows_infinite_sd = True
 
-    def _arguments(self) -> tuple[float, float]:
-        shape = 2 + (self.mean / self.sd) ** 2
-        return shape, self.mean * (shape - 1)
+    def _shapes(self) -> tuple[float, float]:
+        shape = 2 + (self._mean / self._sd) ** 2
+        return shape, self._mean * (shape - 1)
 
     @staticmethod
-    def _distribution(a: Any, b: Any) -> dist.Distribution:
+    def _standard(a: Any, b: Any) -> dist.Distribution:
         return dist.InverseGamma(a, b, validate_args=False)
 
-    def _cdf(self, x: Any) -> Any:
-        shape, scale = self._arguments()
+    def _standard_cdf(self, x: Any) -> Any:
+        shape, scale = self._shapes()
         return special.gammaincc(shape, scale / x)
 
-    def _inverse_cdf(self, q: Any) -> Any:
-        shape, scale = self._arguments()
+    def _standard_quantile(self, q: Any) -> Any:
+        shape, scale = self._shapes()
         return scale / special.gammainccinv(shape, q)
 
 
@@ -168,24 +199,24 @@ class RootInvGamma(InvGamma):
     The square's shape a and scale b solve m = √b Γ(a - 1/2) / Γ(a) and m² + sd² = b / (a - 1).
     """
 
-    def _arguments(self) -> tuple[float, float]:
+    def _shapes(self) -> tuple[float, float]:
         def excess(log_a_less_1: float) -> float:
             a = 1 + math.exp(log_a_less_1)
-            return 2 * math.log(special.poch(a - 0.5, 0.5)) - log_a_less_1 - math.log1p((self.sd / self.mean) ** 2)
+            return 2 * math.log(special.poch(a - 0.5, 0.5)) - log_a_less_1 - math.log1p((self._sd / self._mean) ** 2)
 
-        shape = 1 + math.exp(optimize.brentq(excess, -200, 30, xtol=1e-14)) if math.isfinite(self.sd) else 1.0
-        return shape, (self.mean * special.poch(shape - 0.5, 0.5)) ** 2
+        shape = 1 + math.exp(optimize.brentq(excess, -200, 30, xtol=1e-14)) if math.isfinite(self._sd) else 1.0
+        return shape, (self._mean * special.poch(shape - 0.5, 0.5)) ** 2
 
     @staticmethod
-    def _distribution(a: Any, b: Any) -> dist.Distribution:
+    def _standard(a: Any, b: Any) -> dist.Distribution:
         root = dist.transforms.PowerTransform(jnp.asarray(0.5))
-        return dist.TransformedDistribution(InvGamma._distribution(a, b), root, validate_args=False)
+        return dist.TransformedDistribution(InvGamma._standard(a, b), root, validate_args=False)
 
-    def _cdf(self, x: Any) -> Any:
-        return super()._cdf(x**2)
+    def _standard_cdf(self, x: Any) -> Any:
+        return super()._standard_cdf(x**2)
 
-    def _inverse_cdf(self, q: Any) -> Any:
-        return np.sqrt(super()._inverse_cdf(q))
+    def _standard_quantile(self, q: Any) -> Any:
+        return np.sqrt(super()._standard_quantile(q))
 
 
 class Uniform(Prior):
@@ -211,21 +242,21 @@ class Uniform(Prior):
     def __repr__(self) -> str:
         return "Uniform(lower={:g}, upper={:g})".format(*self._bounds())
 
-    def _arguments(self) -> tuple[float, float]:
+    def _shapes(self) -> tuple[float, float]:
         return self.mean - math.sqrt(3) * self.sd, self.mean + math.sqrt(3) * self.sd
 
     def _bounds(self) -> tuple[float, float]:
-        low, high = self._arguments()
+        low, high = self._shapes()
         return max(self.lower, low), min(self.upper, high)
 
     @staticmethod
-    def _distribution(a: Any, b: Any) -> dist.Distribution:
+    def _standard(a: Any, b: Any) -> dist.Distribution:
         return dist.Uniform(a, b, validate_args=False)
 
-    def _cdf(self, x: Any) -> Any:
-        low, high = self._arguments()
+    def _standard_cdf(self, x: Any) -> Any:
+        low, high = self._shapes()
         return (x - low) / (high - low)
 
-    def _inverse_cdf(self, q: Any) -> Any:
-        low, high = self._arguments()
+    def _standard_quantile(self, q: Any) -> Any:
+        low, high = self._shapes()
         return low + q * (high - low)

@@ -40,7 +40,7 @@ def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.
 def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray]:
     name, params = eqn.primitive.name, eqn.params
     if name in _ELEMENTWISE:
-        return [np.asarray(functools.reduce(np.logical_or, masks))]
+        return [np.asarray(functools.reduce(np.logical_or, masks), bool)]
     if name in _REDUCTIONS:
         return [masks[0].any(axis=tuple(params["axes"]))]
     if name in _CALLS:
@@ -58,6 +58,13 @@ def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray
         return [np.concatenate(masks, axis=params["dimension"])]
     if name == "stack":
         return [np.stack(masks, axis=params["axis"])]
+    if name == "unstack":
+        return list(np.moveaxis(masks[0], params["axis"], 0))
+    if name == "split":
+        return np.split(masks[0], np.cumsum(params["sizes"])[:-1], axis=params["axis"])
+    if name == "combine":
+        padded = np.concatenate([masks[0], np.zeros_like(masks[0][:1])])
+        return [functools.reduce(np.logical_or, (padded[columns] for columns in params["matrix"].columns.T))]
     if name == "transpose":
         return [masks[0].transpose(*params["permutation"], -1)]
     if name == "rev":

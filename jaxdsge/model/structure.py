@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.model.equations import Arrays, Equations, abstract
+from jaxdsge.model.filtering import Filtering, trend_slopes
 from jaxdsge.model.layout import Layout, declare
 from jaxdsge.model.steady import SteadyStateProblem
 from jaxdsge.model.views import Namespace, blame
@@ -33,6 +34,7 @@ class Structure:
         measurement_errors: Mapping[str, Any],
         derived: Callable[[Any], Mapping[str, Any]] | None = None,
         suffixes: str | Iterable[str] = (),
+        filtering: Filtering | None = None,
         square: bool = True,  # not while policy instruments are free
     ) -> None:
         for argument, value in [("shocks", shocks), ("parameters", parameters)]:
@@ -77,6 +79,10 @@ class Structure:
         if square:
             self.equations.check_square()
         self.steady_state = SteadyStateProblem(steady_state, self.equations, self.parameters, self.coords, self._derive)
+        self.filtering = Filtering() if filtering is None else filtering
+        if not isinstance(self.filtering, Filtering):
+            raise ModelError(f"`filtering` must be one such as Filtering(start='diffuse'), not {filtering!r}.")
+        jax.eval_shape(lambda p: trend_slopes(self.filtering, self.variables, p), abstract(self.parameters))
 
     def _call_derived(self, parameters: Arrays) -> Mapping[str, Any]:
         if self._derived is None:
