@@ -29,19 +29,24 @@ _HOMES = {
     "estimate": "infer.estimate",
     "Fit": "infer.fit",
     "load_run": "infer.load",
+    "compare": "infer.comparison",
+    "sample_prior": "analysis.prior",
     "Draws": "analysis.draws",
     **dict.fromkeys(["difference", "peak"], "analysis.summaries"),
 }
-_SUBPACKAGES = ["data"]
+_SUBPACKAGES = ["data", "policy"]
 __all__ = ["DSGEError", "DSGEWarning", "DataError", "ModelError", "SolveError", *_SUBPACKAGES, *_HOMES]
 
 if _typing.TYPE_CHECKING:
     from jaxdsge import data as data
+    from jaxdsge import policy as policy
     from jaxdsge.analysis.draws import Draws as Draws
+    from jaxdsge.analysis.prior import sample_prior as sample_prior
     from jaxdsge.analysis.solution import Solution as Solution
     from jaxdsge.analysis.solution import solve as solve
     from jaxdsge.analysis.summaries import difference as difference
     from jaxdsge.analysis.summaries import peak as peak
+    from jaxdsge.infer.comparison import compare as compare
     from jaxdsge.infer.density import log_likelihood as log_likelihood
     from jaxdsge.infer.density import log_posterior as log_posterior
     from jaxdsge.infer.density import log_prior as log_prior

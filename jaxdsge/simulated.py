@@ -1,6 +1,5 @@
 """The demo's sample: simulated from `regional_nk` near the estimates for São Paulo. It is not real data."""
 
-import numpy as np
 import pandas as pd
 
 from jaxdsge.analysis.solution import solve
@@ -39,16 +38,9 @@ def sao_paulo_model() -> Model:
 
 
 def simulated_sample(model: Model, quarters: int = 81, seed: int = 0) -> pd.DataFrame:
-    """The model's observables from 2004Q1, after 500 quarters that forget the start. No lag may exceed one."""
-    solution = solve(model)
-    steady, transition, impact = map(np.asarray, (solution.steady, solution.transition, solution.impact))
-    states = [model.variables.index(name) for name in solution.states]
-    factor = np.asarray(model._structure.shock_factor(model.parameters))
-    x, path = np.zeros(len(steady)), []
-    for shocks in np.random.default_rng(seed).normal(size=(500 + quarters, len(factor))) @ factor.T:
-        x = transition @ x[states] + impact @ shocks
-        path.append(steady + x)
+    """The model's observables from 2004Q1."""
+    paths = solve(model).simulate(quarters, variables=model.observables, seed=seed).to_numpy()
     dates = pd.period_range("2004Q1", periods=quarters, freq="Q", name="date")
-    table = pd.DataFrame(path[500:], index=dates, columns=model.variables)[model.observables]
+    table = pd.DataFrame(paths.T, index=dates, columns=model.observables)
     table.attrs["origin"] = {"simulated": True, "model": model.name, "seed": seed}
     return table

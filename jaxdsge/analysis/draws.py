@@ -26,6 +26,10 @@ _BATCH = 50  # draws in one call, at most: this bounds the memory, and one progr
 _BATCH_FLOATS, _KEPT_FLOATS = 10**6, 2 * 10**7  # of decision rules: in one call, and kept between analyses
 
 
+def checked_seed(seed: int | None) -> int | None:
+    return None if seed is None else whole_number("seed", seed, 0)
+
+
 def random_key(seed: Any, index: Any) -> dict[str, jax.Array]:
     return {} if seed is None else {"key": jax.random.fold_in(jax.random.key(seed), index)}
 
@@ -91,8 +95,11 @@ class Draws(Analyses):
         points = {name: np.repeat(np.asarray(v)[None], len(indices), 0) for name, v in self.model._values.items()}
         for key, array in self._values.items():
             name, element, _ = layout.select(str(key))
-            points[name][:, *element] = array.to_numpy()[at]
+            np.moveaxis(points[name], 0, -1)[element] = np.moveaxis(array.to_numpy()[at], 0, -1)
         return points
+
+    def _point(self, index: int) -> dict[str, Any]:
+        return {name: values[0] for name, values in self._points(np.array([index])).items()}
 
     def _rules(self, indices: np.ndarray) -> Rule:
         return _solver(self.model._structure, self._solver)(self._points(indices))
@@ -128,7 +135,7 @@ class Draws(Analyses):
         return self._batches(lambda rules, _: rules.verdict.ok)
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, seed: int | None = None, **arrays: Any) -> Any:
-        program = _program(kernel, self.model._structure, settings)
+        program, seed = _program(kernel, self.model._structure, settings), checked_seed(seed)
         results, ok = self._batches(lambda rules, indices: (program(rules, indices, seed, arrays), rules.verdict.ok))
         if not ok.all():
             message = f"The model has no unique stable solution at {np.sum(~ok)} of {ok.size} draws, which give NaN."

@@ -1,7 +1,7 @@
 """From flat vectors to arrays that carry a model's labels."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -93,3 +93,25 @@ def describe(array: xr.DataArray, model: Model, units: Callable[[str], str] = st
         names = [readable(model, shocks, key) for key in array["shock"].to_numpy().tolist()]
         array = array.assign_coords(shock_name=("shock", names))
     return array
+
+
+def to_dataset(layout: Layout, positions: Sequence[int], values: np.ndarray, coords: Mapping[str, Any]) -> xr.Dataset:
+    """Name the last axis of `values`. An array that is only partly there appears element by element."""
+    slots = {position: slot for slot, position in enumerate(positions)}
+    arrays, labels = {}, dict(coords)
+    for position, slot in slots.items():
+        name = layout.elements[position].name
+        whole = layout.positions([name])
+        if not slots.keys() >= set(whole):
+            arrays[layout.labelled[position]] = (tuple(coords), values[..., slot])
+        elif name not in arrays:
+            index = np.reshape([slots[i] for i in whole], layout.shapes[name])
+            arrays[name] = ((*coords, *layout.dims[name]), values[..., index])
+            labels |= {dim: list(layout.coords[dim]) for dim in layout.dims[name]}
+    return xr.Dataset(arrays, labels)
+
+
+def from_dataset(layout: Layout, dataset: xr.Dataset, leading: int) -> tuple[list[int], np.ndarray]:
+    """The positions and values that `to_dataset` took, after `leading` axes."""
+    arrays = [array.to_numpy().reshape(*array.shape[:leading], -1) for array in dataset.values()]
+    return layout.positions([str(name) for name in dataset]), np.concatenate(arrays, axis=-1)

@@ -1,15 +1,27 @@
 """Theoretical moments."""
 
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
+import xarray as xr
 
+from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
+from jaxdsge.analysis.points import Points
+from jaxdsge.analysis.responses import propagate
+from jaxdsge.errors import DSGEError, whole_number
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linalg import lyapunov
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
 from jaxdsge.solver.status import CUT_OFF
+
+_FREQUENCIES = 256  # on the upper half of the unit circle: as fine a grid as Dynare's
 
 
 def _unit_root_projector(transition: np.ndarray) -> np.ndarray:
@@ -24,20 +36,169 @@ def _unit_root_projector(transition: np.ndarray) -> np.ndarray:
     return Z[:, :k] @ (Z[:, :k].T + coupling @ Z[:, k:].T)
 
 
-def variances(structure: Structure, rule: Rule) -> jax.Array:
-    """The diagonal of G P G' + H Σ H', with P = T P T' + R Σ R'. Infinite where a unit root reaches."""
-    states = plan(structure.equations).indices.states
-    G, H = rule.G, rule.H @ rule.factor
-    T, R = rows(G, states), rows(H, states)
+class Form(NamedTuple):
+    """x(t) = G s(t-1) + H ε(t) and s(t) = T s(t-1) + R ε(t), with ε standard normal."""
+
+    G: jax.Array
+    H: jax.Array
+    T: jax.Array
+    R: jax.Array
+
+    @classmethod
+    def of(cls, structure: Structure, rule: Rule) -> "Form":
+        states, H = plan(structure.equations).indices.states, rule.H @ rule.factor
+        return cls(rule.G, H, rows(rule.G, states), rows(H, states))
+
+    def of_variables(self, kept: tuple[int, ...]) -> "Form":
+        return self._replace(G=self.G[np.array(kept)], H=self.H[np.array(kept)])
+
+
+def _without_unit_roots(form: Form, kept: tuple[int, ...]) -> tuple[Form, jax.Array]:
+    """The stationary part of the kept variables, and which of them have another part."""
+    G, H, T, R = form
     shape = jax.ShapeDtypeStruct(T.shape, T.dtype)
     unit = jax.pure_callback(_unit_root_projector, shape, jax.lax.stop_gradient(T), vmap_method="sequential")
-    stable = R - unit @ R
-    variance = ((G @ lyapunov(T - unit @ T, stable @ stable.T)) * G).sum(axis=1) + (H * H).sum(axis=1)
 
     # A variable drifts if the unit roots' part of some response, G Tᵏ Π R, is not zero.
     def step(part: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
         return T @ part, jnp.abs(G @ part).sum(axis=1)
 
-    drift = jax.lax.scan(step, unit @ R, length=len(states))[1].max(axis=0, initial=0)
+    drift = jax.lax.scan(step, unit @ R, length=len(T))[1].max(axis=0, initial=0)
     drifts = drift > 1e-8 * (jnp.abs(G) @ jnp.abs(R) + jnp.abs(H)).sum(axis=1) + 1e-12 * drift.max()
-    return jnp.where(drifts, jnp.inf, jnp.maximum(variance, 0))[: structure.variables.size]
+    return Form(G, H, T - unit @ T, R - unit @ R).of_variables(kept), drifts[np.array(kept)]
+
+
+def autocovariances(form: Form, lags: int, crossed: bool) -> jax.Array:
+    """Cov(x(t), x(t-k)) for k from 0 to `lags`; only the diagonal unless `crossed`. With P = T P T' + R R',
+
+    it is G P G' + H H' at k = 0, and G Tᵏ⁻¹ (T P G' + R H') after.
+    """
+    G, H, T, R = form
+    spread, product = lyapunov(T, R @ R.T) @ G.T, "ik,kj->ij" if crossed else "ik,ki->i"
+
+    def step(cross: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
+        return T @ cross, jnp.einsum(product, G, cross)
+
+    now = jnp.einsum(product, G, spread) + jnp.einsum(product, H, H.T)
+    return jnp.concatenate([now[None], jax.lax.scan(step, T @ spread + R @ H.T, length=lags)[1]])
+
+
+def _filtered(form: Form, lags: int, crossed: bool, hp_lambda: float) -> jax.Array:
+    """The same for the Hodrick-Prescott cycle: the mean over frequencies ω of g² A A* exp(iωk), with
+
+    A = H + G (exp(iω) I - T)⁻¹ R   and   g = 4λ (1 - cos ω)² / (1 + 4λ (1 - cos ω)²).
+    """
+    G, H, T, R = form
+    # A heavier smoothing cuts off nearer to zero. Midpoints avoid the pole of a unit root.
+    count = math.ceil(_FREQUENCIES * max(1, hp_lambda / 1e5) ** 0.25)
+    frequencies = np.pi * (np.arange(count) + 0.5) / count
+
+    def add(total: jax.Array, omega: jax.Array) -> tuple[jax.Array, None]:
+        gain = 1 - 1 / (1 + 4 * hp_lambda * (1 - jnp.cos(omega)) ** 2)
+        A = gain * (H + G @ jnp.linalg.solve(jnp.exp(1j * omega) * np.eye(len(T)) - T, R))
+        density = jnp.einsum("ik,jk->ij" if crossed else "ik,ik->i", A, A.conj())
+        return total + jnp.tensordot(jnp.exp(1j * omega * np.arange(lags + 1)), density, 0).real / count, None
+
+    return jax.lax.scan(add, jnp.zeros((lags + 1, *[len(G)] * (1 + crossed))), frequencies)[0]
+
+
+def _moments(
+    structure: Structure, rule: Rule, kept: tuple[int, ...], lags: int, crossed: bool, hp_lambda: float | None
+) -> jax.Array:
+    """Infinite for a variable that a unit root reaches."""
+    if hp_lambda is not None:
+        return _filtered(Form.of(structure, rule).of_variables(kept), lags, crossed, hp_lambda)
+    form, drifts = _without_unit_roots(Form.of(structure, rule), kept)
+    return jnp.where(drifts | drifts[:, None] if crossed else drifts, jnp.inf, autocovariances(form, lags, crossed))
+
+
+def variances(structure: Structure, rule: Rule) -> jax.Array:
+    """Of every variable; infinite where a unit root reaches."""
+    return jnp.maximum(_moments(structure, rule, tuple(range(structure.variables.size)), 0, False, None)[0], 0)
+
+
+def _variance_parts(
+    structure: Structure, rule: Rule, kept: tuple[int, ...], horizons: tuple[float, ...], members: jax.Array
+) -> jax.Array:
+    """Each group's part of the variance of the forecast error, by group, variable and horizon."""
+    form, parts = Form.of(structure, rule), {}
+    if finite := [int(horizon) for horizon in horizons if horizon < math.inf]:
+        summed = (propagate(structure, rule, form.H, max(finite), kept) ** 2 @ members).cumsum(axis=0)
+        parts = {float(horizon): summed[horizon - 1] for horizon in finite}
+    if math.inf in horizons:
+        stable, drifts = _without_unit_roots(form, kept)
+
+        def part(member: jax.Array) -> jax.Array:
+            return autocovariances(stable._replace(H=stable.H * member, R=stable.R * member), 0, False)[0]
+
+        parts[math.inf] = jnp.where(drifts, jnp.nan, jnp.maximum(jax.lax.map(part, members.T), 0)).T
+    return jnp.stack([parts[horizon] for horizon in horizons]).T
+
+
+def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    """NaN where the denominator, a variance, is infinite, or zero but for rounding."""
+    with np.errstate(invalid="ignore"):
+        return numerator / np.where(denominator > 1e-26, denominator, np.nan)
+
+
+class Moments(Points):
+    def _covariances(self, kept: Sequence[int], lags: int, crossed: bool, hp_lambda: float | None) -> np.ndarray:
+        if hp_lambda is not None and not (isinstance(hp_lambda, numbers.Real) and 0 < float(hp_lambda) <= 1e12):
+            raise DSGEError(f"`hp_lambda` must be a positive number, such as 1600 for quarters, not {hp_lambda!r}.")
+        return self._map(_moments, tuple(kept), lags, crossed, hp_lambda and float(hp_lambda))
+
+    def steady_state(self, variables: Names = None) -> xr.DataArray:
+        """The variables' values without shocks, which are also their means."""
+        positions, coords = grid(self.model._structure.variables, variables)
+        return self._label(self._steady()[..., positions], "steady_state", coords)
+
+    def std(self, variables: Names = None, *, hp_lambda: float | None = None) -> xr.DataArray:
+        """Unconditional standard deviations, without measurement errors; infinite under a unit root.
+
+        With `hp_lambda`, such as 1600, they are those of the Hodrick-Prescott cycle.
+        """
+        layout = self.model._structure.variables
+        positions, coords = grid(layout, variables)
+        variance = self._covariances(range(layout.size), 0, False, hp_lambda)[..., 0, positions]
+        return self._label(np.sqrt(np.maximum(variance, 0)), "std", coords)
+
+    def autocorrelation(
+        self, lags: int = 5, *, variables: Names = None, hp_lambda: float | None = None
+    ) -> xr.DataArray:
+        """Each variable's correlation with itself, from 1 to `lags` periods before. NaN if it has no variance."""
+        chosen, lags = grid(self.model._structure.variables, variables), whole_number("lags", lags, 1)
+        moments = self._covariances(chosen.kept, lags, False, hp_lambda).swapaxes(-1, -2)
+        coords = {**chosen.coords, "lag": range(1, lags + 1)}
+        return self._label(
+            _ratio(moments[..., 1:], moments[..., :1]), "autocorrelation", coords, lambda _: "correlation"
+        )
+
+    def correlation(self, variables: Names = None, *, hp_lambda: float | None = None) -> xr.DataArray:
+        """Correlations in the same period, by `variable` and `other`, which hold labelled names such as `Y_SP`."""
+        chosen = elements(self.model._structure.variables, variables)
+        covariance = self._covariances(list(chosen.values()), 0, True, hp_lambda)[..., 0, :, :]
+        variance = np.diagonal(covariance, axis1=-2, axis2=-1)
+        scale = _ratio(np.sqrt(np.abs(variance)), variance)
+        values = covariance * scale[..., None] * scale[..., None, :]
+        coords = {"variable": list(chosen), "other": list(chosen)}
+        return self._label(values, "correlation", coords, lambda _: "correlation")
+
+    def variance_shares(
+        self, horizons: float | Sequence[float] = math.inf, *, variables: Names = None, groups: Groups = None
+    ) -> xr.DataArray:
+        """Each shock's share, from 0 to 1, of the variance of the error in forecasting `horizons` periods ahead.
+
+        Horizon 1 is the impact, and `math.inf` the unconditional variance. `groups` adds shocks up, as in
+        `{"demand": ["eD", "vD"]}`. Correlated shocks are orthogonalised as in `irf`; measurement errors are
+        left out. A variance that is zero or infinite has shares of NaN.
+        """
+        structure = self.model._structure
+        asked = np.atleast_1d(np.array(horizons, object))
+        if not asked.size:
+            raise DSGEError("Name at least one horizon.")
+        ahead = dict.fromkeys(float(h if h == math.inf else whole_number("horizons", h, 1, 10**5)) for h in asked)
+        chosen, (names, members) = grid(structure.variables, variables), grouping(structure.shocks, groups)
+        parts = self._map(_variance_parts, chosen.kept, tuple(ahead), members=members)
+        coords: dict[str, Sequence[Any]] = {"shock": names, **chosen.coords, "horizon": list(ahead)}
+        shares = _ratio(parts, parts.sum(axis=-3, keepdims=True))
+        return self._label(shares, "variance_shares", coords, lambda _: "share of variance")

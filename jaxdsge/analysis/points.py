@@ -34,6 +34,10 @@ class Points(abc.ABC):
         gets a random `key` of each point's own.
         """
 
+    @abc.abstractmethod
+    def _point(self, index: int) -> dict[str, Any]:
+        """All parameters at the point with this flat index."""
+
     def _steady(self) -> np.ndarray:
         return self._map(_levels)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.analysis.draws import Draws, Repeated, random_key
+from jaxdsge.analysis.draws import Draws, Repeated, checked_seed, random_key
 from jaxdsge.errors import SolveError, whole_number
 from jaxdsge.model.model import Model
 from jaxdsge.solver.explain import explain, held_names, roots
@@ -89,8 +89,11 @@ class Solution(Analyses):
                 "Labelled results need one solution, outside `jit`, `grad` and `vmap`. Use the arrays "
                 "`steady`, `transition` and `impact` there."
             )
-        arrays |= random_key(seed, 0)
+        arrays |= random_key(checked_seed(seed), 0)
         return jax.device_get(_apply(kernel, self.model._structure, self._checked()._rule, settings, arrays))
+
+    def _point(self, index: int) -> dict[str, Any]:
+        return self.model._values
 
     def _checked(self) -> "Solution":
         if not self._rule.verdict.ok:

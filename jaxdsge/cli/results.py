@@ -7,12 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import jaxdsge as dsge
+from jaxdsge.analysis.history import STEADY
 from jaxdsge.cli.printing import print_json, print_table
 from jaxdsge.errors import listing
 from jaxdsge.infer.record import by_flat_name
+from jaxdsge.kalman.observations import observe
 from jaxdsge.model.joint_prior import joint_prior
+
+_HORIZONS = (1, 4, 20, math.inf)
 
 
 def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
@@ -39,6 +44,32 @@ def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
     return print_table(pd.DataFrame({"steady state": steady.round(12), "std": std.round(12)}, index))
 
 
+def _nested(array: xr.DataArray, labels: dict[str, list[str]]) -> Any:
+    """Dicts within dicts, along the dimensions of `labels` in their order. Any that is left becomes a list."""
+
+    def nest(values: np.ndarray, keys: list[list[str]]) -> Any:
+        return {key: nest(part, keys[1:]) for key, part in zip(keys[0], values, strict=True)} if keys else values
+
+    return nest(array.transpose(*labels, ...).to_numpy(), list(labels.values()))
+
+
+def _analyses(solution: dsge.Solution, table: pd.DataFrame) -> dict[str, Any]:
+    model = solution.model
+    series = [model.variables[i] for i in observe(model, table).series]
+    parts = solution.decomposition(table, variables=series).drop_sel(shock=STEADY)  # in deviations, as in Dynare
+    sources = model.shocks + parts["shock"].to_numpy().tolist()[len(model.shocks) :]
+    shares = solution.variance_shares(_HORIZONS, variables=model.variables)
+    return {
+        "smoothed_shocks": _nested(solution.smoothed_shocks(table), {"shock": model.shocks}),
+        "smoothed": _nested(solution.smoothed(table, variables=series), {"variable": series}),
+        "decomposition": _nested(parts, {"variable": series, "shock": sources}),
+        "variance_shares": _nested(
+            shares, {"variable": model.variables, "horizon": list(map(str, _HORIZONS)), "shock": model.shocks}
+        ),
+        "forecast": _nested(solution.forecast(table, variables=series), {"variable": series}),
+    }
+
+
 def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json: bool) -> None:
     layout, prior = model._structure.parameters, joint_prior(model._structure, model.priors)
     value, gradient = jax.value_and_grad(lambda m: dsge.log_likelihood(m, table, solver=solver))(model)
@@ -53,9 +84,9 @@ def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json
     densities["log_posterior"] = densities["log_likelihood"] + log_prior
     if as_json:
         parameters = by_flat_name(layout, model._structure.steady_state(model._values).parameters)
-        return print_json(
-            {"parameters": parameters, **densities, "gradient": dict(zip(prior.flat, slopes, strict=True))}
-        )
+        gradient = dict(zip(prior.flat, slopes, strict=True))
+        analyses = _analyses(dsge.solve(model, solver=solver), table)
+        return print_json({"parameters": parameters, **densities, **analyses, "gradient": gradient})
     for name, density in densities.items():
         print(f"{name.replace('_', ' '):<15}{density:16.6f}")
     print()

@@ -4,16 +4,23 @@ import copy
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxdsge.analysis.dates import period_name
+from jaxdsge.analysis.dates import date_labels, period_name
 from jaxdsge.analysis.draws import Draws
+from jaxdsge.analysis.labels import describe, from_dataset
+from jaxdsge.errors import DSGEError, unknown, whole_number
 from jaxdsge.infer import folder as run_folder
+from jaxdsge.infer import marginal
 from jaxdsge.infer.arviz_api import as_arviz
 from jaxdsge.infer.diagnostics import summarise
-from jaxdsge.infer.groups import from_dataset, observed
+from jaxdsge.infer.groups import observed
+from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.kalman.likelihood import Likelihood
 from jaxdsge.kalman.observations import Observations, observe
+from jaxdsge.model.joint_prior import JointPrior, joint_prior
 from jaxdsge.model.model import Model
 
 
@@ -29,10 +36,31 @@ class Fit(Draws):
     def _observations(self, data: Any) -> Observations:
         return self._data if data is None else observe(self.model, data)
 
+    def _observed_series(self) -> list[str]:
+        return self._info["data"]["series"]
+
+    @property
+    def _prior(self) -> JointPrior:
+        return joint_prior(self.model._structure, self.model.priors)
+
+    def _matrix(self) -> np.ndarray:
+        """The draws by chain, draw and parameter, in the order of the prior."""
+        positions, values = from_dataset(self._prior.layout, self._values, leading=2)
+        return values[..., [positions.index(position) for position in self._prior.positions]]
+
+    @property
+    def data(self) -> xr.DataArray:
+        """The observed series by `variable`, its own dimensions and `date`, as `forecast` lays them out."""
+        chosen = self._grid(None, self._data)
+        values = self._data.values.T[[self._data.series.index(position) for position in chosen.kept]]
+        coords = {**chosen.coords, "date": date_labels(self._data.dates)}
+        values = values.reshape(*chosen.positions.shape, -1)
+        return describe(xr.DataArray(values, coords, list(coords), "data"), self.model)
+
     @property
     def posterior(self) -> xr.Dataset:
         """The estimated parameters by `chain`, `draw` and their own dimensions."""
-        return self._values.copy(deep=True)
+        return self.parameters
 
     @property
     def idata(self) -> Any:
@@ -54,6 +82,39 @@ class Fit(Draws):
         layout = self.model._structure.parameters
         positions, values = from_dataset(layout, self._values, leading=2)
         return summarise(values, [layout.labelled[i] for i in positions])
+
+    def prior_shift(self) -> xr.Dataset:
+        """How far the data moved each `parameter` from its prior, by quantiles, which every prior has.
+
+        `shift` is the change in the median, in the prior's standard deviations (half its 68% interval). `width` is
+        the 90% interval's, over the prior's. A shift near 0 with a width near 1 means that the data said nothing.
+        """
+        levels, draws = [0.05, 0.16, 0.5, 0.84, 0.95], self._matrix()
+        before = np.quantile(self._prior.sample(np.random.default_rng(0), 20_000), levels, axis=0)
+        after = np.quantile(draws, levels, axis=(0, 1))
+        columns = {
+            "prior_median": before[2],
+            "posterior_median": after[2],
+            "shift": 2 * (after[2] - before[2]) / (before[3] - before[1]),
+            "width": (after[4] - after[0]) / (before[4] - before[0]),
+        }
+        return xr.Dataset({name: ("parameter", v) for name, v in columns.items()}, {"parameter": self._prior.labelled})
+
+    def log_marginal_likelihood(self, *, method: str = "bridge", seed: int = 0) -> xr.Dataset:
+        """The `value` of log p(data), by `"bridge"` sampling with its standard `error`, or by `"laplace"`.
+
+        As in Dynare, the prior is not scaled up for the part of it where the model has no stable solution.
+        """
+        if method not in ("bridge", "laplace"):
+            raise DSGEError(unknown("method", str(method), ["bridge", "laplace"]))
+        target = Target(Likelihood.of(self.model._structure, self._data, self._solver), self._prior)
+        inputs = Inputs(self.model._values, self._data.values)
+        if method == "bridge":
+            estimate = marginal.bridge(target, inputs, self._matrix(), whole_number("seed", seed, 0))
+        else:
+            mode = np.array([self._info["mode"]["parameters"][name] for name in self._prior.flat])
+            estimate = marginal.laplace(target, inputs, mode, self._matrix())
+        return xr.Dataset(estimate._asdict(), attrs={"method": method})
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a run folder. One that holds files already is refused, unless `overwrite`."""

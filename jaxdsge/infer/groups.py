@@ -1,38 +1,16 @@
 """Draws, sampler statistics and data as ArviZ lays them out."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.dates import as_dates, date_labels
+from jaxdsge.analysis.labels import from_dataset, to_dataset
 from jaxdsge.infer.nuts import Draw
 from jaxdsge.kalman.observations import Observations
 from jaxdsge.model.joint_prior import JointPrior
 from jaxdsge.model.layout import Layout
-
-
-def to_dataset(layout: Layout, positions: Sequence[int], values: np.ndarray, coords: Mapping[str, Any]) -> xr.Dataset:
-    """Name the last axis of `values`. An array that is only partly there appears element by element."""
-    slots = {position: slot for slot, position in enumerate(positions)}
-    arrays, labels = {}, dict(coords)
-    for position, slot in slots.items():
-        name = layout.elements[position].name
-        whole = layout.positions([name])
-        if not slots.keys() >= set(whole):
-            arrays[layout.labelled[position]] = (tuple(coords), values[..., slot])
-        elif name not in arrays:
-            index = np.reshape([slots[i] for i in whole], layout.shapes[name])
-            arrays[name] = ((*coords, *layout.dims[name]), values[..., index])
-            labels |= {dim: list(layout.coords[dim]) for dim in layout.dims[name]}
-    return xr.Dataset(arrays, labels)
-
-
-def from_dataset(layout: Layout, dataset: xr.Dataset, leading: int) -> tuple[list[int], np.ndarray]:
-    """The positions and values that `to_dataset` took, after `leading` axes."""
-    arrays = [array.to_numpy().reshape(*array.shape[:leading], -1) for array in dataset.values()]
-    return layout.positions([str(name) for name in dataset]), np.concatenate(arrays, axis=-1)
 
 
 def groups(prior: JointPrior, variables: Layout, draws: Draw, data: Observations) -> xr.DataTree:

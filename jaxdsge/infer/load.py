@@ -1,5 +1,6 @@
 """A saved run, back in memory. Nothing is unpickled, and no file is run unless the caller names it."""
 
+import dataclasses
 import hashlib
 import json
 import math
@@ -15,6 +16,7 @@ from jaxdsge.infer.density import checked_likelihood, log_prior
 from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.record import FORMAT_VERSION
 from jaxdsge.kalman.likelihood import Likelihood
+from jaxdsge.kalman.start import start_of
 from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.model import Model
 from jaxdsge.model.prior_spec import from_spec
@@ -95,7 +97,7 @@ def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike
 
 
 def _as_estimated(model: Model, info: dict[str, Any], priors: Mapping[str, Any]) -> Model:
-    """With the labels, correlations, measurement errors, values, observables and priors of the run."""
+    """With the labels, correlations, measurement errors, start, values, observables and priors of the run."""
     recorded: dict[str, Any] = {
         "coords": {dim: tuple(labels) for dim, labels in info["coords"].items()},
         "correlations": dict.fromkeys(map(tuple, info["correlations"]), 0.0),
@@ -104,6 +106,9 @@ def _as_estimated(model: Model, info: dict[str, Any], priors: Mapping[str, Any])
     changes = {key: value for key, value in recorded.items() if list(value) != list(model._note(key))}
     if recorded["coords"] != model.coords:
         changes["coords"] = recorded["coords"]
+    start = info.get("filter_start", "stationary")
+    if (start, presample := info.get("presample", 0)) != (start_of(model._structure), model.filtering.presample):
+        changes["filtering"] = dataclasses.replace(model.filtering, start=start, presample=presample)
     bare = model.replace(priors={}, observables=()).replace(**changes)
     layout, calibrated = bare._structure.parameters, bare._structure.steady_state.calibrated
     if odd := set(info["parameters"]) ^ set(layout.flat):

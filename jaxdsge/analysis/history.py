@@ -1,0 +1,121 @@
+"""What happened in the sample, and why."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from jaxdsge.analysis.dates import date_labels
+from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
+from jaxdsge.analysis.observed import Observed
+from jaxdsge.analysis.paths import baseline, follow
+from jaxdsge.errors import DSGEError
+from jaxdsge.kalman.smoother import smooth, started
+from jaxdsge.kalman.start import offsets
+from jaxdsge.model.structure import Structure
+from jaxdsge.solver.rule import Rule
+
+INITIAL, STEADY, MEASUREMENT = "initial", "steady state", "measurement error"
+
+
+class Past(NamedTuple):
+    opening: jax.Array  # the first period's deviations, before its shocks
+    shocks: jax.Array  # by date, in their own units
+    errors: jax.Array  # of measurement, by date and variable
+    level: jax.Array  # without shocks, by date and variable
+
+
+def past(
+    structure: Structure, rule: Rule, series: tuple[int, ...], y: jax.Array, key: jax.Array, sample: jax.Array
+) -> Past:
+    form, count = started(structure, rule, series), structure.shocks.size
+    start, noise = smooth(form, y - offsets(structure, rule, series, len(y)), key, sample)
+    level = baseline(structure, rule, series, len(y))
+    errors = jnp.zeros_like(level).at[:, np.array(series)].set(noise[:, count:] @ form.space.H[: len(series), count:].T)
+    return Past(form.opening @ start, noise[:, :count] @ rule.factor.T, errors, level)
+
+
+def _shocks(structure: Structure, rule: Rule, series: tuple[int, ...], **smoother: jax.Array) -> jax.Array:
+    return past(structure, rule, series, **smoother).shocks.T
+
+
+def _levels(
+    structure: Structure, rule: Rule, series: tuple[int, ...], kept: tuple[int, ...], on: jax.Array, **smoother: Any
+) -> jax.Array:
+    opening, shocks, _, level = past(structure, rule, series, **smoother)
+    return (level[:, np.array(kept)] + follow(structure, rule, opening, shocks * on, kept)[1]).T
+
+
+def _parts(
+    structure: Structure, rule: Rule, series: tuple[int, ...], kept: tuple[int, ...], members: Any, **smoother: Any
+) -> jax.Array:
+    """The groups' parts, then the start's, the steady state and any measurement error; by variable and date."""
+    opening, shocks, errors, level = past(structure, rule, series, **smoother)
+    # One column for each group, and a last one for the start.
+    openings = jnp.pad(opening[:, None], ((0, 0), (members.shape[1], 0)))
+    paths = follow(structure, rule, openings, shocks[..., None] * jnp.pad(members, ((0, 0), (0, 1))), kept)[1].T
+    rest = [level, *[errors] * bool(structure.measurement_errors)]
+    return jnp.concatenate([paths, jnp.stack([part.T[np.array(kept)] for part in rest])])
+
+
+class History(Observed):
+    """`data` is a DataFrame or a dict of arrays; a `Fit` has its own. With `sample`, each point gives a random
+    history that agrees with the data, and without it their mean. It is on by default over draws, so that bands
+    hold all the uncertainty, and off at a single point. One `seed` gives the same history in every method.
+    """
+
+    def smoothed(
+        self, data: Any = None, *, variables: Names = None, sample: bool | None = None, seed: int = 0
+    ) -> xr.DataArray:
+        """The variables in levels, given all the data, and without measurement errors."""
+        observations, chosen = self._observations(data), grid(self.model._structure.variables, variables)
+        on = np.ones(self.model._structure.shocks.size)
+        values = self._over_data(_levels, observations, chosen.kept, on=on, sample=self._sampled(sample), seed=seed)
+        return self._label(values, "smoothed", {**chosen.coords, "date": date_labels(observations.dates)})
+
+    def smoothed_shocks(
+        self, data: Any = None, *, shocks: Names = None, sample: bool | None = None, seed: int = 0
+    ) -> xr.DataArray:
+        """The shocks in their own units, given all the data."""
+        observations, chosen = self._observations(data), elements(self.model._structure.shocks, shocks)
+        values = self._over_data(_shocks, observations, sample=self._sampled(sample), seed=seed)
+        coords = {"shock": list(chosen), "date": date_labels(observations.dates)}
+        return self._label(values[..., list(chosen.values()), :], "smoothed_shocks", coords)
+
+    def decomposition(
+        self,
+        data: Any = None,
+        *,
+        variables: Names = None,
+        groups: Groups = None,
+        sample: bool | None = None,
+        seed: int = 0,
+    ) -> xr.DataArray:
+        """Each shock's part in the history of the `variables`, by default the observed ones.
+
+        `groups` adds shocks up, as in `{"national": ["eM", "eA"], "regional": "vA"}`. After them, `shock` holds
+        "initial" for all that came before the sample, "steady state" with any trend, and "measurement error" if
+        the model has any. The sum over `shock` is the data.
+        """
+        structure, observations = self.model._structure, self._observations(data)
+        chosen, (names, members) = self._grid(variables, observations), grouping(structure.shocks, groups)
+        names = [*names, INITIAL, STEADY, *[MEASUREMENT] * bool(structure.measurement_errors)]
+        if len(set(names)) < len(names):
+            raise DSGEError(f"'{max(names, key=names.count)}' names a part of every decomposition. Rename the group.")
+        values = self._over_data(
+            _parts, observations, chosen.kept, members=members, sample=self._sampled(sample), seed=seed
+        )
+        coords = {"shock": names, **chosen.coords, "date": date_labels(observations.dates)}
+        return self._label(values, "decomposition", coords)
+
+    def counterfactual(
+        self, data: Any = None, *, without: Names, variables: Names = None, sample: bool | None = None, seed: int = 0
+    ) -> xr.DataArray:
+        """`smoothed` as it would have been `without` some shocks; by default for the observed variables."""
+        layout, observations = self.model._structure.shocks, self._observations(data)
+        chosen, on = self._grid(variables, observations), np.ones(layout.size)
+        on[list(elements(layout, without).values())] = 0
+        values = self._over_data(_levels, observations, chosen.kept, on=on, sample=self._sampled(sample), seed=seed)
+        return self._label(values, "counterfactual", {**chosen.coords, "date": date_labels(observations.dates)})

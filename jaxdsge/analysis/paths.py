@@ -1,0 +1,65 @@
+"""Paths of the variables under given or random shocks."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from jaxdsge.analysis.labels import Names, grid
+from jaxdsge.analysis.points import Points
+from jaxdsge.errors import whole_number
+from jaxdsge.kalman.start import offsets
+from jaxdsge.model.filtering import trend_slopes
+from jaxdsge.model.structure import Structure
+from jaxdsge.solver.linearise import plan, rows
+from jaxdsge.solver.rule import Rule
+
+
+def follow(
+    structure: Structure, rule: Rule, opening: jax.Array, shocks: jax.Array, kept: tuple[int, ...]
+) -> tuple[jax.Array, jax.Array]:
+    """x(t) = G s(t-1) + H e(t), where `opening` is the first G s: the next opening, and the kept x by date."""
+    states = plan(structure.equations).indices.states
+
+    def step(expected: jax.Array, e: jax.Array) -> tuple[jax.Array, jax.Array]:
+        x = expected + rule.H @ e
+        return rule.G @ rows(x, states), x[np.array(kept)]
+
+    return jax.lax.scan(step, opening, shocks)
+
+
+def baseline(structure: Structure, rule: Rule, series: tuple[int, ...], dates: int, ahead: int = 0) -> jax.Array:
+    """Each variable's level without shocks, by date. An observed one has the trend and mean of its data."""
+    level = jnp.tile(rule.steady, (dates + ahead, 1))
+    return level.at[:, np.array(series)].add(offsets(structure, rule, series, dates, ahead))
+
+
+def draw_future(structure: Structure, rule: Rule, periods: int, key: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Shocks, and every variable's measurement error, by date."""
+    first, second = jax.random.split(key)
+    shocks = jax.random.normal(first, (periods, structure.shocks.size)) @ rule.factor.T
+    noisy = tuple(int(i) for positions in structure.measurement_errors.values() for i in np.ravel(positions))
+    errors = jax.random.normal(second, (periods, len(noisy))) * rows(structure.measurement_sd(rule.parameters), noisy)
+    return shocks, jnp.zeros((periods, structure.variables.size)).at[:, np.array(noisy, int)].set(errors)
+
+
+def _simulated(
+    structure: Structure, rule: Rule, kept: tuple[int, ...], periods: int, burn_in: int, key: jax.Array
+) -> jax.Array:
+    shocks, errors = draw_future(structure, rule, burn_in + periods, key)
+    _, path = follow(structure, rule, jnp.zeros(len(rule.G)), shocks, kept)
+    filtering = structure.filtering
+    dates = filtering.first_period + np.arange(periods)[:, None]
+    level = rule.steady + dates * trend_slopes(filtering, structure.variables, rule.parameters) + errors[burn_in:]
+    return (path[burn_in:] + level[:, np.array(kept)]).T
+
+
+class Simulations(Points):
+    def simulate(self, periods: int, *, variables: Names = None, burn_in: int = 500, seed: int = 0) -> xr.DataArray:
+        """A random path at each point, in levels, with any measurement errors and trends.
+
+        It starts from the steady state `burn_in` periods before period 0.
+        """
+        chosen, periods = grid(self.model._structure.variables, variables), whole_number("periods", periods, 1)
+        values = self._map(_simulated, chosen.kept, periods, whole_number("burn_in", burn_in, 0), seed=seed)
+        return self._label(values, "simulation", {**chosen.coords, "period": range(periods)})
