@@ -22,7 +22,7 @@ _HOMES = {
     "Numerical": "model.steady",
     **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform"], "model.priors"),
     "Pooled": "model.pooled",
-    "load_model": "loading",
+    **dict.fromkeys(["load_estimation", "load_model"], "loading"),
     "Status": "solver.status",
     **dict.fromkeys(["Solution", "solve"], "analysis.solution"),
     **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "infer.density"),
@@ -53,6 +53,7 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.infer.estimate import estimate as estimate
     from jaxdsge.infer.fit import Fit as Fit
     from jaxdsge.infer.load import load_run as load_run
+    from jaxdsge.loading import load_estimation as load_estimation
     from jaxdsge.loading import load_model as load_model
     from jaxdsge.model.filtering import Filtering as Filtering
     from jaxdsge.model.model import Model as Model

@@ -1,5 +1,6 @@
-"""Models by name: from the library, or from a user's Python file."""
+"""Models by name: from the library, from a user's Python file, or from a Dynare file."""
 
+import functools
 import hashlib
 import importlib
 import inspect
@@ -7,12 +8,19 @@ import os
 import pkgutil
 import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from jaxdsge import library
+from jaxdsge.dynare.macros import expand
+from jaxdsge.dynare.modfile import read_model
+from jaxdsge.dynare.sample import read_sample
+from jaxdsge.dynare.source import decode, read_source, split_lines
 from jaxdsge.errors import DSGEError, ModelError, listing, unknown
+from jaxdsge.kalman.observations import column_names
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import located
 
@@ -23,30 +31,70 @@ def library_models() -> dict[str, Callable[..., Model]]:
 
 
 def load_model(source: str | os.PathLike[str], /, **options: Any) -> Model:
-    """A library model by name, or the one in a Python file, built with `options`.
+    """A library model by name, or the one in a .py or .mod file, built with `options`.
 
-    The file is run, and must define `model`: a `Model`, or a function of the options that returns one.
+    A Dynare file is taken as it stands at its first computation, and the options are its macro variables.
+    A Python file is run, and must define `model`: a `Model`, or a function of the options that returns one.
     """
     return Source(source).build(options)
+
+
+def load_estimation(path: str | os.PathLike[str], data: Any = None, /, **macros: Any) -> tuple[Model, pd.DataFrame]:
+    """The model and the data of a Dynare file's `estimation`, as in `estimate(*load_estimation("theirs.mod"))`.
+
+    The model is at Dynare's starting values, those of `mode_file` first. The data are the `datafile`'s, or else
+    `data`, a path or a DataFrame; either way they are cut and transformed as the options say.
+    """
+    if not _is_dynare(Path(path)):
+        raise ModelError(f"load_estimation reads a .mod file, not {path}. Use load_model and data.read_table.")
+    model = Source(path, estimating=True).build(macros)
+    return model, read_sample(sample_settings(model), column_names(model), data)
+
+
+def sample_settings(model: Model) -> Mapping[str, Any]:
+    """How a Dynare file asks for its data to be read. Empty for any other model."""
+    return (model._declaration.origin or {}).get("sample", {})
+
+
+def _is_dynare(path: Path) -> bool:
+    return path.suffix.lower() in (".mod", ".dyn")
 
 
 class Source:
     """Where a model comes from, and the options that it takes."""
 
-    def __init__(self, source: str | os.PathLike[str]) -> None:
+    def __init__(self, source: str | os.PathLike[str], estimating: bool = False) -> None:
         path = Path(source).expanduser()
         self.name, self.filename = path.stem, str(path)
         self.factory: Callable[..., Model]
+        self.origin: dict[str, Any]
+        self.frozen: dict[str, list[str]] = {}  # by parameter, the values that a Dynare file computed from it
         if path.suffix == ".py":
             self.factory, checksum = _run_file(path)
             self.origin = {"file": path.name, "sha256": checksum}
-        elif path.suffix == ".mod":
-            raise ModelError(f"Cannot read {path.name}: Dynare files are not supported. Write it as a .py file.")
+        elif _is_dynare(path):
+            self.factory = functools.partial(self._read_dynare, path, estimating)
         elif str(source) in (models := library_models()):
             self.factory, self.origin = models[str(source)], {"library": str(source)}
         else:
-            raise ModelError(f"{unknown('model', str(source), models)} Your own model is a file ending in .py.")
+            raise ModelError(f"{unknown('model', str(source), models)} Your own model is a file ending in .py or .mod.")
         self.options = inspect.signature(self.factory).parameters
+
+    def _read_dynare(self, path: Path, estimating: bool, /, **macros: Any) -> Model:
+        content = read_source(path)
+        lines = expand(split_lines(decode(content), path.name), path.parent, macros)
+        reading = read_model(lines, path, estimating)
+        reading.report()
+        self.frozen = reading.frozen
+        self.origin = {
+            "file": path.name,
+            "sha256": hashlib.sha256(content).hexdigest(),
+            "sample": reading.sample,
+            # Enough to build the model again with no other file.
+            "estimating": estimating,
+            "text": "\n".join(line.text for line in lines),
+        }
+        return reading.model
 
     def build(self, options: dict[str, Any]) -> Model:
         options = {name: self._checked(name, value) for name, value in options.items()}

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import warnings
 from collections.abc import Collection
 from pathlib import Path
@@ -13,6 +14,7 @@ import platformdirs
 from jaxdsge.cli.options import ModelOptions
 from jaxdsge.cli.printing import note
 from jaxdsge.data import regions
+from jaxdsge.dynare.modfile import frozen_warning
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
 from jaxdsge.loading import Source
 from jaxdsge.model.model import Model
@@ -26,9 +28,12 @@ def keep_compiled_programs() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-def build_model(options: ModelOptions, region: str | None) -> Model:
-    """Later settings win: the defaults, --region, --params, --set."""
-    source = Source(options.model)
+def build_model(options: ModelOptions, region: str | None, estimating: bool | None = None) -> Model:
+    """Later settings win: the defaults, --region, --params, --set.
+
+    If `estimating`, as for every command but `solve`, a Dynare file is taken as its `estimation` takes it.
+    """
+    source = Source(options.model, sys._getframe(1).f_code.co_name != "solve" if estimating is None else estimating)
     defined = {name: _literal(text) for name, text in _pairs("-D", options.define).items()}
     shares = None if region is None else regions(region).gdp_share
     if shares is not None and "regions" in source.options:
@@ -38,6 +43,8 @@ def build_model(options: ModelOptions, region: str | None) -> Model:
         model = _for_regions(model, dict(shares))
     values = _read_parameters(options.params, model) if options.params else {}
     model = model.set(values).set(assigned(options))
+    if stale := frozen_warning(source.frozen, [*values, *assigned(options)]):
+        warnings.warn(stale, DSGEWarning, stacklevel=2)
     sizes = set(model._structure.parameters.positions(["size"])) if _regional(model, "size") else set()
     if shares is None and sizes - set(model._structure.parameters.positions([*values, *assigned(options)])):
         warnings.warn(

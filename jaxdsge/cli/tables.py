@@ -23,15 +23,23 @@ def official_table(region: str, series: SeriesOptions, steps: PreparationOptions
 def read_data(
     model: "Model", region: str | None, table: TableOptions, series: SeriesOptions, steps: PreparationOptions
 ) -> pd.DataFrame:
-    if table.data is None:
+    # The `data` command needs no JAX.
+    from jaxdsge.dynare.sample import read_sample
+    from jaxdsge.kalman.observations import column_names
+    from jaxdsge.loading import sample_settings
+
+    settings, columns = sample_settings(model), column_names(model)
+    if table.data is None and (region is not None or not settings.get("datafile")):
         if region is None:
             raise DSGEError("No data. Give --data FILE, or --region SP for the official series.")
         if table.sheet is not None:
             raise DSGEError("--sheet goes with --data.")
-        return official_table(region, series, steps)
+        official = official_table(region, series, steps)
+        return read_sample(settings, columns, official) if settings else official
     if series != SeriesOptions():
         raise DSGEError("--from, --offline and --refresh are for the official series; they do not go with --data.")
-    from jaxdsge.kalman.observations import column_names  # the `data` command needs no JAX
-
-    read = data.read_table(table.data, sheet=table.sheet, columns=column_names(model))
+    if table.data is None or settings:
+        read = read_sample(settings, columns, table.data, table.sheet)
+    else:
+        read = data.read_table(table.data, sheet=table.sheet, columns=columns)
     return read if steps == PreparationOptions() else data.prepare(read, data.Preparation(**dataclasses.asdict(steps)))

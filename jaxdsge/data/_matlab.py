@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdsge.data._files import check_size
+from jaxdsge.data._script import read_script
 from jaxdsge.errors import DataError, listing
 
 _DATENUM_OFFSET = 366  # MATLAB counts days from the year 0, and Python from the year 1
@@ -18,7 +19,9 @@ _DATENUM_OFFSET = 366  # MATLAB counts days from the year 0, and Python from the
 def is_matlab(content: bytes, name: str) -> bool:
     # Version 4 has no signature.
     binary = b"\0" in content[:4] and name.lower().endswith(".mat")
-    return binary or (content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"))
+    return (
+        binary or name.lower().endswith(".m") or (content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"))
+    )
 
 
 def _load(content: bytes, name: str) -> dict[str, Any]:
@@ -57,7 +60,7 @@ def _with_dates(vector: np.ndarray) -> np.ndarray | list[date]:
 def read_matlab(
     content: bytes, name: str, is_wanted: Callable[[str], bool], is_dates: Callable[[str], bool]
 ) -> pd.DataFrame:
-    vectors = _vectors(_load(content, name), name)
+    vectors = _vectors((read_script if name.lower().endswith(".m") else _load)(content, name), name)
     if not vectors:
         raise DataError(f"{name} has no vectors. Save each series as a vector named after its observable.")
     kept = {key: vector for key, vector in vectors.items() if is_wanted(key) or is_dates(key)}

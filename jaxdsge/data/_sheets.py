@@ -90,6 +90,20 @@ def text_sheet(text: str, name: str) -> Sheet:
     return Sheet("", list(_split(text, separator, name)), separator)
 
 
+def crop(sheet: Sheet, cells: str) -> Sheet:
+    """The part within a range such as B1:D200."""
+    from openpyxl.utils.cell import range_boundaries
+
+    try:
+        left, top, right, bottom = range_boundaries(str(cells).upper())
+    except ValueError:
+        raise DataError(
+            f"Cannot read the range {cells!r}. Write it as B1:D200, with the names in its first row."
+        ) from None
+    rows = sheet.rows[(top or 1) - 1 : bottom]
+    return sheet._replace(rows=[row._replace(cells=row.cells[(left or 1) - 1 : right]) for row in rows])
+
+
 def read_sheets(content: bytes, name: str) -> list[Sheet]:
     if not _excel.is_workbook(content):
         return [text_sheet(decode(content, name), name)]

@@ -18,7 +18,7 @@ from jaxdsge.data._layout import check_undated, find_dates, find_table, is_date_
 from jaxdsge.data._matlab import is_matlab, read_matlab
 from jaxdsge.data._numbers import Cell, Column, is_number, parse_numbers
 from jaxdsge.data._periods import parse_periods
-from jaxdsge.data._sheets import Row, Sheet, column_of, read_sheets
+from jaxdsge.data._sheets import Row, Sheet, column_of, crop, read_sheets
 from jaxdsge.data._text import quoted, split_names
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 
@@ -144,12 +144,14 @@ def _choose_sheet(sheets: list[Sheet], choice: str | int | None, wanted: set[str
     return candidates[0]
 
 
-def read_table(path: PathLike, *, sheet: str | int | None = None, columns: Iterable[str] | None = None) -> pd.DataFrame:
+def read_table(
+    path: PathLike, *, sheet: str | int | None = None, cells: str | None = None, columns: Iterable[str] | None = None
+) -> pd.DataFrame:
     """Read observables from a CSV, TSV, Excel or MATLAB file, as floats with NaN for missing values.
 
     The index is a regular PeriodIndex, or a RangeIndex if the file has no dates. `columns` names the
     series to read, in any letter case; those that the file lacks are left out. `sheet` is a worksheet's
-    name or position from 0, needed only where several could be meant.
+    name or position from 0, needed only where several could be meant, and `cells` a range on it, as "B1:D200".
     """
     path = Path(path).expanduser()
     content, name = read_bytes(path), path.name
@@ -157,13 +159,16 @@ def read_table(path: PathLike, *, sheet: str | int | None = None, columns: Itera
     folded = _folded(wanted)
     origin = {"file": name, "sha256": checksum(content)}
     sheets = None if is_matlab(content, name) else read_sheets(content, name)
-    if sheet is not None and not (sheets and sheets[0].name):
-        raise DataError(f"{name} is not an Excel workbook, so it has no sheet {quoted(sheet)}.")
+    for kind, choice in [("sheet", sheet), ("range", cells)]:
+        if choice is not None and not (sheets and sheets[0].name):
+            raise DataError(f"{name} is not an Excel workbook, so it has no {kind} {quoted(choice)}.")
     if sheets is None:
         frame = read_matlab(content, name, lambda key: not folded or key.casefold() in folded, is_date_name)
         table = _from_frame(frame, wanted, name)
     else:
         chosen = _choose_sheet(sheets, sheet, folded, name)
+        if cells is not None:
+            chosen, origin["cells"] = crop(chosen, cells), cells
         header, body = find_table(chosen.rows, folded, name, chosen.separator)
         table = _build(header, body, wanted, name, chosen.separator)
         origin |= {"sheet": chosen.name} if chosen.name else {}

@@ -219,6 +219,31 @@ class RootInvGamma(InvGamma):
         return np.sqrt(super()._standard_quantile(q))
 
 
+class Weibull(Prior):
+    """A Weibull prior, whose shape k and scale b solve m = b Γ(1 + 1/k) and m² + sd² = b² Γ(1 + 2/k)."""
+
+    def _shapes(self) -> tuple[float, float]:
+        def excess(inverse: float) -> float:
+            return (
+                math.lgamma(1 + 2 * inverse) - 2 * math.lgamma(1 + inverse) - math.log1p((self._sd / self._mean) ** 2)
+            )
+
+        inverse = optimize.brentq(excess, 0, 1e4, xtol=1e-14)
+        return self._mean * math.exp(-math.lgamma(1 + inverse)), 1 / inverse
+
+    @staticmethod
+    def _standard(a: Any, b: Any) -> dist.Distribution:
+        return dist.Weibull(a, b, validate_args=False)
+
+    def _standard_cdf(self, x: Any) -> Any:
+        scale, shape = self._shapes()
+        return -np.expm1(-((x / scale) ** shape))
+
+    def _standard_quantile(self, q: Any) -> Any:
+        scale, shape = self._shapes()
+        return scale * (-np.log1p(-q)) ** (1 / shape)
+
+
 class Uniform(Prior):
     """A flat prior: `Uniform(lower=0, upper=1)`, or `Uniform(mean=0.5, sd=0.2)`. Arguments go by name."""
 

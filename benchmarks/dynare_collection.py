@@ -1,0 +1,156 @@
+"""Run every .mod file under a folder through jaxdsge and through Dynare, and print how they compare.
+
+    python benchmarks/dynare_collection.py FOLDER [--cache DIR] [--only PATTERN]
+
+Both take a file as it stands at its first computation. The errors are the largest differences in the steady
+state and in 20 periods of responses, relative to the value where that exceeds one. The exit status is 1 if
+any file gives a traceback or a wrong number. Needs Dynare under Octave. The folder is never written to.
+"""
+
+import argparse
+import collections
+import hashlib
+import json
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+TOLERANCE = 1e-6
+COMPUTATION = re.compile(
+    r"/\*.*?\*/|(?://|%)[^\n]*|'[^'\n]*'|\b(stoch_simul|estimation|ramsey_policy|discretionary_policy)\b([^;]*)", re.S
+)
+KEPT_OPTIONS = re.compile(r"\bloglinear\b|\b(?:instruments|planner_discount)\s*=\s*(?:\([^)]*\)|[^,)]*)")
+OPTIONS = "order=1, irf=20, irf_plot_threshold=0, nograph, noprint, nomoments, periods=0"
+DUMP = """
+verbatim;
+  if info(1), error('no solution: code %d', info(1)); end
+  dump_ = fopen('dump.txt', 'w');
+  for v_ = 1:M_.orig_endo_nbr
+    fprintf(dump_, '%s - %.16g\\n', M_.endo_names{v_}, oo_.dr.ys(v_));
+    for e_ = 1:M_.exo_nbr
+      key_ = [M_.endo_names{v_} '_' M_.exo_names{e_}];
+      if isfield(oo_, 'irfs') && isfield(oo_.irfs, key_)
+        fprintf(dump_, '%s %s%s\\n', M_.endo_names{v_}, M_.exo_names{e_}, sprintf(' %.14g', oo_.irfs.(key_)));
+      end
+    end
+  end
+  fclose(dump_);
+end;
+"""
+
+
+def octave(command: str, folder: Path, seconds: float) -> str:
+    """What Octave prints, on one thread."""
+    run = subprocess.run(
+        ["octave", "--no-gui", "--eval", command],
+        cwd=folder,
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        timeout=seconds,
+    )
+    return (run.stdout + run.stderr).decode(errors="replace")
+
+
+def expanded_copy(mod: Path, folder: Path) -> str:
+    """Copy the file's neighbours to `folder`, and return its text as Dynare's macro processor leaves it."""
+    for neighbour in mod.parent.iterdir():
+        if neighbour.is_file():
+            shutil.copyfile(neighbour, folder / neighbour.name)
+    (folder / mod.name).write_bytes(mod.read_bytes() + b"\n")
+    command = ["dynare-preprocessor", mod.name, "onlymacro", "savemacro=flat_.txt", f"-I{mod.resolve().parent}"]
+    subprocess.run(command, cwd=folder, capture_output=True, check=True)
+    return (folder / "flat_.txt").read_text(errors="replace")
+
+
+def run_dynare(mod: Path) -> dict:
+    """`values` by "variable shock", with "-" for the steady state; or the `error`."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        try:
+            text = expanded_copy(mod, folder)
+            first = next((match for match in COMPUTATION.finditer(text) if match[1]), None)
+            command = first[1] if first and first[1].endswith("policy") else "stoch_simul"
+            kept = KEPT_OPTIONS.findall(first[2]) if first and first[1] != "estimation" else []
+            text = text[: first.start()] if first else text
+            (folder / mod.name).write_text(f"{text}\n{command}({', '.join([OPTIONS, *kept])});\n{DUMP}")
+            output = octave(f"dynare {mod.name} nolog nograph", folder, 90)
+        except subprocess.SubprocessError as error:
+            return {"error": type(error).__name__}
+        if not (folder / "dump.txt").exists():
+            return {"error": next(iter(re.findall(r"(?im)^error: *(.*)", output)), "no result")}
+        rows = map(str.split, (folder / "dump.txt").read_text().splitlines())
+        return {"values": {f"{variable} {shock}": list(map(float, values)) for variable, shock, *values in rows}}
+
+
+def reference(mod: Path, cache: Path | None) -> dict:
+    if cache is None:
+        return run_dynare(mod)
+    kept = cache / f"{mod.stem}-{hashlib.sha256(mod.read_bytes()).hexdigest()[:12]}.json"
+    if not kept.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        kept.write_text(json.dumps(run_dynare(mod)))
+    return json.loads(kept.read_text())
+
+
+def compare(mod: Path, cache: Path | None) -> tuple[str, str]:
+    """The verdict, and its details."""
+    import jaxdsge as dsge
+
+    started = time.perf_counter()
+    try:
+        model = dsge.load_model(mod)
+        solution = dsge.solve(model)
+        steady, responses = solution.steady_state().to_series(), solution.irf(20)
+    except dsge.DSGEError as error:
+        return "refused", str(error).splitlines()[0]
+    except Exception as error:
+        return "TRACEBACK", repr(error)
+    size = f"{len(model.variables):3} variables {time.perf_counter() - started:5.1f} s"
+    theirs = reference(mod, cache)
+    if "error" in theirs:
+        return "unchecked", f"{size}  Dynare fails: {theirs['error']}"
+    errors = {"steady state": [0.0], "responses": [0.0]}
+    for key, values in theirs["values"].items():
+        variable, shock = key.split()
+        ours = steady[variable] if shock == "-" else responses.sel(variable=variable, shock=shock).to_numpy()
+        errors["steady state" if shock == "-" else "responses"] += [
+            *abs(ours - np.array(values)) / np.fmax(1, np.abs(values))
+        ]
+    worst = {name: np.max(found) for name, found in errors.items()}
+    verdict = "matches" if all(error <= TOLERANCE for error in worst.values()) else "DIFFERS"
+    return verdict, "  ".join([size, *(f"{name} {error:.0e}" for name, error in worst.items())])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cache", type=Path, help="a folder that keeps Dynare's results between runs")
+    parser.add_argument("--only", default="", help="a regular expression that a file's name must match")
+    arguments = parser.parse_args()
+    logging.getLogger("jaxdsge").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore")
+
+    files = sorted(mod for mod in arguments.folder.rglob("*.mod") if re.search(arguments.only, mod.name))
+    if not files:
+        sys.exit(f"{arguments.folder} holds no such .mod file.")
+    counts: collections.Counter[str] = collections.Counter()
+    for mod in files:
+        verdict, details = compare(mod, arguments.cache)
+        counts[verdict] += 1
+        print(f"{mod.stem:<{max(len(m.stem) for m in files)}}  {verdict:<9}  {details}", flush=True)
+    print(f"\n{len(files)} files: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
+    sys.exit(bool(counts["DIFFERS"] or counts["TRACEBACK"]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+"""The blocks that state a model: its equations, its steady state and its shocks."""
+
+import math
+from collections.abc import Iterator
+
+from jaxdsge.dynare import expressions as ex
+from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
+from jaxdsge.dynare.program import DETERMINISTIC, Covariance, Equation, Formulas, Program, Value
+from jaxdsge.dynare.statements import Statement
+from jaxdsge.dynare.tokens import Cursor, Token
+
+
+def open_block(statement: Statement) -> tuple[dict[str, Cursor], list[Cursor]]:
+    """A block's options, and its statements."""
+    head, *rows = statement.cursor().split(";")
+    options = head.options()
+    head.finish()
+    if rows:
+        rows[-1].finish("';' at the end of the statement that starts here")
+    return options, [row for row in rows if row]
+
+
+def shocks_at_rest(program: Program) -> dict[str, float]:
+    return {name: program.number(name) for name in program.names(SHOCK, DETERMINISTIC)}
+
+
+class _Equations(Formulas):
+    def call(self, token: Token) -> Node:
+        if token.word not in ("steady_state", "expectation", "diff"):
+            return super().call(token)
+        if token.word == "expectation":
+            lead = self.lead()
+            self.cursor.expect("(")
+        inner = self.expression()
+        self.cursor.expect(")")
+        if token.word == "diff":
+            return ex.subtract(inner, ex.shifted(inner, -1))
+        if token.word == "steady_state":
+            return ex.substitute([inner], lambda kind, name, _: None if kind == PARAMETER else ex.leaf(STEADY, name))[0]
+        # E(t+k) z(t) is the value, k periods on, of a variable that holds z(t-k).
+        name = f"AUX_EXPECT_{len(self.program.expectations) + 1}"
+        self.program.expectations[name] = ex.shifted(inner, -lead)
+        return ex.leaf(VARIABLE, name, lead)
+
+
+def read_model(program: Program, statement: Statement) -> None:
+    options, rows = open_block(statement)
+    program.model_at = statement.line
+    program.linear |= "linear" in options
+    for name in options.keys() - {"linear"}:
+        program.skip(f"model({name})", statement.line)
+    for row in rows:
+        parser = _Equations(row, program, program.locals)
+        if row.accept("#"):
+            token = row.name()
+            if parser.knows(token.text):
+                raise token.line.error(f"'{token.text}' already has a meaning. Give the local variable another name.")
+            row.expect("=")
+            program.locals[token.text] = parser.whole()
+            continue
+        tags: dict[str, Cursor] = {}
+        while row.peek().text == "[":
+            tags |= row.options("[]")
+        line = row.peek().line
+        if tags.keys() & {"bind", "relax"}:
+            raise line.error("Occasionally binding constraints are not supported. Keep one regime's equations.")
+        if "mcp" in tags:
+            program.caution("The bound in this equation's `mcp` tag has no effect at first order.", line)
+        residual = parser.expression()
+        residual = ex.subtract(residual, parser.whole()) if row.accept("=") else residual
+        row.finish("an operator or ';'")
+        name = tags["name"].text() if "name" in tags else f"equation {len(program.equations) + 1}"
+        name += f", line {line.number}"
+        name += f" ({len(program.equations) + 1})" * any(name == other.name for other in program.equations)
+        program.equations.append(Equation(name, residual, next((t for t in ("static", "dynamic") if t in tags), "")))
+
+
+def read_objective(program: Program, statement: Statement) -> None:
+    program.objective = _Equations(statement.cursor(), program, {}, VARIABLE, PARAMETER).whole()
+
+
+def read_steady_state_model(program: Program, statement: Statement) -> None:
+    known = program.closed_form = program.closed_form or {}
+    for row in open_block(statement)[1]:
+        if row.peek().text == "[":
+            raise row.peek().line.error("MATLAB's functions are not run. Give each value as a formula, or use initval.")
+        token = row.name()
+        if program.kinds.get(token.text) in (SHOCK, DETERMINISTIC):
+            raise token.line.error(f"'{token.text}' is a shock. Its steady state is set in initval.")
+        row.expect("=")
+        known[token.text] = Formulas(row, program, known).whole()
+
+
+def compute_steady_state(program: Program, statement: Statement) -> None:
+    """Later assignments may read what `steady` leaves behind."""
+    if program.closed_form is None:
+        program.solved = statement.line
+        return
+    known = {name: node for name, node in program.closed_form.items() if name in program.kinds}
+    numbers = ex.substitute(known.values(), lambda _, name, __: ex.constant(program.number(name)))
+    for (name, formula), number in zip(known.items(), numbers, strict=True):
+        if math.isfinite(number.data):
+            program.values[name] = Value(number.data, frozenset(ex.names_in([formula], PARAMETER)))
+
+
+def read_initval(program: Program, statement: Statement) -> None:
+    if statement.word == "initval" or program.closed_form is not None:
+        program.solved = None
+    for row in open_block(statement)[1]:
+        line = row.peek().line
+        name = program.declared(row, VARIABLE, SHOCK, DETERMINISTIC)
+        row.expect("=")
+        program.values[name] = value = program.evaluate(row)
+        if not math.isfinite(value.number) and program.closed_form is None:
+            program.caution(f"The initial value of {name} is not a number.", line)
+
+
+def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[str], Cursor]]:
+    """Each entry of `shocks` as "var", "stderr" or "corr", its one or two names, and its value."""
+    names: list[str] = []
+    for row in rows:
+        if not (word := row.accept("var", "corr", "stderr", "periods", "values")):
+            raise row.unexpected("var, corr or stderr")
+        if word in ("periods", "values"):
+            program.skip("deterministic shocks", row.peek().line)
+        elif word == "stderr" and len(names) == 1:
+            yield word, names, row
+        else:
+            names = [program.declared(row, SHOCK, VARIABLE, DETERMINISTIC)]
+            if row.accept(",") or word == "corr":
+                names.append(program.declared(row, program.kinds[names[0]]))
+            if row or len(names) > 1:
+                row.expect("=")
+                yield word, names, row
+
+
+def read_shocks(program: Program, statement: Statement) -> None:
+    options, rows = open_block(statement)
+    if "overwrite" in options:
+        program.deviations, program.covariances = {}, {}
+    # Dynare sets the variances first, so that a correlation may stand before them.
+    for word, names, row in sorted(_entries(program, rows), key=lambda entry: len(entry[1])):
+        line = row.peek().line
+        number, sources = program.evaluate(row)
+        if not math.isfinite(number) or (word == "var" and len(names) == 1 and number < 0):
+            raise line.error(f"This gives {number:g}. Check that each parameter in it has its value by this line.")
+        if len(names) == 1:
+            program.deviations[names[0]] = Value(abs(number) if word == "stderr" else math.sqrt(number), sources)
+            continue
+        scale = math.prod(program.deviations.get(name, Value(0)).number for name in names) if word == "corr" else 1
+        covariance = Covariance(Value(number * scale, sources), number if word == "corr" else None, line)
+        program.covariances[program.pair(*names)] = covariance

@@ -1,0 +1,93 @@
+"""The numbers of a `Model`, from a file's: its parameters, its shocks, and the priors and starts of those estimated."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from jaxdsge.dynare.estimation import Options
+from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
+from jaxdsge.dynare.priors import FLAT_RANGE, prior_of
+from jaxdsge.dynare.program import Program, Value
+from jaxdsge.errors import listing
+
+Key = tuple[str, ...]  # a parameter, the shock or variable of a standard deviation, or a pair of shocks
+
+
+class Calibration:
+    """By key: `values`, with NaN where there is none, the parameters that each is frozen from, and `priors`."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        given: dict[Key, Value] = {(n,): program.values.get(n, Value(math.nan)) for n in program.names(PARAMETER)}
+        given |= {(name,): program.deviations.get(name, Value(0.0)) for name in program.names(SHOCK)}
+        given |= {(name,): value for name, value in program.deviations.items() if program.kinds[name] == VARIABLE}
+        for pair, (value, correlation, line) in program.covariances.items():
+            scale = math.prod(program.deviations.get(name, Value(0)).number for name in pair)
+            if value.number and program.kinds[pair[0]] != SHOCK:
+                raise line.error("Measurement errors cannot be correlated. Write them as shocks in the equations.")
+            if abs(value.number) > scale * (1 + 1e-12):
+                raise line.error("This covariance exceeds the product of the two standard deviations.")
+            if value.number or correlation:
+                given[pair] = value._replace(number=value.number / scale if scale else correlation or 0.0)
+        self.values = {key: value.number for key, value in given.items()}
+        self.sources = {key: value.sources for key, value in given.items()}
+        self.priors: dict[Key, Any] = {}
+
+    def kind(self, key: Key) -> str:
+        return "correlation" if len(key) == 2 else self.program.kinds[key[0]]
+
+    def name(self, key: Key) -> str:
+        """In the model. `sd_e` there is the deviation of the shock e, so a parameter of that name becomes `sd_e_`."""
+        if self.kind(key) != PARAMETER:
+            return "_".join(["corr" if len(key) == 2 else "sd", *key])
+        taken = {self.name(other) for other in [*self.values, *self.program.estimated] if self.kind(other) != PARAMETER}
+        return key[0] + "_" * (key[0] in taken)
+
+    def estimate(self, options: Options, from_start: bool) -> None:
+        """Add the priors. A value moves to Dynare's starting point if `from_start`, or if it has none."""
+        program, mode = self.program, options.mode() if from_start else {}
+        values, priors = {}, {}
+        for key, row in program.estimated.items():
+            self._check(key)
+            limits = {PARAMETER: (-math.inf, math.inf), "correlation": (-1, 1)}.get(self.kind(key), (0, math.inf))
+            calibrated = self.values.get(key, 0.0)
+            preferred = [mode.get(key, math.nan), row.start, calibrated if program.start_at_calibration else math.nan]
+            start = next((value for value in preferred if not math.isnan(value)), math.nan)
+            priors[key] = prior_of(row, limits, calibrated if math.isnan(start) else start, options.tail())
+            if math.isnan(start):
+                start = priors[key].mean if row.shape else calibrated
+            unset = math.isnan(calibrated) or (self.kind(key) == VARIABLE and key not in self.values)
+            values[key] = start if from_start or unset else calibrated
+        self.values |= values
+        self.priors = priors
+        if flat := [key for key, row in program.estimated.items() if not row.shape]:
+            program.caution(
+                f"{listing(map(self.name, flat))} have no prior, so each gets a flat one between its bounds, or "
+                f"else out to {FLAT_RANGE} times its start, or {FLAT_RANGE}. The mode is then the maximum likelihood.",
+                program.estimated[flat[0]].line,
+            )
+
+    def _check(self, key: Key) -> None:
+        program = self.program
+        line = program.estimated[key].line
+        if self.kind(key) == PARAMETER and key[0] in (program.closed_form or ()):
+            raise line.error(f"'{key[0]}' is estimated, but steady_state_model sets it. Estimate its target instead.")
+        if len(key) == 2 and program.kinds[key[0]] != SHOCK:
+            raise line.error("Measurement errors cannot be correlated. Write them as shocks in the equations.")
+        for pair, covariance in program.covariances.items():
+            fixed = covariance.correlation is None and covariance.value.number and pair not in program.estimated
+            if fixed and key[0] in pair and len(key) == 1:
+                raise covariance.line.error(
+                    f"The deviation of {key[0]} is estimated, and its covariance cannot be held fixed. Give the "
+                    "correlation instead, with corr."
+                )
+
+    def frozen(self, used: Iterable[str]) -> dict[str, list[str]]:
+        """By parameter, the values in use that were computed from it once, and do not follow it."""
+        live = set(used) - set(self.program.closed_form or ())
+        followers: dict[str, list[str]] = {}
+        for key, sources in self.sources.items():
+            if key not in self.priors and (self.kind(key) != PARAMETER or key[0] in live):
+                for source in sorted(sources - {key[0]}):
+                    followers.setdefault(self.name((source,)), []).append(self.name(key))
+        return followers

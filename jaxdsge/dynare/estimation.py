@@ -1,0 +1,109 @@
+"""The options of `estimation`: the filter, the sample and the starting point."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from jaxdsge.dynare.expressions import PARAMETER, SHOCK
+from jaxdsge.dynare.program import Program
+from jaxdsge.dynare.reader import flag
+from jaxdsge.dynare.source import Line, read_source
+from jaxdsge.dynare.statements import Statement
+from jaxdsge.dynare.tokens import Cursor
+from jaxdsge.errors import listing
+
+_STARTS: dict[int, str | float | None] = {1: None, 2: 10.0, 3: "diffuse"}  # by `lik_init`
+
+
+class Options:
+    """Those of a file's first `estimation`, or the defaults if it has none."""
+
+    def __init__(self, program: Program, statement: Statement | None) -> None:
+        self.program = program
+        self.given = statement.cursor().options() if statement else {}
+
+    def _number(self, name: str, default: Any) -> Any:
+        if name not in self.given:
+            return default
+        cursor = self.given[name]
+        if cursor.peek().text == "[" or any(token.text == ":" for token in cursor.tokens):
+            raise self._line(name).error(f"A list in {name} asks for several estimations. Give one number.")
+        return self.program.evaluate(Cursor(cursor.tokens, self._line(name))).number
+
+    def _line(self, name: str) -> Line:
+        return self.given[name].peek().line
+
+    def _count(self, name: str, default: Any, least: int) -> Any:
+        number = self._number(name, default)
+        if name in self.given and not (number.is_integer() and least <= number < 2**31):
+            raise self._line(name).error(f"{name} must be a whole number from {least}, not {number:g}.")
+        return number if number is None else int(number)
+
+    def _text(self, name: str) -> str | None:
+        return self.given[name].text() if name in self.given else None
+
+    def tail(self) -> float:
+        """The probability cut from each end of a prior. Dynare's default, 1e-10, is too small to matter."""
+        tail = self._number("prior_trunc", 0)
+        return tail if tail > 1e-10 else 0
+
+    def filtering(self) -> dict[str, Any]:
+        kind = self._count("lik_init", 1, 1)
+        diffuse = flag(self.given, "diffuse_filter") or self._count("kalman_algo", 0, 0) > 2
+        if kind not in _STARTS or (diffuse and kind == 2):
+            raise self._line("lik_init").error("lik_init may be 1, 2 or 3; with the diffuse filter, only 3.")
+        return {
+            "start": _STARTS[3 if diffuse else kind],
+            "presample": self._count("presample", 0, 0),
+            "first_period": self._count("first_obs", 1, 1),
+            "demeaned": flag(self.given, "prefilter"),
+        }
+
+    def sample(self) -> dict[str, Any]:
+        """The arguments of `read_sample`."""
+        name, folder = self._text("datafile"), self.program.folder
+        return {
+            "datafile": name and str((folder or Path()).resolve() / name.replace("\\", "/")),
+            "xls_sheet": self._text("xls_sheet"),
+            "xls_range": self._text("xls_range"),
+            "first_obs": self._count("first_obs", 1, 1),
+            "nobs": self._count("nobs", None, 1),
+            "take_logs": self.program.loglinear and not flag(self.given, "logdata"),
+            "prefilter": flag(self.given, "prefilter"),
+        }
+
+    def mode(self) -> dict[tuple[str, ...], float]:
+        """The estimates in `mode_file`."""
+        program, name = self.program, self._text("mode_file")
+        if name is None or program.folder is None:
+            return {}
+        line, path = self._line("mode_file"), program.folder / (name.replace("\\", "/").removesuffix(".mat") + ".mat")
+        try:
+            stored = scipy.io.loadmat(
+                io.BytesIO(read_source(path)), simplify_cells=True, variable_names=["xparam1", "parameter_names"]
+            )
+            values = np.atleast_1d(stored["xparam1"]).astype(float).tolist()
+        except Exception as error:  # scipy has no one exception for a damaged file
+            raise line.error(
+                f"The mode_file gives no xparam1 ({error}). Remove the option to start without it."
+            ) from None
+        # Dynare's order: the deviations of shocks, then of errors, then the correlations, then the parameters.
+        rows = sorted(
+            program.estimated, key=lambda n: (program.kinds[n[0]] == PARAMETER, len(n), program.kinds[n[0]] != SHOCK)
+        )
+        if "parameter_names" not in stored:
+            if len(values) != len(rows):
+                raise line.error(
+                    f"{path.name} holds {len(values)} unnamed values for {len(rows)} estimated parameters."
+                )
+            return dict(zip(rows, values, strict=True))
+        keys = (str(key).removeprefix("corr ").replace(",", " ").split() for key in np.ravel(stored["parameter_names"]))
+        named = dict(zip(map(frozenset, keys), values, strict=False))
+        found = {row: value for row in rows if math.isfinite(value := named.get(frozenset(row), math.nan))}
+        if absent := [" and ".join(row) for row in rows if row not in found]:
+            program.caution(f"{path.name} has no value for {listing(absent)}, which start as without it.", line)
+        return found

@@ -1,0 +1,105 @@
+"""MATLAB lines. Plain assignments of numbers are evaluated; the rest is skipped, unless it could change the model."""
+
+import re
+
+from jaxdsge.dynare import vocabulary
+from jaxdsge.dynare.expressions import PARAMETER
+from jaxdsge.dynare.program import Program
+from jaxdsge.dynare.source import Line, decode, read_source
+from jaxdsge.dynare.statements import MATLAB, Statement
+from jaxdsge.dynare.tokens import Cursor, tokenise
+from jaxdsge.errors import ModelError
+
+_OPENERS = ("if", "for", "parfor", "while", "switch", "try")
+_CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
+_PREFIXES = ("else", "try", "otherwise")
+_LOADERS = ("load", "clear", "clearvars")
+_HARMLESS = """close clc clf figure hold grid box axis tic toc format warning more pause drawnow diary global
+    addpath rmpath pkg save beep shg legend orient print disp echo mkdir delete cd rng skipline break continue
+    catch case elseif return dynare_version""".split()  # noqa: SIM905
+_OPTIONS = "|".join(sorted(vocabulary.READ_OPTIONS - {"order"} | {"Harvey_scale_factor", "varobs", "trend_coeffs"}))
+_STATE = rf"M_|estim_params_|bayestopt_|Sigma_e|oo_\.(?:exo_)?steady_state|options_(?!\.)|options_\.(?:{_OPTIONS})"
+_CHANGES = re.compile(
+    r"\b(?:set_param_value|set_all_parameters|set_parameters|eval|evalin|evalc|assignin|run|dynare)\s*\("
+    rf"|(?:^|[;,\[])\s*(?:{_STATE})\b(?:\.\w+|\([^;\n]*?\)|\{{[^}}]*\}})*\s*(?:,[^=;\n]*\]|\])?\s*[-+*/]?=(?!=)",
+    re.MULTILINE,
+)
+
+
+def run_matlab(program: Program, statement: Statement) -> None:
+    for part in filter(None, Cursor(tokenise(statement.code, statement.line), statement.line).split(";")):
+        for cursor in filter(None, part.split(",")):
+            if not _evaluated(program, cursor):
+                _skip(program, Cursor(cursor.tokens, statement.line), statement.line)
+
+
+def _evaluated(program: Program, cursor: Cursor) -> bool:
+    """`x = 1 + y`, or `set_param_value('x', 1 + y)`."""
+    first = cursor.take()
+    try:
+        if program.open_blocks or first.kind != "name" or _CHANGES.match(first.text + "="):
+            return False
+        if cursor.accept("="):
+            program.workspace[first.text] = program.evaluate(cursor, in_matlab=True)
+            if program.kinds.get(first.text) == PARAMETER:
+                program.caution(
+                    f"Dynare leaves this line to MATLAB, so it does not set the parameter {first.text}. Give the "
+                    "assignment a line of its own.",
+                    first.line,
+                )
+            return True
+        if first.text == "set_param_value" and cursor.accept("("):
+            name, value = cursor.split(",", ")")
+            if name.peek().kind == "string" and program.kinds.get(name.text()) == PARAMETER:
+                program.values[name.text()] = program.evaluate(value, in_matlab=True)
+                return True
+    except (ModelError, ValueError):
+        pass
+    return False
+
+
+def _skip(program: Program, cursor: Cursor, line: Line) -> None:
+    program.skip(MATLAB, line)
+    first = cursor.peek().text
+    if first in _OPENERS:
+        program.open_blocks.append(line)
+    elif first in _CLOSERS and program.open_blocks:
+        program.open_blocks.pop()
+    cursor.accept(*_PREFIXES)
+    tokens = cursor.tokens[cursor.position :]
+    texts = [token.text for token in tokens]
+    # A break where two words meet shows the assignment in `if a M_.params(1) = 2`.
+    code = re.sub(r" (?=\W)|(?<=[^\w)]) ", "", " ".join(t.text for t in tokens if t.kind != "string")).replace(" ", ";")
+    is_script = len(tokens) == 1 and tokens[0].kind == "name" and first not in (*_OPENERS, *_CLOSERS, *_LOADERS)
+    is_script = is_script and not (first in _HARMLESS or first in program.workspace or first.endswith("_"))
+    if _CHANGES.search(code) or is_script or first == "run" or _calls_a_writer(program, texts):
+        raise line.error(
+            "This line is MATLAB, which is not run, and it could change the model's values. Assign them in the "
+            "file as numbers or formulas, or remove the line if it changes none."
+        )
+    if first in _LOADERS:
+        program.loaded = line
+        program.workspace.clear()
+    elif "=" in texts:
+        targets = [token.text for token in tokens[: texts.index("=")] if token.kind == "name"]
+        single = first not in ("[", *_OPENERS, "elseif")
+        program.workspace |= dict.fromkeys(targets[:1] if single else targets, line)
+
+
+def _calls_a_writer(program: Program, names: list[str]) -> bool:
+    """Whether a function beside the model, by one of these names, writes to Dynare's own variables."""
+    if program.folder is None:
+        return False
+    files = [program.folder / f"{name}.m" for name in set(names) if name.isidentifier() and len(name) < 64]
+    texts = (re.sub(r"%.*", "", decode(read_source(file))) for file in files if file.is_file())
+    return any(_CHANGES.search(text) for text in texts)
+
+
+def assign(program: Program, statement: Statement) -> None:
+    """`beta = 0.99;`, which sets a MATLAB variable too."""
+    cursor = statement.cursor()
+    name = program.declared(cursor, PARAMETER)
+    if cursor.peek().text == ".":
+        raise statement.line.error("This way to give a prior is not read. Put it in `estimated_params`.")
+    cursor.expect("=")
+    program.values[name] = program.workspace[name] = program.evaluate(cursor)

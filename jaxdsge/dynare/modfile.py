@@ -1,0 +1,181 @@
+"""A .mod file as a `Model`."""
+
+import dataclasses
+import logging
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxdsge import policy
+from jaxdsge.dynare import vocabulary
+from jaxdsge.dynare.calibration import Calibration
+from jaxdsge.dynare.dynamics import Dynamics
+from jaxdsge.dynare.estimation import Options
+from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, names_in
+from jaxdsge.dynare.program import DISCOUNT, Program
+from jaxdsge.dynare.reader import check_options, flag, run
+from jaxdsge.dynare.source import Line, line_ranges
+from jaxdsge.dynare.statements import ASSIGNMENT, Statement, split_statements
+from jaxdsge.errors import DSGEWarning, ModelError, listing
+from jaxdsge.model.filtering import Filtering
+from jaxdsge.model.model import Model
+
+
+class Reading(NamedTuple):
+    model: Model
+    sample: dict[str, Any]  # the settings of `read_sample`
+    frozen: dict[str, list[str]]  # by parameter, those that were computed from it and do not follow it
+    notes: list[str]
+    cautions: list[str]
+
+    def report(self) -> None:
+        for note in self.notes:
+            logging.getLogger("jaxdsge").warning("%s", note)
+        for caution in self.cautions:
+            warnings.warn(caution, DSGEWarning, stacklevel=2)
+
+
+def frozen_warning(frozen: Mapping[str, list[str]], moved: Iterable[str]) -> str:
+    """Empty unless a value that was computed from one of `moved` stays behind."""
+    moved = list(moved)
+    causes = [name for name in moved if set(frozen.get(name, ())) - set(moved)]
+    stale = dict.fromkeys(follower for name in causes for follower in frozen[name] if follower not in moved)
+    return (
+        f"The file computes {listing(stale)} once, from {listing(causes)}. As in Dynare, such a value is frozen and "
+        "does not follow. To make it follow, define it with # in the model block."
+    ) * bool(stale)
+
+
+def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Reading:
+    """The model in macro-free `lines`, as it stands at their first computation.
+
+    If `estimating`, it stands as at their first `estimation`, if they have one, and at its starting values.
+    `path` is None where only the text is at hand.
+    """
+    statements, file = split_statements(lines), path.name if path else lines[0].file
+    words = [statement.word for statement in statements]
+    stop = words.index("estimation") + 1 if "estimation" in words else len(words)
+    cut = next((i + 1 for i, word in enumerate(words) if word in vocabulary.COMPUTATIONS), len(words))
+    from_start = estimating and "estimation" in words
+    cut = stop if from_start else cut
+    # Priors and observables often follow a first stoch_simul.
+    set_up = [i for i in range(stop) if words[i] in vocabulary.ESTIMATION_SET_UP and (i >= cut or not estimating)]
+
+    program = Program(path.parent if path else None)
+    run(program, [statements[i] for i in range(cut) if i not in set_up])
+    if not program.equations:
+        raise ModelError(f"{file} has no model block before its first computation.")
+    _refuse_neighbour(program, file, "steadystate", "Move its formulas to steady_state_model, or give initval")
+    if words[cut - 1] in vocabulary.COMPUTATIONS - {"estimation"}:
+        check_options(program, statements[cut - 1])
+
+    calibration = Calibration(program)
+    try:
+        program.open_blocks.clear()
+        run(program, [statements[i] for i in set_up])
+        filtering, sample = _set_up(calibration, statements[:stop], file, from_start)
+    except ModelError as error:
+        if estimating:
+            raise
+        program.cautions.append(f"The model is read without its priors and data settings. {error}")
+        program.trends, filtering, sample = {}, Filtering(), {}
+    model, frozen = _build(calibration, filtering, Path(file).stem)
+    notes = _notes(program, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
+    cautions = [*program.cautions, frozen_warning(frozen, model.priors)]
+    return Reading(model, sample, frozen, notes, [caution for caution in cautions if caution])
+
+
+def _refuse_neighbour(program: Program, file: str, ending: str, advice: str) -> None:
+    name = f"{Path(file).stem}_{ending}.m"
+    if program.folder and (program.folder / name).is_file():
+        raise ModelError(f"{file} relies on {name}, and MATLAB code is not run. {advice}; then remove that file.")
+
+
+def _set_up(calibration: Calibration, statements: list[Statement], file: str, from_start: bool) -> Any:
+    """Give `calibration` its priors, and return the filter's and the sample's settings."""
+    program, estimation = calibration.program, statements[-1] if statements[-1].word == "estimation" else None
+    _refuse_neighbour(program, file, "prior_restrictions", "Express the restrictions as bounds")
+    for statement in statements:
+        if statement.word in vocabulary.REFUSED_IN_ESTIMATION:
+            raise statement.line.error(f"`{statement.word}` is not supported. Remove it, or use estimation's options.")
+    options = Options(program, estimation)
+    if estimation:
+        check_options(program, estimation)
+        if flag(options.given, "loglinear") and not program.loglinear:
+            raise estimation.line.error("Only this later command asks for loglinear. Read it with load_estimation.")
+    settings = Filtering(**options.filtering()), options.sample()
+    calibration.estimate(options, from_start)
+    return settings
+
+
+def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[Model, dict[str, list[str]]]:
+    program, values = calibration.program, calibration.values
+    names = {key[0]: calibration.name(key) for key in values if calibration.kind(key) == PARAMETER}
+    dynamics = Dynamics(program, names)
+    closed_form = dynamics.closed_form() if program.closed_form is not None else {}
+    formulas = [*dynamics.static.values(), *dynamics.dynamic.values(), *program.trends.values()]
+    used = {*names_in([*formulas, program.objective or formulas[0]], PARAMETER), DISCOUNT} - closed_form.keys()
+    used |= {*names_in(closed_form.values(), PARAMETER)}
+    parameters = {}
+    for own, new in names.items():
+        if math.isfinite(value := values[own,]) or own in closed_form.keys() - used:
+            parameters[new] = value if math.isfinite(value) else 0.0
+        elif own in used:
+            raise program.declared_at[own].error(f"The parameter '{own}' has no value, or not a finite one. Assign it.")
+        else:
+            program.skip(f"the unused parameter {own}", program.declared_at[own])
+        if new != own:
+            program.caution(
+                f"'{own}' names a shock's own parameter here, so the file's is '{new}'.", program.declared_at[own]
+            )
+    if program.trends:
+        slopes = dynamics.function(program.trends)
+        filtering = dataclasses.replace(filtering, trends=lambda p: slopes(None, None, p))
+
+    def of_kind(kind: str) -> dict[Any, float]:
+        return {key if len(key) > 1 else key[0]: v for key, v in values.items() if calibration.kind(key) == kind}
+
+    described = {names.get(key, key): text for key, text in program.descriptions.items()}
+    declaration: dict[str, Any] = {
+        "variables": dynamics.variables,
+        "shocks": of_kind(SHOCK),
+        "parameters": parameters,
+        "steady_state": dynamics.steady_state(),
+        "correlations": of_kind("correlation"),
+        "measurement_errors": of_kind(VARIABLE),
+        "filtering": filtering,
+        "observables": program.observables,
+        "priors": {calibration.name(key): prior for key, prior in calibration.priors.items()},
+        "descriptions": {
+            k: t for k, t in described.items() if k in parameters or program.kinds[k] in (VARIABLE, SHOCK)
+        },
+        "name": name,
+    }
+    return _complete(dynamics, declaration), calibration.frozen(used)
+
+
+def _complete(dynamics: Dynamics, declaration: dict[str, Any]) -> Model:
+    """The model, with the planner's equations if it has a planner."""
+    program = dynamics.program
+    try:
+        if program.policy is None:
+            return Model(dynamics.equations(), **declaration)
+        if program.objective is None or program.loglinear:
+            raise ModelError("Optimal policy needs a planner_objective before it, and does not take loglinear.")
+        planner = policy.discretion if program.policy.word == "discretionary_policy" else policy.ramsey
+        discount = DISCOUNT if DISCOUNT in program.kinds else 1.0
+        return planner(dynamics.equations(), dynamics.objective(program.objective), discount, **declaration)
+    except ModelError as error:
+        raise (program.policy.line if program.policy else program.model_at).error(str(error)) from None
+
+
+def _notes(program: Program, file: str, unread: list[Statement]) -> list[str]:
+    options = [line.text for line in program.skipped.pop("options", [])]
+    items = [f"{what} (line {line_ranges(lines, file)})" for what, lines in program.skipped.items()]
+    items += [f"the options {', '.join(dict.fromkeys(options))}"] * bool(options)
+    if unread:
+        commands = dict.fromkeys("assignments" if s.word == ASSIGNMENT else s.word for s in unread)
+        items.append(f"all from line {line_ranges([unread[0].line], file)} on ({', '.join(commands)})")
+    return [f"{file}: not run: {'; '.join(items)}."] * bool(items)

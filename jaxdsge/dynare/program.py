@@ -1,0 +1,179 @@
+"""What a file has declared and assigned up to some statement."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, Node, constant, leaf
+from jaxdsge.dynare.parser import Parser
+from jaxdsge.dynare.source import Line
+from jaxdsge.dynare.statements import Statement
+from jaxdsge.dynare.tokens import Cursor, Token
+from jaxdsge.errors import ModelError, unknown
+
+DETERMINISTIC = "deterministic shock"
+DISCOUNT = "optimal_policy_discount_factor"  # the parameter that Dynare makes of `planner_discount`
+
+
+class Value(NamedTuple):
+    """A number, frozen when it was assigned, and the parameters that it was computed from."""
+
+    number: float
+    sources: frozenset[str] = frozenset()
+
+
+class Equation(NamedTuple):
+    name: str
+    residual: Node
+    holds: str = ""  # "static" or "dynamic", if only there
+
+
+class Covariance(NamedTuple):
+    value: Value
+    correlation: float | None  # if that is how it was given
+    line: Line
+
+
+@dataclass
+class Program:
+    folder: Path | None  # None where only the text is at hand
+    kinds: dict[str, str] = field(default_factory=dict)
+    declared_at: dict[str, Line] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)
+    predetermined: set[str] = field(default_factory=set)
+
+    model_at: Line = Line("", 0, "")
+    equations: list[Equation] = field(default_factory=list)
+    locals: dict[str, Node] = field(default_factory=dict)
+    expectations: dict[str, Node] = field(default_factory=dict)  # the variables that EXPECTATION adds
+    linear: bool = False
+    closed_form: dict[str, Node] | None = None  # `steady_state_model`
+    objective: Node | None = None
+    policy: Statement | None = None
+    instruments: list[str] = field(default_factory=list)
+
+    values: dict[str, Value] = field(default_factory=dict)  # of parameters, and from `initval`
+    workspace: dict[str, Value | Line] = field(default_factory=dict)  # MATLAB's; a line that was not run may set one
+    solved: Line | None = None  # a search for the steady state, whose result is not known while reading
+    loaded: Line | None = None  # the last line that may have set any of MATLAB's variables
+    open_blocks: list[Line] = field(default_factory=list)  # MATLAB's `if`s and loops
+    deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors
+    covariances: dict[tuple[str, str], Covariance] = field(default_factory=dict)
+
+    estimated: dict[tuple[str, ...], "Estimated"] = field(default_factory=dict)
+    observables: list[str] = field(default_factory=list)
+    trends: dict[str, Node] = field(default_factory=dict)
+    start_at_calibration: bool = False
+    loglinear: bool = False
+
+    skipped: dict[str, list[Line]] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
+
+    def names(self, *kinds: str) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind in kinds]
+
+    def skip(self, what: str, line: Line) -> None:
+        self.skipped.setdefault(what, []).append(line)
+
+    def caution(self, message: str, line: Line) -> None:
+        self.cautions.append(f"{message}\n  {line.quote()}")
+
+    def declared(self, cursor: Cursor, *kinds: str) -> str:
+        """The next name, which must be of one of these kinds."""
+        token = cursor.name()
+        if self.kinds.get(token.text) not in kinds:
+            raise token.line.error(unknown(" or ".join(kinds), token.text, self.names(*kinds)))
+        return token.text
+
+    def number(self, name: str) -> float:
+        """A parameter's value, NaN if it has none; or a variable's or shock's initial value."""
+        return self.values.get(name, Value(math.nan if self.kinds[name] == PARAMETER else 0.0)).number
+
+    def pair(self, first: str, second: str) -> tuple[str, str]:
+        """Two shocks in the order of their declaration."""
+        order = list(self.kinds)
+        return (first, second) if order.index(first) <= order.index(second) else (second, first)
+
+    def evaluate(self, cursor: Cursor, in_matlab: bool = False) -> Value:
+        """The number that the rest of `cursor` has at this point of the file."""
+        parser = _Numbers(cursor, self, in_matlab)
+        return Value(parser.whole().data, frozenset(parser.sources))
+
+
+@dataclass
+class Estimated:
+    """A row of `estimated_params`. NaN is a field left empty."""
+
+    line: Line
+    shape: str
+    moments: tuple[float, ...]  # the mean, the standard deviation, and the third and fourth parameters
+    start: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+
+
+def not_run(name: str, reader: Line, writer: Line) -> ModelError:
+    return reader.error(
+        f"'{name}' may come from a statement that is not run here ({writer.quote()}). Assign it a number or a "
+        "formula instead."
+    )
+
+
+class _Numbers(Parser):
+    def __init__(self, cursor: Cursor, program: Program, in_matlab: bool) -> None:
+        super().__init__(cursor)
+        self.program, self.in_matlab = program, in_matlab
+        self.sources: set[str] = set()
+
+    def knows(self, name: str) -> bool:
+        return False  # a number has no lead or lag
+
+    def call(self, token: Token) -> Node:
+        if isinstance(writer := self.program.workspace.get(token.text), Line):
+            raise not_run(token.text, token.line, writer)
+        return super().call(token)
+
+    def value(self, token: Token) -> Node:
+        program, name = self.program, token.text
+        kind = None if self.in_matlab else program.kinds.get(name)
+        value: Value | Line
+        if kind == VARIABLE and program.solved:
+            value = program.solved
+        elif kind:
+            value = program.values.get(name, Value(program.number(name)))
+        elif name in program.workspace:
+            value = program.workspace[name]
+        elif name in _MATLAB_CONSTANTS:
+            value = Value(_MATLAB_CONSTANTS[name])
+        elif program.loaded:
+            value = program.loaded
+        else:
+            raise token.line.error(unknown("name", name, [*program.kinds, *program.workspace]))
+        if isinstance(value, Line):
+            raise not_run(name, token.line, value)
+        self.sources |= value.sources | ({name} if program.kinds.get(name) == PARAMETER else set())
+        return constant(value.number)
+
+
+_MATLAB_CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
+
+
+class Formulas(Parser):
+    """Expressions in declared names of some `kinds`, and in `known` ones, which come first."""
+
+    def __init__(self, cursor: Cursor, program: Program, known: dict[str, Node], *kinds: str) -> None:
+        super().__init__(cursor)
+        self.program, self.known = program, known
+        self.kinds = kinds or (VARIABLE, SHOCK, DETERMINISTIC, PARAMETER)
+
+    def knows(self, name: str) -> bool:
+        return name in self.known or name in self.program.kinds
+
+    def value(self, token: Token) -> Node:
+        if token.text in self.known:
+            return self.known[token.text]
+        if (kind := self.program.kinds.get(token.text)) not in self.kinds:
+            names = [*self.program.names(*self.kinds), *self.known]
+            raise token.line.error(f"A {kind} cannot stand here." if kind else unknown("name", token.text, names))
+        return leaf(SHOCK if kind == DETERMINISTIC else str(kind), token.text)

@@ -1,0 +1,100 @@
+"""Run a file's statements in order, as far as they describe a model."""
+
+from collections.abc import Callable, Iterable
+
+from jaxdsge.dynare import blocks, vocabulary
+from jaxdsge.dynare.declarations import declare, variables_in
+from jaxdsge.dynare.expressions import PARAMETER, VARIABLE
+from jaxdsge.dynare.matlab import assign, run_matlab
+from jaxdsge.dynare.priors import read_estimated
+from jaxdsge.dynare.program import DISCOUNT, Formulas, Program
+from jaxdsge.dynare.statements import ASSIGNMENT, MATLAB, Statement
+from jaxdsge.dynare.tokens import Cursor
+from jaxdsge.errors import unknown
+
+
+def _predetermine(program: Program, statement: Statement) -> None:
+    program.predetermined.update(variables_in(program, statement.cursor()))
+
+
+def _observe(program: Program, statement: Statement) -> None:
+    program.observables = variables_in(program, statement.cursor())
+
+
+def _read_trends(program: Program, statement: Statement) -> None:
+    for row in blocks.open_block(statement)[1]:
+        name = program.declared(row, VARIABLE)
+        program.trends[name] = Formulas(row, program, {}, PARAMETER).whole()
+
+
+def _plan(program: Program, statement: Statement) -> None:
+    options = statement.cursor().options()
+    program.policy = statement
+    if "instruments" in options:
+        program.instruments = variables_in(program, Cursor(options["instruments"].tokens[1:-1], statement.line))
+    if "planner_discount" in options:
+        program.kinds[DISCOUNT], program.declared_at[DISCOUNT] = PARAMETER, statement.line
+        program.values[DISCOUNT] = program.evaluate(options["planner_discount"])
+
+
+def _compute(program: Program, statement: Statement) -> None:
+    if statement.word.endswith("_policy"):
+        _plan(program, statement)
+    program.loglinear |= flag(statement.cursor().options(), "loglinear")
+    blocks.compute_steady_state(program, statement)
+
+
+_READERS: dict[str, Callable[[Program, Statement], None]] = {
+    **dict.fromkeys(vocabulary.DECLARATIONS, declare),
+    **dict.fromkeys(vocabulary.ESTIMATION_SET_UP, read_estimated),
+    **dict.fromkeys(vocabulary.STEADY_STATE_COMMANDS, blocks.compute_steady_state),
+    **dict.fromkeys(vocabulary.COMPUTATIONS, _compute),
+    **dict.fromkeys(["initval", "endval"], blocks.read_initval),
+    ASSIGNMENT: assign,
+    MATLAB: run_matlab,
+    "predetermined_variables": _predetermine,
+    "model": blocks.read_model,
+    "steady_state_model": blocks.read_steady_state_model,
+    "shocks": blocks.read_shocks,
+    "planner_objective": blocks.read_objective,
+    "ramsey_model": _plan,
+    "varobs": _observe,
+    "observation_trends": _read_trends,
+}
+
+
+def flag(options: dict[str, Cursor], name: str) -> bool:
+    return name in options and options[name].text().lower() not in ("0", "false")
+
+
+def check_options(program: Program, statement: Statement) -> None:
+    """List the options of a computation that change nothing here, and refuse those that are not known."""
+    options = statement.cursor().options()
+    for name in options:
+        if name in vocabulary.RESHAPING_OPTIONS:
+            if flag(options, name):
+                program.caution(f"{name} is not applied: the moments and responses are the plain ones.", statement.line)
+        elif name in vocabulary.IDLE_OPTIONS or name.startswith(vocabulary.IDLE_PREFIXES):
+            program.skip("options", statement.line._replace(text=name))
+        elif name not in vocabulary.READ_OPTIONS:
+            hint = unknown("option", name, vocabulary.READ_OPTIONS | vocabulary.IDLE_OPTIONS).partition(" Choose")[0]
+            raise statement.line.error(f"{hint} It could change the result, so it is not skipped. Remove it to go on.")
+    default = "2" if statement.word == "stoch_simul" and not program.linear else "1"
+    if (order := options["order"].text() if "order" in options else default) != "1":
+        program.caution(f"Dynare would work at order {order} here. The first order was computed.", statement.line)
+
+
+def run(program: Program, statements: Iterable[Statement]) -> None:
+    for statement in statements:
+        word, line = statement.word, statement.line
+        if word in vocabulary.REFUSED:
+            raise line.error(f"`{word}` is not supported. {vocabulary.REFUSED[word]}")
+        if word not in _READERS:
+            program.skip(word, line)
+            continue
+        if program.open_blocks and word not in (MATLAB, *vocabulary.COMPUTATIONS, *vocabulary.STEADY_STATE_COMMANDS):
+            raise line.error(
+                f"This statement stands in a MATLAB block ({program.open_blocks[-1].quote()}), which is not run. "
+                "Use @#if or @#for instead."
+            )
+        _READERS[word](program, statement)

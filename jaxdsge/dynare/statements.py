@@ -1,0 +1,98 @@
+"""A file cut into statements: Dynare's commands and blocks, and the lines that it leaves to MATLAB."""
+
+import bisect
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jaxdsge.dynare import vocabulary
+from jaxdsge.dynare.source import Line
+from jaxdsge.dynare.tokens import TOKEN, Cursor, Token
+
+ASSIGNMENT, MATLAB = "=", "MATLAB"
+
+_BLANK = re.compile(r"(?:\s+|(?://|%)[^\n]*|/\*.*?\*/)*", re.DOTALL)
+# A quotation mark straight after a value transposes it.
+_MATLAB_PIECE = re.compile(
+    r"""(?P<blank>/\*.*?\*/|\.\.\.[^\n]*\n|(?://|%)[^\n]*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[^\n]""", re.DOTALL
+)
+_END = re.compile(r"end\s*;", re.IGNORECASE)
+
+
+class Statement(NamedTuple):
+    word: str  # the keyword, `ASSIGNMENT` or `MATLAB`
+    line: Line
+    tokens: list[Token]  # after the keyword, and before the last `;` or a block's `end;`
+    code: str = ""  # of a MATLAB line, without its comments
+
+    def cursor(self) -> Cursor:
+        return Cursor(self.tokens, self.line)
+
+
+class _Scanner:
+    def __init__(self, lines: list[Line]) -> None:
+        self.lines, self.position = lines, 0
+        self.text = "".join(line.text + "\n" for line in lines)
+        self.ends = list(itertools.accumulate(len(line.text) + 1 for line in lines))
+
+    def peek(self) -> Token | None:
+        self.position = next(_BLANK.finditer(self.text, self.position)).end()
+        if not (match := TOKEN.match(self.text, self.position)):
+            return None
+        line = self.lines[bisect.bisect_right(self.ends, self.position)]
+        if self.text.startswith("/*", self.position):
+            raise line.error("This comment is never closed with */.")
+        return Token(str(match.lastgroup), match[0], line)
+
+    def until(self, opening: Token, *closing: str) -> list[Token]:
+        """The tokens before the words `closing`."""
+        tokens: list[Token] = []
+        while token := self.peek():
+            self.position += len(token.text)
+            tokens.append(token)
+            if token.text == ";" and tuple(t.word for t in tokens[-len(closing) :]) == closing:
+                return tokens[: -len(closing)]
+        raise opening.line.error(f"This statement is never closed with '{''.join(closing)}'.")
+
+    def matlab(self, line: Line) -> Statement:
+        pieces = []
+        while match := _MATLAB_PIECE.match(self.text, self.position):
+            pieces.append(" " if match.lastgroup else match[0])
+            self.position = match.end()
+        return Statement(MATLAB, line, [], "".join(pieces))
+
+    def verbatim(self, opening: Token) -> Iterator[Statement]:
+        self.until(opening, ";")
+        while token := self.peek():
+            if _END.match(self.text, self.position):
+                self.until(opening, ";")
+                return
+            yield self.matlab(token.line)
+        raise opening.line.error("This statement is never closed with 'end;'.")
+
+
+def split_statements(lines: list[Line]) -> list[Statement]:
+    """As in Dynare, a statement that starts with neither a keyword nor a declared name is MATLAB to its line's end."""
+    scanner, statements = _Scanner(lines), list[Statement]()
+    declared: set[str] = set()
+    while token := scanner.peek():
+        if token.text == ";":
+            scanner.position += 1
+        elif token.word == "verbatim":
+            statements += scanner.verbatim(token)
+        elif token.text in declared:
+            statements.append(Statement(ASSIGNMENT, token.line, scanner.until(token, ";")))
+        elif token.word in vocabulary.BLOCKS:
+            statements.append(Statement(token.word, token.line, scanner.until(token, "end", ";")[1:]))
+        elif token.word in vocabulary.COMMANDS:
+            statements.append(Statement(token.word, token.line, scanner.until(token, ";")[1:]))
+            if token.word in vocabulary.DECLARATIONS:
+                depth = 0
+                for part in statements[-1].tokens:
+                    depth += (part.text == "(") - (part.text == ")")
+                    if part.kind == "name" and not depth and part.word not in vocabulary.BLOCKS | vocabulary.COMMANDS:
+                        declared.add(part.text)
+        else:
+            statements.append(scanner.matlab(token.line))
+    return statements

@@ -1,0 +1,92 @@
+"""Dynare's keywords and options, by what they do to a first-order solution or its likelihood."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+DECLARATIONS = _words("var varexo varexo_det parameters")
+COMPUTATIONS = _words("stoch_simul estimation ramsey_policy discretionary_policy")
+STEADY_STATE_COMMANDS = _words("steady check")
+ESTIMATION_SET_UP = _words(
+    "varobs observation_trends estimated_params estimated_params_init estimated_params_bounds estimated_params_remove"
+)
+
+_SKIPPED_BLOCKS = _words(
+    """histval mshocks optim_weights osr_params_bounds conditional_forecast_paths shock_groups init2shocks
+    moment_calibration irf_calibration matched_moments matched_irfs matched_irfs_weights svar_identification
+    generate_irfs epilogue homotopy_setup perfect_foresight_controlled_paths"""
+)
+# These compute or write something else, and leave the model as it is.
+SKIPPED = _SKIPPED_BLOCKS | _words(
+    """resid model_info model_diagnostics model_local_variable simul perfect_foresight_setup perfect_foresight_solver
+    perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver extended_path
+    periods rplot forecast conditional_forecast plot_conditional_forecast det_cond_forecast calib_smoother
+    shock_decomposition realtime_shock_decomposition plot_shock_decomposition initial_condition_decomposition
+    squeeze_shock_decomposition identification dynare_sensitivity sensitivity model_comparison osr_params
+    evaluate_planner_objective save_params_and_steady_state dynatype dynasave histval_file smoother2histval varexobs
+    write_latex_dynamic_model write_latex_static_model write_latex_original_model write_latex_steady_state_model
+    write_latex_definitions write_latex_parameter_table write_latex_prior_table collect_latex_files bvar_density
+    bvar_forecast sbvar prior_function posterior_function generate_trace_plots set_time"""
+)
+
+_WRITE_OUT = "Write the equations that it stands for in the model block."
+_STATIONARISE = "Divide the trending variables by their trends in the equations."
+_FIRST_ORDER = "Only the first-order solution exists here: remove it, with any `bind` equations."
+_ASSIGN = "Assign the values in the file."
+_REFUSED_BLOCKS = {
+    "occbin_constraints": _FIRST_ORDER,
+    "ramsey_constraints": _FIRST_ORDER,
+    "model_replace": "Make the change in the model block.",
+    "pac_target_info": _WRITE_OUT,
+}
+# The way round each.
+REFUSED = _REFUSED_BLOCKS | {
+    **dict.fromkeys(["trend_var", "log_trend_var"], _STATIONARISE),
+    **dict.fromkeys(["var_model", "trend_component_model", "var_expectation_model", "pac_model"], _WRITE_OUT),
+    **dict.fromkeys(["occbin_setup", "occbin_solver", "occbin_graph", "occbin_write_regimes"], _FIRST_ORDER),
+    **dict.fromkeys(["load_params_and_steady_state", "initval_file", "method_of_moments"], _ASSIGN),
+    **dict.fromkeys(["change_type", "var_remove", "model_remove", "model_options"], "Edit the model itself."),
+    **dict.fromkeys(["markov_switching", "svar", "ms_estimation"], "Only models with one regime exist here."),
+    "external_function": "Write the function out in the equations, or write the model in Python.",
+    "osr": "Remove it, and choose the rule's coefficients with jaxdsge.policy.",
+}
+
+_REFUSED_ESTIMATION_BLOCKS = _words("filter_initial_state heteroskedastic_shocks deterministic_trends")
+REFUSED_IN_ESTIMATION = _REFUSED_ESTIMATION_BLOCKS | _words("data unit_root_vars dsample")
+
+BLOCKS = (
+    _words("model steady_state_model initval endval shocks")
+    | (ESTIMATION_SET_UP - {"varobs"})
+    | _SKIPPED_BLOCKS
+    | frozenset(_REFUSED_BLOCKS)
+    | _REFUSED_ESTIMATION_BLOCKS
+)
+COMMANDS = (
+    _words("varobs predetermined_variables planner_objective ramsey_model")
+    | (DECLARATIONS | COMPUTATIONS | STEADY_STATE_COMMANDS | SKIPPED | REFUSED_IN_ESTIMATION | frozenset(REFUSED))
+) - BLOCKS
+
+READ_OPTIONS = _words(
+    """order loglinear planner_discount instruments datafile first_obs nobs presample prefilter logdata lik_init
+    diffuse_filter kalman_algo mode_file xls_sheet xls_range prior_trunc"""
+)
+# Dynare's moments or responses are then not the plain ones.
+RESHAPING_OPTIONS = _words("hp_filter one_sided_hp_filter bandpass_filter relative_irf")
+# These steer Dynare's output, its algorithms or its sampler.
+IDLE_OPTIONS = _words(
+    """ar drop irf irf_shocks irf_plot_threshold periods replic simul_replic simul_seed pruning k_order_solver
+    nocorr nodecomposition nofunctions nomoments nograph graph nodisplay graph_format noprint print tex
+    conditional_variance_decomposition contemporaneous_correlation spectral_density hp_ngrid
+    filtered_theoretical_moments_grid solve_algo aim_solver dr qz_criterium qz_zero_threshold maxit solve_maxit
+    discretionary_tol planner_discount_latex_name conf_sig drop dirname plot_priors optim smoother forecast
+    bayesian_irf moments_varendo filtered_vars filter_step_ahead filter_covariance filter_decomposition
+    smoothed_state_uncertainty selected_variables_only consider_all_endogenous consider_only_observed
+    consider_all_endogenous_and_auxiliary nodiagnostic sub_draws kalman_tol diffuse_kalman_tol riccati_tol
+    fast_kalman_filter use_univariate_filters_if_singularity_is_detected keep_kalman_algo_if_singularity_is_detected
+    rescale_prediction_error_covariance analytic_derivation analytic_derivation_mode cova_compute silent_optimizer
+    huge_number mcmc_jumping_covariance use_penalized_objective_for_hessian no_posterior_kernel_density taper_steps
+    geweke_interval brooks_gelman_plotrows additional_optimizer_steps smoother_redux mode_compute scale_file
+    no_init_estimation_check_first_obs noconstant constant updated_covariance"""
+)
+IDLE_PREFIXES = ("mh_", "mode_check", "posterior_", "load_", "lyapunov", "sylvester", "dr_", "raftery_lewis")
