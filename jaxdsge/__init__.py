@@ -34,12 +34,13 @@ _HOMES = {
     "Draws": "analysis.draws",
     **dict.fromkeys(["difference", "peak"], "analysis.summaries"),
 }
-_SUBPACKAGES = ["data", "policy"]
+_SUBPACKAGES = ["data", "policy", "report"]
 __all__ = ["DSGEError", "DSGEWarning", "DataError", "ModelError", "SolveError", *_SUBPACKAGES, *_HOMES]
 
 if _typing.TYPE_CHECKING:
     from jaxdsge import data as data
     from jaxdsge import policy as policy
+    from jaxdsge import report as report
     from jaxdsge.analysis.draws import Draws as Draws
     from jaxdsge.analysis.prior import sample_prior as sample_prior
     from jaxdsge.analysis.solution import Solution as Solution

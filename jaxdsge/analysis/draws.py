@@ -34,7 +34,7 @@ def random_key(seed: Any, index: Any) -> dict[str, jax.Array]:
     return {} if seed is None else {"key": jax.random.fold_in(jax.random.key(seed), index)}
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     def precise(*arguments: Any) -> Any:
         with jax.default_matmul_precision("highest"):
             return function(*arguments)
@@ -46,7 +46,7 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 # Solving is a program of its own, so that each analysis compiles only its kernel.
 @functools.lru_cache(maxsize=16)
 def _solver(structure: Structure, solver: str) -> Callable[..., Rule]:
-    return _compiled(lambda points: jax.lax.map(lambda point: decision_rule(structure, point, solver), points))
+    return compiled(lambda points: jax.lax.map(lambda point: decision_rule(structure, point, solver), points))
 
 
 @functools.lru_cache(maxsize=64)
@@ -59,7 +59,7 @@ def _program(kernel: Callable[..., Any], structure: Structure, settings: tuple[A
 
         return jax.lax.map(at, (rules, indices))
 
-    return _compiled(run)
+    return compiled(run)
 
 
 class Draws(Analyses):
@@ -116,6 +116,8 @@ class Draws(Analyses):
             rules = self._kept[first] if first in self._kept else self._rules(indices)
             if count * floats <= _KEPT_FLOATS:
                 self._kept[first] = rules
+            if count < batch:  # a kernel can cost far more than a solution, so none runs on padding alone
+                rules, indices = jax.tree.map(lambda leaf: np.asarray(leaf)[:count], (rules, indices))
             return jax.device_get(function(rules, indices))
 
         def store(first: int, part: Any) -> None:
@@ -124,7 +126,7 @@ class Draws(Analyses):
 
         with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
             part = run(0)
-            size = sum(leaf.size for leaf in jax.tree.leaves(part)) * count // batch
+            size = count * sum(leaf[0].size for leaf in jax.tree.leaves(part))
             require_memory(3 * size, "This result", "Name only the `variables` that you need, or `thin` the draws.")
             results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), part)
             store(0, part)

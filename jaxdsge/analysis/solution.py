@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.analysis.draws import Draws, Repeated, checked_seed, random_key
+from jaxdsge.analysis.draws import Draws, Repeated, checked_seed, compiled, random_key
 from jaxdsge.errors import SolveError, whole_number
 from jaxdsge.model.model import Model
 from jaxdsge.solver.explain import explain, held_names, roots
@@ -20,10 +20,9 @@ from jaxdsge.solver.rule import Rule, decision_rule
 from jaxdsge.solver.status import Status
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 3))
-def _apply(kernel: Callable[..., Any], structure: Any, rule: Rule, settings: tuple[Any, ...], arrays: Any) -> Any:
-    with jax.default_matmul_precision("highest"):
-        return kernel(structure, rule, *settings, **arrays)
+@functools.lru_cache(maxsize=64)
+def _program(kernel: Callable[..., Any], structure: Any, settings: tuple[Any, ...]) -> Callable[..., Any]:
+    return compiled(lambda rule, seed, arrays: kernel(structure, rule, *settings, **arrays, **random_key(seed, 0)))
 
 
 @jax.tree_util.register_dataclass
@@ -89,8 +88,8 @@ class Solution(Analyses):
                 "Labelled results need one solution, outside `jit`, `grad` and `vmap`. Use the arrays "
                 "`steady`, `transition` and `impact` there."
             )
-        arrays |= random_key(checked_seed(seed), 0)
-        return jax.device_get(_apply(kernel, self.model._structure, self._checked()._rule, settings, arrays))
+        program = _program(kernel, self.model._structure, settings)
+        return jax.device_get(program(self._checked()._rule, checked_seed(seed), arrays))
 
     def _point(self, index: int) -> dict[str, Any]:
         return self.model._values

@@ -2,6 +2,8 @@
 
 import copy
 import os
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import xarray as xr
 from jaxdsge.analysis.dates import date_labels, period_name
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import describe, from_dataset
-from jaxdsge.errors import DSGEError, unknown, whole_number
+from jaxdsge.errors import DSGEError, DSGEWarning, unknown, whole_number
 from jaxdsge.infer import folder as run_folder
 from jaxdsge.infer import marginal
 from jaxdsge.infer.arviz_api import as_arviz
@@ -42,6 +44,13 @@ class Fit(Draws):
     @property
     def _prior(self) -> JointPrior:
         return joint_prior(self.model._structure, self.model.priors)
+
+    def _density(self) -> tuple[Target, Inputs]:
+        likelihood = Likelihood.of(self.model._structure, self._data, self._solver)
+        return Target(likelihood, self._prior), Inputs(self.model._values, self._data.values)
+
+    def _mode(self) -> np.ndarray:
+        return np.array([self._info["mode"]["parameters"][name] for name in self._prior.flat])
 
     def _matrix(self) -> np.ndarray:
         """The draws by chain, draw and parameter, in the order of the prior."""
@@ -107,24 +116,33 @@ class Fit(Draws):
         """
         if method not in ("bridge", "laplace"):
             raise DSGEError(unknown("method", str(method), ["bridge", "laplace"]))
-        target = Target(Likelihood.of(self.model._structure, self._data, self._solver), self._prior)
-        inputs = Inputs(self.model._values, self._data.values)
         if method == "bridge":
-            estimate = marginal.bridge(target, inputs, self._matrix(), whole_number("seed", seed, 0))
+            estimate = marginal.bridge(*self._density(), self._matrix(), whole_number("seed", seed, 0))
         else:
-            mode = np.array([self._info["mode"]["parameters"][name] for name in self._prior.flat])
-            estimate = marginal.laplace(target, inputs, mode, self._matrix())
+            estimate = marginal.laplace(*self._density(), self._mode(), self._matrix())
         return xr.Dataset(estimate._asdict(), attrs={"method": method})
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a run folder. One that holds files already is refused, unless `overwrite`."""
-        with run_folder.claimed(folder, overwrite) as path:
-            self._write(path)
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True) -> None:
+        """Write a run folder. One that holds files already is refused, unless `overwrite`.
 
-    def _write(self, path: Any) -> None:
+        The draws come first. Leaving the `report` out saves its time; `jaxdsge report` can add it later.
+        """
+        with run_folder.claimed(folder, overwrite) as path:
+            self._write(path, report)
+
+    def _write(self, path: Path, report: bool = True) -> None:
         layout = self.model._structure.parameters
         table = self.summary().rename(index=dict(zip(layout.labelled, layout.flat, strict=True)))
         run_folder.write(path, self._groups, table, self._info)
+        if not report:
+            return
+        try:
+            from jaxdsge.report import write_report
+
+            write_report(self, path)
+        except Exception as error:  # whatever broke, the caller must still get the estimates
+            message = f"The run is saved in {path}, but its report failed: {error!r}. `jaxdsge report` tries again."
+            warnings.warn(message, DSGEWarning, stacklevel=3)
 
     def __repr__(self) -> str:
         sizes = "{chain} chains of {draw} draws".format_map(self._values.sizes)

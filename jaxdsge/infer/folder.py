@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-PLOT = "responses.png"
+PLOT, REPORT = "responses.png", "report.html"
 _CLAIM = ".running"
 
 
@@ -45,6 +46,16 @@ def claimed(folder: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
             path.rmdir()
 
 
+def clear_report(path: Path) -> None:
+    """Remove a report and the files that it names. A user's own figures and tables stay."""
+    page = (path / REPORT).read_text(encoding="utf-8", errors="replace") if (path / REPORT).is_file() else ""
+    for stem in re.findall(r"<code>((?:figures|tables)/\w+)\.", page):
+        for suffix in (".pdf",) if stem.startswith("figures") else (".csv", ".tex"):
+            (path / f"{stem}{suffix}").unlink(missing_ok=True)
+    for name in (PLOT, REPORT):
+        (path / name).unlink(missing_ok=True)
+
+
 def write(path: Path, groups: "xr.DataTree", summary: "pd.DataFrame", info: dict[str, Any]) -> None:
     """Write beside the folder's files and then replace them, so that a failure leaves an older run whole."""
     try:
@@ -54,7 +65,7 @@ def write(path: Path, groups: "xr.DataTree", summary: "pd.DataFrame", info: dict
             summary[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].to_csv(staging / "summary.csv")
             text = json.dumps(info, indent=2, ensure_ascii=False, allow_nan=False)
             (staging / "run.json").write_text(text + "\n", encoding="utf-8")
-            (path / PLOT).unlink(missing_ok=True)  # an older run's
+            clear_report(path)  # an older run's
             for file in sorted(staging.iterdir()):
                 file.replace(path / file.name)
     except OSError as error:

@@ -12,10 +12,9 @@ from typing import Any
 import xarray as xr
 
 from jaxdsge.errors import DSGEError, ModelError, listing
-from jaxdsge.infer.density import checked_likelihood, log_prior
 from jaxdsge.infer.fit import Fit
+from jaxdsge.infer.marginal import log_posterior
 from jaxdsge.infer.record import FORMAT_VERSION
-from jaxdsge.kalman.likelihood import Likelihood
 from jaxdsge.kalman.start import start_of
 from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.model import Model
@@ -131,10 +130,7 @@ def _prior(key: str, spec: dict[str, Any] | None, model: Model) -> Any:
 
 
 def _check_mode(fit: Fit, path: Path) -> None:
-    mode, data = fit._info["mode"], fit._observations(None)
-    model = fit.model.set(mode["parameters"])
-    likelihood = Likelihood.of(model._structure, data, fit._solver)
-    value = float(checked_likelihood(likelihood, model._values, data.values) + log_prior(model))
+    mode, value = fit._info["mode"], log_posterior(*fit._density(), fit._mode())
     if not math.isclose(value, mode["log_posterior"], rel_tol=1e-7, abs_tol=1e-4):
         raise ModelError(
             f"The model, priors or data are not those of the run in {path}: the log posterior at its mode is now "

@@ -13,10 +13,13 @@ from threadpoolctl import threadpool_limits
 from jaxdsge.errors import DSGEError, DSGEWarning
 from jaxdsge.infer.arviz_api import ess_and_r_hat
 from jaxdsge.infer.devices import choose_hardware
+from jaxdsge.infer.laplace import _unconstrain
 from jaxdsge.infer.mode import Objective, hessian
 from jaxdsge.infer.programs import gradient_program, objective
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.machine import cores
+
+_CHUNK = 400  # points in one call, as in the search for the mode, so that its program serves here too
 
 
 class Estimate(NamedTuple):
@@ -31,8 +34,15 @@ def _potential(target: Target, inputs: Inputs) -> Objective:
 
 
 def _unconstrained(target: Target, values: np.ndarray) -> np.ndarray:
-    points = jax.jit(jax.vmap(target.prior.unconstrain))(values.reshape(-1, values.shape[-1]))
-    return np.reshape(points, (*values.shape[:-1], -1))
+    flat = values.reshape(-1, values.shape[-1])
+    chunks = np.resize(flat, (math.ceil(len(flat) / _CHUNK), _CHUNK, flat.shape[1]))
+    points = np.vstack([_unconstrain(target.prior, chunk) for chunk in chunks])[: len(flat)]
+    return points.reshape(*values.shape[:-1], -1)
+
+
+def log_posterior(target: Target, inputs: Inputs, values: np.ndarray) -> float:
+    """log p(y | θ) p(θ), by the program that the estimates below use too."""
+    return -_potential(target, inputs._replace(jacobian=0.0))(_unconstrained(target, values))[0]
 
 
 def laplace(target: Target, inputs: Inputs, mode: np.ndarray, draws: np.ndarray) -> Estimate:

@@ -1,1 +1,24 @@
-"""Plots."""
+"""Plots of labelled results, tables for papers, and a run's HTML report.
+
+Each plot draws on the axes that it is given, or on a new figure, and returns them.
+"""
+
+from jaxdsge.report.charts import fan, heatmap, intervals, stacked
+from jaxdsge.report.densities import predictive, prior_posterior
+from jaxdsge.report.grid import panels
+from jaxdsge.report.page import write_report
+from jaxdsge.report.tables import to_latex
+from jaxdsge.report.tiles import tile_map
+
+__all__ = [
+    "fan",
+    "heatmap",
+    "intervals",
+    "panels",
+    "predictive",
+    "prior_posterior",
+    "stacked",
+    "tile_map",
+    "to_latex",
+    "write_report",
+]

@@ -1,0 +1,26 @@
+"""The `report` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxdsge.cli.printing import note
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE.py", help="Your own model's file, as it was estimated.")
+    ] = None,
+) -> None:
+    """Write a run's report again: the page, figures as PDF, and tables as CSV and LaTeX."""
+    note(f"Loading {folder}")
+    from jaxdsge.cli.models import keep_compiled_programs
+    from jaxdsge.infer.load import load_run
+    from jaxdsge.report import write_report
+
+    keep_compiled_programs()
+    fit = load_run(folder, model)
+    note("Writing the report")
+    print(write_report(fit, folder))

@@ -1,0 +1,132 @@
+"""A run's report: one self-contained page, with its figures and tables as files too."""
+
+import base64
+import io
+import os
+import tempfile
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxdsge.errors import DSGEError, DSGEWarning, listing
+from jaxdsge.infer.diagnostics import LEAST_ESS, R_HAT_LIMIT
+from jaxdsge.infer.fit import Fit
+from jaxdsge.infer.folder import PLOT, REPORT, clear_report
+from jaxdsge.report.sections import Item, Items, Notice, Sections, Table, provenance
+from jaxdsge.report.tables import as_text, to_csv, to_latex
+
+_PARTS: dict[str, list[Callable[[Sections], Items]]] = {
+    "Main responses": [Sections.responses],
+    "Parameters": [Sections.parameters],
+    "History": [Sections.history],
+    "Forecasts": [Sections.forecasts, Sections.rolling],
+    "Fit": [Sections.predictive, Sections.bridge, Sections.laplace],
+    "Identification": [Sections.identification],
+}
+# Journals ask for TrueType fonts; the salt makes the same run give the same page.
+_RENDERING: Any = {"svg.fonttype": "none", "svg.hashsalt": "jaxdsge", "pdf.fonttype": 42, "text.usetex": False}
+
+
+def _image(figure: Figure) -> str:
+    """As the address of an image, in which a browser runs nothing."""
+    figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+    figure.set_layout_engine("none")  # finding the layout takes longer than drawing, and once is enough
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def _rendered(item: Item, folder: Path) -> dict[str, Any]:
+    """What the page needs of one item, whose files are written on the way."""
+    if isinstance(item, str):
+        return {"text": item}
+    if isinstance(item, Notice):
+        return {"notice": item.text}
+    if isinstance(item, Table):
+        (folder / "tables" / f"{item.name}.csv").write_text(to_csv(item.table), encoding="utf-8")
+        (folder / "tables" / f"{item.name}.tex").write_text(to_latex(item.table), encoding="utf-8")
+        return {"name": item.name, "caption": item.caption, "table": as_text(item.table)}
+    images = {"image": _image(item.figure), "narrow": item.narrow and _image(item.narrow)}
+    item.figure.savefig(folder / "figures" / f"{item.name}.pdf", metadata={"CreationDate": None})
+    if item.name == "responses":
+        item.figure.savefig(folder / PLOT, dpi=150)
+    return {"name": item.name, "caption": item.caption, "width": round(96 * item.figure.get_figwidth()), **images}
+
+
+def _computed(part: Callable[[Sections], Items], sections: Sections) -> list[Item]:
+    """An analysis that does not apply to this run, or that warns, says so in its place on the page."""
+    items: list[Item] = []
+    with warnings.catch_warnings(record=True, action="always", category=DSGEWarning) as caught:
+        try:
+            items.extend(part(sections))
+        except DSGEError as error:
+            items.append(Notice(f"Left out: {error}"))
+    return [*dict.fromkeys(Notice(str(w.message)) for w in caught if issubclass(w.category, DSGEWarning)), *items]
+
+
+def _contents(sections: Sections, folder: Path) -> dict[str, list[dict[str, Any]]]:
+    """One thread computes, mostly outside the interpreter, while this one renders what is ready."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        jobs = {title: [pool.submit(_computed, part, sections) for part in parts] for title, parts in _PARTS.items()}
+        contents = {title: [_rendered(i, folder) for job in jobs[title] for i in job.result()] for title in jobs}
+    finally:
+        pool.shutdown(cancel_futures=True)
+    # ArviZ goes through pyplot, which belongs to the main thread.
+    return contents | {"Sampler": [_rendered(item, folder) for item in _computed(Sections.sampler, sections)]}
+
+
+def _checks(info: dict[str, Any], summary: pd.DataFrame) -> list[tuple[str, str, str]]:
+    ess = summary[["ess_bulk", "ess_tail"]].to_numpy().min()
+    return [
+        (f"{summary['r_hat'].max(skipna=False):.3f}", "largest R-hat", f"should be under {R_HAT_LIMIT}"),
+        (f"{ess:,.0f}", "fewest effective draws", f"should be {LEAST_ESS} or more"),
+        (f"{info['divergences']:,}", "divergences", f"in {info['chains']} × {info['draws']:,} draws"),
+    ]
+
+
+def _record(info: dict[str, Any]) -> dict[str, str]:
+    data = info["data"]
+    steps = (data["origin"] or {}).get("preparation", [])
+    return {
+        "Model": listing([info["model"], *(f"{name} = {value}" for name, value in info["options"].items())]),
+        "Series": listing(data["series"], 60),
+        "Preparation": listing(step["step"] for step in steps) or "none recorded",
+        "Data checksum": data["sha256"],
+        "Sampler": "NUTS, {chains} chains of {draws} draws after {warmup} of warm-up, seed {seed}".format_map(info),
+        "Computation": "{solver} solver, {device}, {precision}, {seconds[total]:.0f} s".format_map(info),
+        "Versions": listing(f"{name} {version}" for name, version in info["versions"].items()),
+    }
+
+
+def write_report(fit: Fit, folder: str | os.PathLike[str]) -> Path:
+    """Write `report.html` and `responses.png` in `folder`, with `figures/` as PDF and `tables/` as CSV and LaTeX.
+
+    It replaces an earlier report there, and returns the page's path.
+    """
+    path, sections = Path(folder).expanduser(), Sections(fit)
+    source = resources.files("jaxdsge.report").joinpath("page.html").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path, prefix=".writing") as name, matplotlib.rc_context(_RENDERING):
+            staging = Path(name)
+            for inner in ("figures", "tables"):
+                (staging / inner).mkdir()
+            contents = _contents(sections, staging)
+            facts = {"checks": _checks(fit._info, sections.summary), "record": _record(fit._info)}
+            page = template.render(info=fit._info, contents=contents, source=provenance(fit, warn=False), **facts)
+            (staging / REPORT).write_text(page, encoding="utf-8")
+            clear_report(path)
+            for file in [file for file in staging.rglob("*") if file.is_file()]:
+                (target := path / file.relative_to(staging)).parent.mkdir(exist_ok=True)
+                file.replace(target)
+    except OSError as error:
+        raise DSGEError(f"Cannot write the report in {path}: {error.strerror or error}.") from None
+    return path / REPORT

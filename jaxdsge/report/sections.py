@@ -1,0 +1,217 @@
+"""What the report says about a run, section by section."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from numpyro.distributions import Distribution
+
+from jaxdsge.analysis.draws import Draws
+from jaxdsge.analysis.summaries import difference, peak, sample_dims
+from jaxdsge.errors import listing
+from jaxdsge.infer.fit import Fit
+from jaxdsge.report.charts import intervals
+from jaxdsge.report.densities import prior_posterior
+from jaxdsge.report.grid import panels
+from jaxdsge.report.headline import headline_responses, responses_figure
+from jaxdsge.report.style import own_dims, title_of
+from jaxdsge.report.tiles import off_the_map, tile_map
+from jaxdsge.report.traces import trace_figure
+from jaxdsge.solver.linearise import plan
+
+_MOST_SERIES, _MOST_PARAMETERS = 12, 60  # in one figure
+
+
+class Plot(NamedTuple):
+    name: str  # of its file
+    caption: str
+    figure: Figure
+    narrow: Figure | None = None  # the same for a phone
+
+
+class Table(NamedTuple):
+    name: str
+    caption: str
+    table: pd.DataFrame
+
+
+class Notice(NamedTuple):
+    text: str
+
+
+Item = str | Notice | Plot | Table
+Items = Iterator[Item]
+
+
+def _drawn(plot: Callable[..., object], result: xr.DataArray, size: tuple[float, float]) -> Figure:
+    figure = Figure(size, layout="constrained")
+    plot(result, figure.subplots())
+    return figure
+
+
+def _filled(plot: Callable[..., object], result: object, **settings: object) -> Figure:
+    plot(result, figure := Figure(), **settings)
+    return figure
+
+
+def _bands(draws: xr.DataArray) -> dict[str, float]:
+    return dict(zip(("median", "q05", "q95"), np.nanquantile(draws, [0.5, 0.05, 0.95]), strict=True))
+
+
+def _ends(draws: xr.DataArray) -> dict[str, xr.DataArray]:
+    return {"q05": draws.quantile(0.05, ["chain", "draw"]), "q95": draws.quantile(0.95, ["chain", "draw"])}
+
+
+def _frame(columns: dict[str, xr.DataArray]) -> pd.DataFrame:
+    """Rows by variable, then by the other dimension."""
+    return pd.DataFrame({name: array.transpose("variable", ...).to_series() for name, array in columns.items()})
+
+
+def _prior_text(prior: object) -> str:
+    return f"numpyro {type(prior).__name__}" if isinstance(prior, Distribution) else repr(prior)
+
+
+def provenance(fit: Fit, warn: bool = True) -> str:
+    """What a figure must say if it travels alone."""
+    origin = fit._info["data"]["origin"] or {}
+    source = "Simulated data." if origin.get("simulated") else "Data: BCB and IBGE." * ("vintage" in origin)
+    return " ".join(filter(None, [source, "The run has warnings: see its report." * bool(warn and fit.warnings)]))
+
+
+class Sections:
+    """Each public method yields one section's paragraphs, plots and tables."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.summary, structure = fit, fit.summary(), fit.model._structure
+        # The smoother's cost grows with the cube of the states, so a large model uses fewer draws.
+        states = len(plan(structure.equations).indices.states)
+        self.some = fit.thin(math.ceil(np.clip(5e7 / (states + 1) ** 3, 40, 400) / fit._values.sizes["chain"]))
+        self.over = f"over {math.prod(map(len, self.some._sample_coords.values()))} evenly spaced draws"
+        self.series = [structure.variables.labelled[i] for i in fit._data.series[:_MOST_SERIES]]
+        self.shown = f" The first {_MOST_SERIES} series are shown." * (len(fit._data.series) > _MOST_SERIES)
+        self.groups = {name: name for name in structure.shocks.dims}
+        self.responding = fit if states <= 60 else self.some
+
+    def responses(self) -> Items:
+        responses, note = headline_responses(self.responding), provenance(self.fit)
+        count = responses.sizes["chain"] * responses.sizes["draw"]
+        caption = f"Posterior median and credible bands, over {count:,} draws."
+        yield Plot("responses", caption, *(responses_figure(responses, note, columns) for columns in (None, 1)))
+        peaks = peak(responses).drop_vars(["shock", "shock_name"])
+        dims, rows = own_dims(peaks), {}
+        for at in np.ndindex(*(peaks.sizes[dim] for dim in dims)):
+            one = peaks.isel(dict(zip(dims, at, strict=True))).squeeze(set(peaks.dims) - {*dims, *sample_dims(peaks)})
+            rows[title_of(one)] = {"units": one["units"].item(), **_bands(one), "period": int(one["period"].median())}
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("response")
+        yield Table("peaks", "The largest response in each draw, with its 90% interval and its median period.", table)
+        if "region" in dims:
+            yield from self._regions(peaks.isel(variable=0).drop_vars("period"))
+
+    def _regions(self, peaks: xr.DataArray) -> Items:
+        if own_dims(peaks) != ["region"] or (peaks == peaks.isel(region=0, drop=True)).all():
+            return
+        *others, last = labels = peaks["region"].to_numpy().tolist()
+        gaps = {f"{label} less {last}": difference(peaks, label, last) for label in others}
+        rows = {name: {**_bands(gap.difference), "P(above zero)": gap.probability.item()} for name, gap in gaps.items()}
+        caption = f"Differences in the peak response of {peaks['long_name'].item()} ({peaks['units'].item()})."
+        yield Table("differences", caption, pd.DataFrame.from_dict(rows, orient="index").rename_axis("regions"))
+        if len(labels) > 2 and not off_the_map(labels):
+            yield Plot("map", "The median peak response, by state.", _drawn(tile_map, peaks, (5.4, 5.6)))
+
+    def parameters(self) -> Items:
+        prior, table = self.fit._prior, self.summary.drop(columns="ess_tail")
+        given = dict(zip(prior.labelled, prior.priors, strict=True))
+        table.insert(0, "prior", [_prior_text(given[name]) for name in table.index])
+        shift = self.fit.prior_shift().to_dataframe()
+        caption = (
+            "The posterior. Shift is the move of the median, in prior standard deviations; width is the 90% "
+            "interval's, over the prior's."
+        )
+        yield Table("parameters", caption, table.join(shift[["shift", "width"]]))
+        if unmoved := shift.index[(shift["shift"].abs() < 0.25) & (shift["width"] > 0.9)].tolist():
+            yield f"The data say little about {listing(unmoved)}: the posterior is close to the prior."
+        names = prior.labelled[:_MOST_PARAMETERS]
+        caption = "Prior and posterior densities" + f", of the first {len(names)}" * (names != prior.labelled)
+        yield Plot("priors", f"{caption}.", _filled(prior_posterior, self.fit, parameters=names))
+
+    def history(self) -> Items:
+        parts = self._named(self.some.decomposition(variables=self.series, groups=self.groups, sample=False))
+        caption = f"Each shock's part in the observed series, as the mean {self.over}.{self.shown}"
+        yield Plot("decomposition", caption, _filled(panels, parts))
+        shares = self._named(self.some.variance_shares((1, 4, 20, math.inf), variables=self.series, groups=self.groups))
+        mean = shares.mean(sample_dims(shares)).assign_coords(horizon=[f"{h:g}" for h in shares["horizon"].to_numpy()])
+        table = (100 * mean).stack(row=("variable", "horizon")).transpose().to_pandas()
+        yield Plot("variances", f"Shares of the forecast error's variance, {self.over}.", _filled(panels, shares))
+        yield Table("variances", "The same shares, in percent.", pd.DataFrame(table).round(6))
+
+    def _named(self, parts: xr.DataArray) -> xr.DataArray:
+        """Two shocks may share a description, but a legend needs them apart."""
+        names = parts["shock_name"].to_numpy().tolist()
+        return parts if len(set(names)) == len(names) else parts.drop_vars("shock_name")
+
+    def forecasts(self) -> Items:
+        fit = self.fit
+        forecast = self.some.forecast(variables=self.series)
+        past = xr.DataArray(
+            fit._data.values[:, : len(self.series)], {"date": fit.data["date"].to_numpy(), "variable": self.series}
+        )
+        steps = {step["step"] for step in (fit._info["data"]["origin"] or {}).get("preparation", [])}
+        words = {"demean": "means", "seasonal": "seasonal means", "detrend": "trends"}
+        if taken := [words[step] for step in words if step in steps]:
+            yield f"The data had their {' and '.join(taken)} removed, so these forecasts are deviations from those."
+        caption = f"With uncertainty about parameters, today's state and future shocks, {self.over}.{self.shown}"
+        yield Plot("forecasts", caption, _filled(panels, forecast, history=past.tail(date=20)))
+        mean = self.some.forecast(variables=self.series, sample=False).mean(["chain", "draw"])  # with less noise
+        yield Table("forecasts", "The mean forecasts, with 90% intervals.", _frame({"mean": mean, **_ends(forecast)}))
+
+    def rolling(self) -> Items:
+        ratio = self.some.forecast_errors()["ratio"].to_pandas()
+        caption = (
+            "Root mean squared errors over the sample's second half, as a ratio to an AR(1)'s. Under 1 favours the "
+            "model, which has the advantage that its parameters saw the whole sample."
+        )
+        yield Table("forecast_errors", caption, pd.DataFrame(ratio).rename(columns="{} ahead".format))
+
+    def predictive(self) -> Items:
+        check = self.some.predictive_check()
+        ends, above = _ends(check["simulated"]), check["probability"]
+        table = _frame({"data": check["observed"].round(10), **ends, "P(above data)": above})
+        missed = table.index[(table["P(above data)"] - 0.5).abs() > 0.49]
+        if len(missed):
+            yield f"Simulations rarely match the data's {listing(f'{what} of {name}' for name, what in missed)}."
+        yield Table("predictive", f"The data's statistics against those of simulated samples, {self.over}.", table)
+
+    def identification(self) -> Items:
+        fit, one = self.fit, xr.Dataset(coords={"chain": [0], "draw": [0]})
+        mode = Draws(fit.model.set(fit._info["mode"]["parameters"]), one, fit._solver)  # its solver is compiled already
+        result = mode.identification(observables=fit._observed_series()).squeeze(["chain", "draw"], drop=True)
+        if lost := result["parameter"].to_numpy()[~result["identified"].to_numpy()].tolist():
+            yield (
+                f"At the mode, the data's means and autocovariances do not pin down {listing(lost)}. Only the priors "
+                "do, as they should for the centre and spread of a pooled prior."
+            )
+        else:
+            yield "At the mode, the data's means and autocovariances identify every estimated parameter."
+        weakest = result["independence"].sortby(result["independence"]).head(parameter=15)
+        caption = "The parameters that others imitate best: the part of their effect on the moments that is their own."
+        yield Plot("identification", caption, _drawn(intervals, weakest, (6, 1.2 + 0.22 * weakest.size)))
+
+    def bridge(self) -> Items:
+        draws = max(1000, 20 * self.fit._prior.dimension) / self.fit._values.sizes["chain"]
+        estimate = self.fit.thin(math.ceil(draws)).log_marginal_likelihood()
+        value, error = estimate["value"].item(), estimate["error"].item()
+        yield f"The log marginal likelihood is {value:.2f} by bridge sampling, with a standard error of {error:.2f}."
+
+    def laplace(self) -> Items:
+        value = self.fit.log_marginal_likelihood(method="laplace")["value"].item()
+        yield f"The Laplace approximation at the mode, as Dynare reports it, is {value:.2f}."
+
+    def sampler(self) -> Items:
+        draws, names = self.fit._matrix(), self.fit._prior.labelled
+        worst = {name: draws[..., names.index(name)] for name in self.summary["ess_bulk"].fillna(0).nsmallest(3).index}
+        caption = "The parameters with the fewest effective draws. The chains should overlap and show no drift."
+        yield Plot("traces", caption, trace_figure(worst))

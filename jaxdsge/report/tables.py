@@ -1,0 +1,59 @@
+"""Tables as text, LaTeX and CSV. A label stays text in each."""
+
+import numbers
+from typing import Any
+
+import pandas as pd
+
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        **{character: f"{{{character}}}" for character in "[*"},  # either would be read as an argument of \\
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "\n": " ",
+    }
+)
+
+
+def _shown(value: Any, digits: int) -> str:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return str(value)
+    if pd.isna(value):
+        return ""
+    whole = isinstance(value, numbers.Integral) or 10 ** (digits - 1) <= abs(float(value)) < 1e9
+    return f"{float(value):.0f}" if whole else f"{float(value) + 0.0:#.{digits}g}"
+
+
+def as_text(table: pd.DataFrame, digits: int = 3) -> tuple[list[str], list[list[str]], list[bool]]:
+    """The header, the rows, and which columns hold numbers. The index comes first."""
+    flat = table.reset_index(allow_duplicates=True)
+    header = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in flat.columns]
+    rows = [[_shown(value, digits) for value in row] for row in flat.itertuples(index=False)]
+    return header, rows, [dtype.kind in "if" for dtype in flat.dtypes]
+
+
+def to_latex(table: pd.DataFrame | pd.Series, *, digits: int = 3) -> str:
+    """A `tabular` for the booktabs package, with `digits` significant digits. `.to_pandas()` makes a table."""
+    header, rows, numeric = as_text(pd.DataFrame(table), digits)
+
+    def line(cells: list[str], maths: list[bool]) -> str:
+        escaped = (cell.translate(_LATEX) for cell in cells)
+        return " & ".join(c.replace("-", "$-$") if m else c for c, m in zip(escaped, maths, strict=True)) + r" \\"
+
+    opening = r"\begin{tabular}{" + "".join("r" if number else "l" for number in numeric) + "}"
+    body = [line(header, [False] * len(header)), r"\midrule", *(line(row, numeric) for row in rows)]
+    return "\n".join([opening, r"\toprule", *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """At full precision. An apostrophe keeps a spreadsheet from running a label as a formula."""
+
+    def inert(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+    return table.reset_index().map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
