@@ -158,8 +158,8 @@ def _sample(
         variables = target.likelihood.structure.variables.size
         run = Runner(sampler.result(), inputs, hardware, pool, variables, display.advance)
     with display.stage("warmup", "Warming up", chains * schedule.warmup):
-        settings = Settings(seed, from_covariance(mode, covariance), schedule.target_accept, True)
-        state, settings = warm_up(run, state, schedule.warmup, settings, covariance)
+        settings = Settings(seed, from_covariance(mode, covariance), schedule.target_accept, False, False)
+        state, settings = warm_up(run, state, schedule.warmup, settings)
     with display.stage("sampling", f"Sampling {chains} x {schedule.draws}", chains * schedule.draws):
         _, draws = run(state, schedule.warmup, schedule.draws, settings)
     if single is None:

@@ -54,20 +54,43 @@ def from_covariance(centre: np.ndarray, covariance: np.ndarray) -> Metric:
     return _metric(centre, scale, zeros, zeros, covariance / np.outer(scale, scale))
 
 
-def refine(covariance: np.ndarray, points: np.ndarray) -> Metric:
-    """Each skew by maximum likelihood, then the draws' covariance; both shrunk towards the first metric's."""
-    count, dimension = points.shape
-    weight = count / (count + 6 * dimension)
-    centre, sd = np.median(points, axis=0), np.sqrt(np.diag(covariance))
-    scale = 1.5 * np.sqrt(weight * points.var(axis=0) + (1 - weight) * sd**2)
-    x = (points - centre) / scale
+def _geometric_mean(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """S with S precision S = covariance."""
+    factor = np.linalg.cholesky(covariance)
+    values, vectors = np.linalg.eigh(factor.T @ precision @ factor)
+    half = factor @ vectors / values**0.25
+    return half @ half.T
+
+
+def _fit_skew(x: np.ndarray) -> np.ndarray:
+    """For each column, the skew under which it is most likely to be normal."""
 
     def misfit(skew: float) -> np.ndarray:
         slope = np.cosh(skew) - x / np.sqrt(1 + x**2) * np.sinh(skew)
         return np.log(_unskew(x, skew).var(axis=0) + 1e-12) / 2 - np.log(slope).mean(axis=0)
 
     grid = np.linspace(-1, 1, 81)
-    skew = weight * grid[np.argmin([misfit(skew) for skew in grid], axis=0)]
-    w, slope = _unskew(x, skew), np.cosh(skew) / scale
-    blended = weight * np.cov(w.T, ddof=0) + (1 - weight) * covariance * np.outer(slope, slope)
-    return _metric(centre, scale, skew, w.mean(axis=0), blended)
+    return grid[np.argmin([misfit(skew) for skew in grid], axis=0)]
+
+
+def refine(metric: Metric, points: np.ndarray, gradients: np.ndarray) -> Metric:
+    """A better metric from draws and the potential's gradients at them, shrunk towards the present one.
+
+    Its covariance is the geometric mean of Cov(w) and Cov(dU/dw)⁻¹. For a normal posterior their sampling errors
+    cancel, so far fewer draws are needed than for Cov(w) alone.
+    """
+    count, dimension = points.shape
+    weight = count / (count + dimension)
+    present = (metric.scale / np.cosh(metric.skew))[:, None] * metric.factor  # in u, near the centre
+    centre = np.median(points, axis=0)
+    scale = 1.5 * np.sqrt(weight * points.var(axis=0) + (1 - weight) * (present**2).sum(axis=1))
+    skew = count / (count + 200) * _fit_skew((points - centre) / scale)
+
+    w = _unskew((points - centre) / scale, skew)
+    root = np.sqrt(1 + w**2)
+    slope = np.cosh(skew) + w / root * np.sinh(skew)
+    by_w = gradients * scale * slope - np.sinh(skew) / root**3 / slope
+    present = (np.cosh(skew) / scale)[:, None] * present
+    covariance = weight * np.cov(w.T, ddof=0) + (1 - weight) * present @ present.T
+    precision = weight * np.cov(by_w.T, ddof=0) + (1 - weight) * np.linalg.inv(present @ present.T)
+    return _metric(centre, scale, skew, w.mean(axis=0), _geometric_mean(covariance, precision))

@@ -15,6 +15,7 @@ from jaxdsge.infer.target import Inputs, Target
 
 CHUNK = 25  # the most draws that one call returns
 MAX_TREE_DEPTH = 10
+_EARLY_TREE_DEPTH = 5  # while the metric is poor, long paths cost much and teach it little more
 
 
 class Chain(NamedTuple):
@@ -32,10 +33,12 @@ class Settings(NamedTuple):
     metric: Metric
     target_accept: Any
     adapt: Any  # whether the step size moves
+    early: Any  # whether paths are cut short
 
 
 class Draw(NamedTuple):
     point: Any
+    gradient: Any
     values: Any  # of the parameters
     potential: Any
     energy: Any
@@ -62,15 +65,15 @@ def transition(target: Target, chain: Chain, draw: jax.Array, settings: Settings
     z, step_size = metric.whitened(chain.point), jnp.exp(chain.tuning[0])
     state = start(
         ParamInfo(z, *whiten(z, lambda _: (chain.potential, chain.gradient))),
-        num_warmup=0,
+        num_warmup=1,
         step_size=step_size,
         adapt_step_size=False,
         adapt_mass_matrix=False,
         trajectory_length=None,
-        max_tree_depth=MAX_TREE_DEPTH,
+        max_tree_depth=(_EARLY_TREE_DEPTH, MAX_TREE_DEPTH),
     )
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(settings.seed), chain.index), draw)
-    state = sample(state._replace(rng_key=key))
+    state = sample(state._replace(rng_key=key, i=jnp.where(settings.early, 0, 1)))  # numpyro picks the depth by i
 
     # Back to u, where the chain's state does not depend on the metric.
     point, log_jacobian = metric.point(state.z)
@@ -83,7 +86,7 @@ def transition(target: Target, chain: Chain, draw: jax.Array, settings: Settings
     statistics = state.energy, state.num_steps, state.accept_prob, state.diverging, step_size
     return (
         Chain(chain.index, point, potential, gradient, tuning),
-        Draw(point, target.prior.constrain(point)[0], potential, *statistics),
+        Draw(point, gradient, target.prior.constrain(point)[0], potential, *statistics),
     )
 
 
@@ -98,6 +101,6 @@ def advance(
 
     real, vector = jnp.zeros(CHUNK), jnp.zeros((CHUNK, len(chain.point)))
     values = jnp.zeros((CHUNK, len(target.prior.positions)))
-    empty = Draw(vector, values, real, real, real.astype(jnp.int32), real, real.astype(bool), real)
+    empty = Draw(vector, vector, values, real, real, real.astype(jnp.int32), real, real.astype(bool), real)
     with jax.default_matmul_precision("highest"):
         return jax.lax.fori_loop(0, count, step, (chain, empty))

@@ -2,17 +2,16 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from jaxdsge.infer.chains import join, stack
+from jaxdsge.infer.chains import join, stack, take
 from jaxdsge.infer.metric import from_covariance, refine
 from jaxdsge.infer.mode import Objective
 from jaxdsge.infer.nuts import Chain, Draw, Settings
 
-# Shares of the warm-up at which the chains have settled, the metric is refined twice, and the step size is fixed.
-_WINDOWS = (0.1, 0.3, 0.8, 1.0)
+# The windows end at these shares of the warm-up. Each but the last refines the metric; that one fixes the step size.
+_WINDOWS = (0.08, 0.18, 0.3, 0.5, 0.84, 1.0)
 
 
 def _tuning(log_step_size: float, chains: int) -> np.ndarray:
@@ -23,7 +22,7 @@ def placeholder(chains: int, dimension: int) -> tuple[Chain, Settings]:
     """Arguments of the right shapes, to compile with while the mode is still being sought."""
     zeros = np.zeros((chains, dimension))
     state = Chain(np.arange(chains), zeros, zeros[:, 0], zeros, _tuning(0, chains))
-    return state, Settings(0, from_covariance(zeros[0], np.eye(dimension)), 0.0, False)
+    return state, Settings(0, from_covariance(zeros[0], np.eye(dimension)), 0.0, False, False)
 
 
 def scatter(objective: Objective, mode: np.ndarray, covariance: np.ndarray, chains: int, seed: int) -> Chain:
@@ -43,19 +42,17 @@ def scatter(objective: Objective, mode: np.ndarray, covariance: np.ndarray, chai
 
 
 def warm_up(
-    run: Callable[..., tuple[Chain, Draw]], chains: Chain, count: int, settings: Settings, covariance: Any
+    run: Callable[..., tuple[Chain, Draw]], chains: Chain, count: int, settings: Settings
 ) -> tuple[Chain, Settings]:
     """The chains after `count` draws, and the settings to sample with."""
     kept: list[Draw] = []
-    ends = [round(share * count) for share in _WINDOWS]
-    for window, (first, end) in enumerate(itertools.pairwise([0, *ends])):
-        if end == first:
-            continue
-        chains, draws = run(chains, first, end - first, settings)
+    for first, end in itertools.pairwise(sorted({0, *(round(share * count) for share in _WINDOWS)})):
+        chains, draws = run(chains, first, end - first, settings._replace(adapt=True, early=end <= 0.31 * count))
+        kept.append(draws)
         # The median, so that one chain in a tight corner does not slow the others.
         chains = chains._replace(tuning=_tuning(np.median(chains.tuning[:, 1]), len(chains.index)))
-        if window in (1, 2):
-            kept.append(draws)
-            points = join(kept).point.astype(float)
-            settings = settings._replace(metric=refine(covariance, points.reshape(-1, points.shape[-1])))
-    return chains, settings._replace(adapt=False)
+        if 10 <= end < count:
+            settled = take(join(kept), np.s_[:, max(5, end // 4) :])
+            points, gradients = (np.vstack(leaf).astype(float) for leaf in (settled.point, settled.gradient))
+            settings = settings._replace(metric=refine(settings.metric, points, gradients))
+    return chains, settings

@@ -1,0 +1,161 @@
+"""What the benchmarks share: the models and data, one-core workers, timing inside NUTS, and the output."""
+
+import argparse
+import json
+import os
+import platform
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import jaxdsge as dsge
+
+ROOT = Path(__file__).resolve().parents[1]
+ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    result = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    result.add_argument(
+        "--out", type=Path, default=ROOT / "runs" / "benchmarks", help="folder for the JSON and the plot"
+    )
+    return result
+
+
+def on_one_core(command: list[Any], **options: Any) -> subprocess.CompletedProcess:
+    """Run a program that sees one core from its start, so that it builds no thread pools."""
+    pin = getattr(os, "sched_setaffinity", None)
+    return subprocess.run(
+        list(map(str, command)),
+        env=os.environ | ONE_THREAD | options.pop("env", {}),
+        preexec_fn=pin and (lambda: pin(0, {max(os.sched_getaffinity(0))})),
+        capture_output=True,
+        text=True,
+        **options,
+    )
+
+
+def last_json(finished: subprocess.CompletedProcess) -> Any:
+    if finished.returncode:
+        raise RuntimeError(f"{finished.args} failed:\n{finished.stdout[-2000:]}{finished.stderr[-3000:]}")
+    return json.loads(finished.stdout.splitlines()[-1])
+
+
+def in_worker(module: str, function: str, **arguments: Any) -> Any:
+    """`function` in a new process on one core, with no compilation cache. Its result gains the peak memory."""
+    code = f"import json, sys, benchmarks.{module} as m, benchmarks.common as c; c.serve(m.{function})"
+    command = [sys.executable, "-c", code, json.dumps(arguments)]
+    return last_json(on_one_core(command, cwd=ROOT, env={"JAX_ENABLE_COMPILATION_CACHE": "false"}))
+
+
+def serve(function: Callable[..., dict[str, Any]]) -> None:
+    result = function(**json.loads(sys.argv[1]))
+    print(json.dumps(result | {"peak_gb": gigabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)}))
+
+
+def gigabytes(max_rss: int) -> float:
+    return max_rss / 1e9 * (1 if sys.platform == "darwin" else 1024)
+
+
+def case(regions: int, quarters: int = 81, source: str | None = None) -> tuple[Any, pd.DataFrame]:
+    """regional_nk near São Paulo's estimates, and data: the real ones from `source`, else simulated with their gaps."""
+    from jaxdsge.simulated import TRUE_VALUES, sao_paulo_model, simulated_sample
+
+    model = sao_paulo_model() if regions == 2 else dsge.load_model("regional_nk", regions=regions)
+    spread = {name: [v[0]] + [v[1]] * (regions - 1) if isinstance(v, list) else v for name, v in TRUE_VALUES.items()}
+    model = model.set(spread)
+    if source and regions == 2:
+        return model, dsge.data.observables("SP", source)
+    table = simulated_sample(model, quarters)
+    table.iloc[-16:-14, :regions] = np.nan  # as the pandemic's two quarters of growth
+    return model, table
+
+
+def nuts_timing(
+    regions: int,
+    quarters: int = 81,
+    source: str | None = None,
+    solver: str = "doubling",
+    device: str = "cpu",
+    precision: str = "float64",
+    batch: int | None = None,
+    seconds: float = 3.0,
+) -> dict[str, Any]:
+    """Seconds of NUTS over its gradients, in short steps from the point of `case`. A `batch` is one program."""
+    import jax
+
+    from jaxdsge.infer.chains import as_argument, take
+    from jaxdsge.infer.devices import choose_hardware
+    from jaxdsge.infer.metric import from_covariance
+    from jaxdsge.infer.nuts import advance
+    from jaxdsge.infer.programs import Program
+    from jaxdsge.infer.target import Inputs, Target
+    from jaxdsge.infer.warmup import placeholder
+    from jaxdsge.kalman.likelihood import Likelihood
+    from jaxdsge.kalman.observations import observe
+    from jaxdsge.model.joint_prior import joint_prior
+
+    model, table = case(regions, quarters, source)
+    hardware = choose_hardware(device, precision)
+    hardware = hardware if batch else hardware.local()
+    observations, prior = observe(model, table), joint_prior(model._structure, model.priors)
+    target = Target(Likelihood.of(model._structure, observations, solver, precision), prior)
+    inputs, (chains, settings) = Inputs(model._values, observations.values), placeholder(batch or 1, prior.dimension)
+    point = np.asarray(jax.jit(lambda values: prior.unconstrain(prior.read(values)))(model._values))
+    # A potential too high makes NUTS accept its first step, after which the chain carries its true state.
+    chains = chains._replace(point=chains.point + point, potential=chains.potential + 1e9)
+    chains = (
+        take(chains, np.arange(batch + -batch % len(hardware.devices)) % batch)
+        if batch
+        else as_argument(chains, hardware)
+    )
+    settings = settings._replace(metric=from_covariance(point, 1e-6 * np.eye(len(point))), early=True)
+
+    start = time.perf_counter()
+    program = Program(lambda *arguments: advance(target, *arguments), hardware, bool(batch), 5)
+    run = program.lower(chains, 0, 0, settings, inputs)()
+    compiling = time.perf_counter() - start
+    chains, _ = run(chains, 0, 1, settings, inputs)
+    start, draw, gradients = time.perf_counter(), 1, 0
+    while time.perf_counter() - start < seconds:
+        chains, draws = run(chains, draw, 1, settings, inputs)
+        draw, gradients = draw + 1, gradients + int(draws.steps[..., 0].sum())
+        if draws.diverging.any() or not np.all(np.abs(chains.potential) < 1e8):
+            raise RuntimeError("The chain left the region where the model solves, so the timing would mean nothing.")
+    return {
+        "ms": 1e3 * (time.perf_counter() - start) / gradients,
+        "gradients": gradients,
+        "compile_seconds": compiling,
+        "variables": len(model.variables),
+        "filter": target.likelihood.describe()["filter"],
+    }
+
+
+def hardware() -> dict[str, Any]:
+    cpuinfo = Path("/proc/cpuinfo")
+    names = [line for line in cpuinfo.read_text().splitlines() if "model name" in line] if cpuinfo.exists() else []
+    return {
+        "processor": names[0].partition(": ")[2] if names else platform.processor(),
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in ("jaxdsge", "jax", "numpyro")},
+    }
+
+
+def save(name: str, folder: Path, results: dict[str, Any], figure: Figure) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{name}.json").write_text(json.dumps({"hardware": hardware(), **results}, indent=1) + "\n")
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(folder / f"{name}.png", dpi=110)
+    print(f"Wrote {name}.json and {name}.png in {folder}")

@@ -1,0 +1,155 @@
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.optimize
+import scipy.stats
+import xarray as xr
+
+import jaxdsge as dsge
+from jaxdsge.infer import chains, diagnostics, metric, mode
+from jaxdsge.infer.arviz_api import _arviz
+from tests.core.toys import ar1, ar1_sample, linear
+
+PRIORS = {"rho": dsge.Beta(0.5, 0.2), "sd_e": dsge.Gamma(1, 0.5)}
+DATA = ar1_sample(30)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return ar1(priors=PRIORS).set(rho=0.0)  # outside the prior's support, and still a state
+
+
+@pytest.fixture(scope="module")
+def fit(model):
+    return dsge.estimate(model, DATA, draws=2500, progress=False)
+
+
+def quiet(*arguments, **settings):
+    with warnings.catch_warnings(action="ignore", category=dsge.DSGEWarning):
+        return dsge.estimate(*arguments, **{"draws": 30, "warmup": 40, "progress": False} | settings)
+
+
+def exact_posterior():
+    rho, sd = np.meshgrid(np.linspace(0.001, 0.999, 999), np.linspace(0.3, 3, 1001))
+    y, normal = DATA.y.to_numpy(), scipy.stats.norm.logpdf
+    log = normal(y[0], 0, sd / np.sqrt(1 - rho**2)) + sum(
+        normal(b, rho * a, sd) for a, b in zip(y, y[1:], strict=False)
+    )
+    log += scipy.stats.beta(2.625, 2.625).logpdf(rho) + scipy.stats.gamma(4, scale=0.25).logpdf(sd)
+    return {"rho": rho, "sd_e": sd}, log
+
+
+def test_the_posterior_and_its_mode_equal_quadrature(fit):
+    grids, log = exact_posterior()
+    for name, grid in grids.items():
+        mean = np.average(grid, weights=np.exp(log))
+        sd = np.sqrt(np.average((grid - mean) ** 2, weights=np.exp(log)))
+        assert fit.summary().loc[name, "mean"] == pytest.approx(mean, abs=0.04 * sd)
+        assert fit.summary().loc[name, "sd"] == pytest.approx(sd, rel=0.04)
+        assert fit.info["mode"]["parameters"][name] == pytest.approx(grid.flat[log.argmax()], abs=0.003)
+    assert fit.info["mode"]["log_posterior"] == pytest.approx(log.max(), abs=1e-3)
+    assert fit.warnings == []
+
+
+def test_responses_follow_each_draw(fit):
+    irf = fit.irf(3).sel(shock="e", variable="y", period=2)
+    np.testing.assert_allclose(irf, fit.posterior.sd_e * fit.posterior.rho**2)
+
+
+def test_the_seed_alone_fixes_the_draws(model, monkeypatch):
+    first = quiet(model, DATA, seed=1).posterior
+    monkeypatch.setattr(chains, "CHUNK", 7)
+    monkeypatch.setattr("jaxdsge.infer.estimate.cores", lambda: 1)
+    xr.testing.assert_identical(quiet(model, DATA, seed=1).posterior, first)
+    assert not np.any(quiet(model, DATA, seed=2).posterior.rho == first.rho)
+    assert len(np.unique(first.rho.isel(draw=0))) == 4
+
+
+def test_a_short_single_chain_warns_in_words(model, capsys):
+    with pytest.warns(dsge.DSGEWarning) as caught:
+        fit = dsge.estimate(model, DATA, chains=1, draws=20, warmup=0)
+    assert [str(warning.message) for warning in caught] == fit.warnings
+    assert any("Too few effective draws" in text for text in fit.warnings)
+    assert np.isfinite(fit.summary().r_hat).all()
+    assert "Compiling" in capsys.readouterr().err
+
+
+def test_qz_drives_the_same_chains(model):
+    by_qz, by_doubling = (quiet(model, DATA, solver=s, draws=5, warmup=0).posterior for s in ("qz", "doubling"))
+    xr.testing.assert_allclose(by_qz, by_doubling, atol=1e-4)
+
+
+def test_the_run_folder(fit, tmp_path):
+    fit.save(tmp_path / "run")
+    saved = _arviz().from_netcdf(tmp_path / "run" / "posterior.nc")
+    np.testing.assert_array_equal(saved.posterior["rho"], fit.posterior.rho)
+    np.testing.assert_array_equal(saved.observed_data["y"], DATA.y)
+    assert saved.observed_data["date"][0] == "2000Q1"
+    summary = pd.read_csv(tmp_path / "run" / "summary.csv")
+    assert list(summary) == ["parameter", "mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]
+    assert summary.ess_bulk[0] == pytest.approx(float(_arviz().ess(fit.idata)["rho"]))
+    info = json.loads((tmp_path / "run" / "run.json").read_text())
+    assert info["format_version"] == 1
+    assert info["gradients"] == saved.sample_stats["n_steps"].sum()
+    assert set(info["seconds"]) == {"compile", "mode", "warmup", "sampling", "total"}
+    with pytest.raises(dsge.DSGEError, match="already holds files"):
+        fit.save(tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"chains": 0}, "`chains` must be a whole number"),
+        ({"draws": 10**9}, "GB is free"),
+        ({"target_accept": 1.5}, "between 0 and 1"),
+        ({"solver": "qr"}, "Unknown solver"),
+        ({"precision": "half"}, "float64 or float32"),
+        ({"priors": {}}, "nothing to estimate"),
+        ({"priors": {"rho": 0.5}}, "must be one such as Beta"),
+    ],
+)
+def test_bad_settings_are_refused(model, settings, message):
+    with pytest.raises(dsge.DSGEError, match=message):
+        dsge.estimate(model, DATA, **settings)
+
+
+@pytest.fixture(scope="module")
+def product():
+    priors = {"a": dsge.Normal(0, 1), "b": dsge.Normal(0, 1)}
+    return linear(
+        lambda x, e, p: [x.y - p.a * p.b * x(-1).y - e.e], "y", parameters={"a": 0.5, "b": 0.5}, priors=priors
+    )
+
+
+def test_a_start_with_no_solution_is_explained(product):
+    with pytest.raises(dsge.SolveError, match="cannot start.*no stable solution"):
+        quiet(product.set(a=2, b=2), DATA)
+
+
+def test_a_second_mode_and_divergences_at_an_edge_are_reported(product):
+    text = " ".join(quiet(product, ar1_sample(30, rho=0.97), draws=200, warmup=100).warnings)
+    assert "Another mode, which differs most in" in text
+    assert "about 50% of the posterior" in text
+    assert "diverged" in text
+
+
+def test_chains_that_disagree_have_a_high_r_hat():
+    values = np.random.default_rng(0).normal(size=(4, 500, 2))
+    values[0, :, 1] += 1
+    assert list(diagnostics.summarise(values, ["fine", "stuck"]).r_hat > 1.01) == [False, True]
+
+
+def test_a_hessian_that_is_not_positive_falls_back_on_the_prior():
+    covariance, flat = metric.from_hessian(np.diag([4.0, -1.0, 0.0]), np.array([1.0, 2.0, 3.0]))
+    np.testing.assert_allclose(covariance, np.diag([0.25, 4, 9]))
+    assert flat.shape == (3, 2)
+
+
+def test_the_optimiser_backs_away_from_infinite_values():
+    def walled(x):
+        return (np.inf, 0 * x) if x[0] > 1.05 else (scipy.optimize.rosen(x), scipy.optimize.rosen_der(x))
+
+    np.testing.assert_allclose(mode.minimise(walled, np.array([-1.2, 1.0]), np.eye(2)).point, 1, atol=1e-3)

@@ -1,0 +1,191 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxdsge as dsge
+from jaxdsge import Status
+from jaxdsge.solver.implicit import solve_system
+from jaxdsge.solver.linearise import Indices, System
+from tests.core.toys import difference, linear, reference
+
+both_solvers = pytest.mark.parametrize("solver", ["qz", "doubling"])
+
+
+@pytest.fixture(scope="module")
+def regional():
+    return dsge.load_model("regional_nk")
+
+
+@both_solvers
+@pytest.mark.parametrize("name", ["two_regions", "two_regions_thesis", "five_regions"])
+def test_regional_nk_equals_dynare(name, solver, regional):
+    dynare = reference(name)
+    if name == "five_regions":
+        model = dsge.load_model("regional_nk", regions=5).set(theta_3=0.6, sigma_4=1.2, alpha_5=0.36)
+    else:
+        model = regional.set(dsge.load_model("regional_nk", thesis=name.endswith("thesis")).parameters)
+    solution = dsge.solve(model, solver=solver)
+    for key, method in [("steady_state", solution.steady_state), ("std", solution.std)]:
+        np.testing.assert_allclose(method(list(dynare[key])), list(dynare[key].values()), rtol=0, atol=1e-8)
+    irf = solution.irf(variables=model.variables)
+    for shock, responses in dynare["irf"].items():
+        np.testing.assert_allclose(irf.sel(shock=shock, variable=list(responses)), list(responses.values()), atol=1e-8)
+
+
+def test_the_solvers_agree_on_2000_draws_from_widened_priors(regional):
+    rng, count = np.random.default_rng(0), 2000
+    draws = {
+        name: prior._quantile(rng.random((count, *regional.parameters[name].shape)))
+        for name, prior in regional.priors.items()
+    }
+    draws |= {
+        "gammaPi": rng.uniform(0.3, 3, count),
+        "rhoA": rng.uniform(0.5, 1.05, count),
+        "chi": rng.normal(0.01, 0.008, count),
+    }
+
+    def solve_all(solver):
+        return jax.jit(lambda d: jax.lax.map(lambda one: dsge.solve(regional.set(one), solver=solver), d))(draws)
+
+    qz, doubling = solve_all("qz"), solve_all("doubling")
+    np.testing.assert_array_equal(qz.status, doubling.status)
+    assert np.mean(qz.status == Status.OK.value) < 0.8
+    assert {Status.OK, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION} <= set(qz.status.tolist())
+    np.testing.assert_allclose(qz.impact, doubling.impact, rtol=1e-6, atol=1e-7)
+
+
+INDICES = Indices(forward=(1, 2, 3, 4), states=(0, 1, 2))
+
+
+def random_system(rng, roots=None):
+    """A system built from its solution, (M + A L⁻¹)(x - G s(-1)) = -D e, with any stable `roots`."""
+    F, S = np.eye(6)[list(INDICES.forward)], np.eye(6)[list(INDICES.states)]
+    G, K, M = rng.normal(size=(6, 3)), rng.normal(size=(6, 4)), rng.normal(size=(6, 6)) + 3 * np.eye(6)
+    basis = rng.normal(size=(3, 3)) + 2 * np.eye(3)
+    G[:3] = basis @ np.diag(rng.uniform(-0.9, 0.9, 3) if roots is None else roots) @ np.linalg.inv(basis)
+    A = M @ K * 0.9 / np.abs(np.linalg.eigvals(F @ K)).max()
+    return System(A, M - A @ F @ G @ S, -M @ G, rng.normal(size=(6, 2))), G
+
+
+solve_jitted = jax.jit(solve_system, static_argnums=(1, 2))
+
+
+@both_solvers
+@pytest.mark.parametrize(
+    ("root", "status"),
+    [(0.5, Status.OK), (1, Status.OK), (-1, Status.OK), (1 + 8e-7, Status.OK), (1 + 1.2e-6, Status.NO_STABLE_SOLUTION)],
+)
+def test_random_badly_scaled_systems(solver, root, status):
+    rng = np.random.default_rng(1)
+    for _ in range(30):
+        (A, B, C, D), G = random_system(rng, [root, 0.9, -0.3])
+        rows, units = 10 ** rng.uniform(-4, 4, (6, 1)), 10 ** rng.uniform(-3, 3, 6)
+        scaled = System(rows * A * units[1:5], rows * B * units, rows * C * units[:3], rows * D)
+        found, _, verdict = solve_jitted(scaled, INDICES, solver)
+        assert verdict.status == status
+        if status == Status.OK:
+            np.testing.assert_allclose(units[:, None] * found / units[:3], G, atol=1e-6)
+
+
+@both_solvers
+def test_forward_reverse_and_second_derivatives_equal_finite_differences(solver):
+    rng = np.random.default_rng(2)
+    x, unravel = jax.flatten_util.ravel_pytree(random_system(rng)[0])
+    weights, direction = rng.normal(size=(6, 5)), rng.normal(size=len(x))
+
+    @jax.jit
+    def function(x):
+        return (weights * jnp.sin(jnp.hstack(solve_system(unravel(x), INDICES, solver)[:2]))).sum()
+
+    gradient = jax.jit(jax.grad(function))
+    slope = difference(function, x, direction, 1e-6)
+    assert jax.jvp(function, (x,), (direction,))[1] == pytest.approx(slope, rel=1e-6)
+    assert gradient(x) @ direction == pytest.approx(slope, rel=1e-6)
+    curvature = difference(gradient, x, direction, 1e-6)
+    np.testing.assert_allclose(jax.jit(jax.hessian(function))(x) @ direction, curvature, rtol=1e-5, atol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def pair():
+    """a k + b k(-1) = e, and c(+1) = d c + f k, beside static equations that `g` can make redundant."""
+    return linear(
+        lambda x, e, p: {
+            "stock": x.k - p.b * x(-1).k - e.e,
+            "price": x(+1).c - p.d * x.c - p.f * x.k,
+            "sum": x.u + x.w - x.k,
+            "other sum": x.u + p.g * x.w - x.k,
+        },
+        "k c u w",
+        parameters={"b": 0.5, "d": 2, "f": 0, "g": 2},
+    )
+
+
+@both_solvers
+@pytest.mark.parametrize(
+    ("values", "status", "message"),
+    [
+        ({"d": 0.5}, Status.INDETERMINATE, r"indeterminate: it has 0 unstable roots for 1 forward-looking .*\(c\)"),
+        ({"b": 1.5}, Status.NO_STABLE_SOLUTION, "no stable solution: it has 2 unstable roots.*explosive: k"),
+        ({"b": 1.5, "d": 0.5}, Status.RANK_FAILURE, "rank condition fails.*path of k"),
+        ({"b": 1.5, "d": 0.5, "f": 1}, Status.RANK_FAILURE, "rank condition fails"),
+        ({"g": 1}, Status.SINGULAR_SYSTEM, "repeat one another: '(other )?sum', '(other )?sum'.*free: [uw], [uw]"),
+        ({"sd_e": -1}, Status.INVALID_COVARIANCE, "negative, but sd_e"),
+    ],
+)
+def test_each_failure_has_its_status_and_its_message(pair, solver, values, status, message):
+    with pytest.raises(dsge.SolveError, match=message):
+        dsge.solve(pair.set(values), solver=solver)
+    solution = jax.jit(dsge.solve, static_argnames="solver")(pair.set(values), solver=solver)
+    assert solution.status == status
+    assert np.isnan(solution.transition).all()
+
+
+@both_solvers
+def test_a_singular_matrix_on_current_values_still_solves(solver):
+    model = linear(lambda x, e, p: [x.a - x(-1).b - e.e, x(+1).a - 0.5 * x.a], "a b")
+    irf = dsge.solve(model, solver=solver).irf(4).sel(shock="e")
+    np.testing.assert_allclose(irf, [[1, 0.5, 0.25, 0.125], [0.5, 0.25, 0.125, 0.0625]], atol=1e-12)
+
+
+@both_solvers
+def test_long_leads_and_lags_of_variables_and_shocks(solver):
+    model = linear(
+        lambda x, e, p: [
+            x.z - 0.5 * x(-3).z - e.e - 0.2 * e(-2).e,
+            x.news - x(+3).z - e(+1).e,
+            x.price - 0.9 * x(+1)(+1).price - x.z,
+        ],
+        "z news price",
+    )
+    z = np.zeros(900)
+    for t in range(len(z)):
+        z[t] = 0.5 * z[t - 3] + (t == 0) + 0.2 * (t == 2)
+    price = [z[t::2][:400] @ 0.9 ** np.arange(400) for t in range(10)]
+    np.testing.assert_allclose(dsge.solve(model, solver=solver).irf(10)[0], [z[:10], z[3:13], price], atol=1e-10)
+
+
+@both_solvers
+def test_a_model_with_no_dynamics(solver):
+    assert dsge.solve(linear(lambda x, e, p: [x.y - 2 * e.e], "y"), solver=solver).std().item() == pytest.approx(2)
+
+
+def test_correlated_shocks_are_orthogonalised_in_order():
+    model = linear(lambda x, e, p: [x.a - e.u, x.b - e.v], "a b", "u v", correlations={("u", "v"): 0.5}).set(
+        sd_u=2, sd_v=3
+    )
+    impact = dsge.solve(model).irf(1).squeeze("period").to_numpy()
+    np.testing.assert_allclose(impact.T @ impact, [[4, 3], [3, 9]])
+    assert impact[1, 0] == 0
+    with pytest.raises(dsge.SolveError, match="corr_u_v do not form a positive definite"):
+        dsge.solve(model.set(corr_u_v=1.2))
+
+
+def test_only_what_a_unit_root_reaches_has_no_variance():
+    model = linear(lambda x, e, p: [x.pi - 0.6 * x(-1).pi - e.e, x.p - x(-1).p - x.pi, x.d - x.p + x(-1).p], "pi p d")
+    np.testing.assert_allclose(dsge.solve(model).std(), [1.25, np.inf, 1.25])
+
+
+def test_a_kink_at_the_steady_state_is_named():
+    with pytest.raises(dsge.SolveError, match="derivative of 'root' is not finite"):
+        dsge.solve(linear(lambda x, e, p: {"law": x.a - e.e, "root": x.b - jnp.sqrt(x.a)}, "a b"))
