@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -35,9 +36,19 @@ class Hardware:
         """One device of this host for work in float64: the CPU, if the run's own is not asked for that."""
         return self.local() if self.precision == "float64" else choose_hardware("cpu", "float64").local()
 
-    def tracing(self) -> contextlib.AbstractContextManager[Any]:
+    @contextlib.contextmanager
+    def tracing(self) -> Iterator[None]:
         """Within this, constants take the run's precision too, so that none promotes the rest."""
-        return jax.enable_x64(self.precision == "float64")
+        if self.precision == "float64":
+            yield
+            return
+        # JAX remembers the type that it gave each NumPy constant, whatever the precision was then.
+        jax.clear_caches()
+        try:
+            with jax.enable_x64(False):
+                yield
+        finally:
+            jax.clear_caches()
 
     def cast(self, tree: Any) -> Any:
         """Host arrays of the types that compiled programs take."""

@@ -40,7 +40,8 @@ class Program:
         if key in self._compiled:
             return lambda: functools.partial(self._call, self._compiled[key])
         options = compiler_options(self.hardware.platform)
-        with self.hardware.tracing():
+        # One setting for both programs, so that the second reuses the first one's trace of the gradient.
+        with self.hardware.tracing(), jax.default_matmul_precision("highest"):
             lowered = self.jitted.lower(*shapes)
         return lambda: functools.partial(self._call, self._compiled.setdefault(key, lowered.compile(options)))
 

@@ -35,6 +35,7 @@ class Target:
     @functools.partial(jax.jit, static_argnums=0)
     def value_and_grad(self, point: jax.Array, inputs: Inputs) -> tuple[jax.Array, jax.Array]:
         """Infinity and a gradient of zero wherever the model fails."""
-        value, gradient = jax.value_and_grad(self.potential)(point, inputs)
+        with jax.default_matmul_precision("highest"):  # the derivative rules are traced here
+            value, gradient = jax.value_and_grad(self.potential)(point, inputs)
         ok = jnp.isfinite(value) & jnp.isfinite(gradient).all()
         return jnp.where(ok, value, jnp.inf), jnp.where(ok, gradient, 0)

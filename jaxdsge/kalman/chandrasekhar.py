@@ -12,19 +12,24 @@ from jaxdsge.kalman.statespace import StateSpace
 
 
 @jax.custom_jvp
-def _invert(matrix: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """The inverse, the log determinant and the conditional variances of a stack of covariances."""
-    whiten = inverse_cholesky(matrix)
-    variances = jnp.diagonal(whiten, axis1=-2, axis2=-1) ** -2
-    return whiten.mT @ whiten, jnp.log(variances).sum(axis=-1), variances
+def _solve(matrix: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """matrix⁻¹ right, the log determinant and the conditional variances, for a covariance `matrix`."""
+    return _by_factor(inverse_cholesky(matrix), right)
 
 
-@_invert.defjvp
-def _invert_jvp(primals: Any, tangents: Any) -> Any:
-    inverse, _, variances = result = _invert(*primals)
-    change = (tangents[0] + tangents[0].mT) / 2
+def _by_factor(whiten: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    # Two products with the factor lose half as many digits as one with the inverse.
+    variances = jnp.diag(whiten) ** -2
+    return whiten.T @ (whiten @ right), jnp.log(variances).sum(), variances
+
+
+@_solve.defjvp
+def _solve_jvp(primals: Any, tangents: Any) -> Any:
+    whiten, change = inverse_cholesky(primals[0]), (tangents[0] + tangents[0].T) / 2
+    solution, _, variances = result = _by_factor(whiten, primals[1])
+    inverse = whiten.T @ whiten
     # The variances serve only to detect a singular matrix.
-    return result, (-inverse @ change @ inverse, (inverse * change).sum(axis=(-2, -1)), jnp.zeros_like(variances))
+    return result, (inverse @ (tangents[1] - change @ solution), (inverse * change).sum(), jnp.zeros_like(variances))
 
 
 def chandrasekhar(
@@ -47,9 +52,9 @@ def chandrasekhar(
         J, D, W, A, form = carry
         GW, GA = G @ W, G @ A
         V, errors = GW[:p], GA[:p] - data
-        (by_F, log_det, variances), (by_D, _, _) = _invert(J[:p]), _invert(D)
-        FV, FE = by_F @ V, by_F @ errors
-        carry = (J - GW @ (by_D @ V.T), D - V.T @ FV, GW[p:] - J[p:] @ FV, GA[p:] - J[p:] @ FE, form + errors.T @ FE)
+        solved, log_det, variances = _solve(J[:p], jnp.hstack([V, errors]))
+        FV, FE, DV = solved[:, :p], solved[:, p:], _solve(D, V.T)[0]
+        carry = J - GW @ DV, D - V.T @ FV, GW[p:] - J[p:] @ FV, GA[p:] - J[p:] @ FE, form + errors.T @ FE
         return carry, jnp.where(jnp.all(variances > floor), log_det, jnp.nan)
 
     deviations = jnp.where(missing, 0, jnp.where(missing, 0, y) - mean)[:, :, None]
@@ -64,5 +69,5 @@ def chandrasekhar(
     indicators = missing[:, :, None] & (order[:, :, None] == jnp.arange(1, gaps + 1))
     carry = J, D, W, jnp.pad(A, ((0, 0), (0, gaps))), jnp.pad(form, (0, gaps))
     (*_, form), log_dets = lax.scan(step, carry, jnp.concatenate([deviations, indicators], axis=2)[first_gap:])
-    inverse, log_det, _ = _invert(form[1:, 1:])
-    return -(total + log_dets.sum() + log_det + form[0, 0] - form[0, 1:] @ inverse @ form[1:, 0]) / 2
+    best, log_det, _ = _solve(form[1:, 1:], form[1:, 0])
+    return -(total + log_dets.sum() + log_det + form[0, 0] - form[0, 1:] @ best) / 2

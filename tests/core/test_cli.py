@@ -98,7 +98,8 @@ def test_a_study_of_a_users_model_with_flags_over_it(cli):
     assert "Too few effective draws" in errors
     summary = pd.read_csv("run/summary.csv", index_col="parameter")
     assert list(summary.index) == ["rho_1", "rho_2", "sd_e_1"]
-    assert summary.q05["rho_1"] > summary.q95["rho_2"]
+    for name, y in [("rho_1", ar1_sample(40, 0.9, seed=1).y[:36]), ("rho_2", ar1_sample(40, 0.2).y[:36])]:
+        assert summary["mean"][name] == pytest.approx((y * y.shift()).sum() / (y**2).sum(), abs=0.08)
     info = json.loads(Path("run/run.json").read_text())
     assert (info["chains"], info["draws"], info["data"]["end"]) == (2, 200, "2008Q4")
     assert info["parameters"]["sd_e_2"] == 0.9
