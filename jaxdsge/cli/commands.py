@@ -25,6 +25,7 @@ from jaxdsge.cli.options import (
     with_groups,
 )
 from jaxdsge.cli.printing import note
+from jaxdsge.cli.report import report
 from jaxdsge.cli.study import apply_study, read_study
 from jaxdsge.errors import DSGEError
 from jaxdsge.infer.folder import claimed
@@ -78,7 +79,7 @@ def solve(options: ModelOptions, region: Region = None, solver: Solver = "qz", a
     from jaxdsge.cli import models, results
 
     models.keep_compiled_programs()
-    results.show_solution(models.build_model(options, region), solver, as_json)
+    results.show_solution(models.build_model(options, region, estimating=False), solver, as_json)
 
 
 @app.command()
@@ -142,3 +143,6 @@ def estimate(
         model = runs.with_fixed(model, run.fix or [], list(models.assigned(options)))
         observed = tables.read_data(model, run.region, table, series, steps)
         runs.run(model, observed, sampler, folder, started, study=study)
+
+
+app.command()(report)

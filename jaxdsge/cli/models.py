@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import warnings
 from collections.abc import Collection
 from pathlib import Path
@@ -28,12 +27,12 @@ def keep_compiled_programs() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-def build_model(options: ModelOptions, region: str | None, estimating: bool | None = None) -> Model:
+def build_model(options: ModelOptions, region: str | None, estimating: bool = True) -> Model:
     """Later settings win: the defaults, --region, --params, --set.
 
     If `estimating`, as for every command but `solve`, a Dynare file is taken as its `estimation` takes it.
     """
-    source = Source(options.model, sys._getframe(1).f_code.co_name != "solve" if estimating is None else estimating)
+    source = Source(options.model, estimating)
     defined = {name: _literal(text) for name, text in _pairs("-D", options.define).items()}
     shares = None if region is None else regions(region).gdp_share
     if shares is not None and "regions" in source.options:

@@ -13,7 +13,7 @@ from jaxdsge.cli.options import ClusterOptions, SamplerOptions
 from jaxdsge.cli.printing import note, print_table
 from jaxdsge.cli.study import Study
 from jaxdsge.errors import DSGEError, ModelError, listing
-from jaxdsge.infer.folder import PLOT
+from jaxdsge.infer.folder import REPORT
 from jaxdsge.infer.record import by_flat_name
 from jaxdsge.model.joint_prior import joint_prior
 from jaxdsge.model.prior_spec import from_spec
@@ -84,12 +84,10 @@ def run(
         print("Estimates from simulated data, beside the true values.\n")
     print_table(summary)
     print(f"\n{_verdict(fit.info, summary)}", flush=True)
-
-    from jaxdsge.report.headline import headline_figure
-
-    notes = ["Simulated data."] * (truth is not None) + ["The run has warnings: see run.json."] * bool(fit.warnings)
-    headline_figure(fit, " ".join(notes)).savefig(folder / PLOT, dpi=150)
-    note(f"Saved posterior.nc, summary.csv, run.json and {PLOT} in {folder}")
+    note(f"Saved the run in {folder}. Writing its plot and report.")
+    fit._report(folder)
+    if (folder / REPORT).exists():
+        note(f"Open {folder / REPORT}")
 
 
 def _verdict(info: dict[str, Any], summary: pd.DataFrame) -> str:

@@ -128,14 +128,16 @@ class Fit(Draws):
         The draws come first. Leaving the `report` out saves its time; `jaxdsge report` can add it later.
         """
         with run_folder.claimed(folder, overwrite) as path:
-            self._write(path, report)
+            self._write(path)
+            if report:
+                self._report(path)
 
-    def _write(self, path: Path, report: bool = True) -> None:
+    def _write(self, path: Path) -> None:
         layout = self.model._structure.parameters
         table = self.summary().rename(index=dict(zip(layout.labelled, layout.flat, strict=True)))
         run_folder.write(path, self._groups, table, self._info)
-        if not report:
-            return
+
+    def _report(self, path: Path) -> None:
         try:
             from jaxdsge.report import write_report
 

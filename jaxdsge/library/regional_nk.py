@@ -2,7 +2,7 @@
 
 Each region has its own households, Calvo firms, labour and capital. Households buy every region's good;
 investment uses the local one. Variables are quarterly, in levels and per unit of regional size; prices are
-relative to the national consumer price index. See docs/regional_nk.md.
+relative to the national consumer price index. See docs/library/regional_nk.md.
 """
 
 from collections.abc import Mapping

@@ -14,6 +14,7 @@ import pytest
 import jaxdsge as dsge
 from jaxdsge.cli import main
 from jaxdsge.cli.options import SamplerOptions
+from jaxdsge.simulated import TRUE_VALUES, sao_paulo_model, simulated_sample
 from tests.core.toys import REFERENCE, ar1_sample, reference
 
 ROOT = Path(__file__).parents[2]
@@ -182,3 +183,18 @@ def test_the_flags_default_as_python_does():
 def test_the_command_line_starts_without_jax_and_jax_then_has_float64():
     code = "import sys, jaxdsge.cli; assert 'jax' not in sys.modules; import jax; print(jax.numpy.ones(1).dtype)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "float64"
+
+
+def test_the_shipped_sample_is_the_demos():
+    shipped = dsge.data.read_table(ROOT / "data" / "simulated_sp.csv")
+    pd.testing.assert_frame_equal(shipped, simulated_sample(sao_paulo_model().set(TRUE_VALUES)), rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("estimation/*.toml")), ids=lambda path: path.stem)
+def test_each_study_starts(cli, path, shared, monkeypatch):
+    started = []
+    monkeypatch.setattr("jaxdsge.cli.runs.run", lambda model, table, *_, **__: started.append((model, table)))
+    assert cli("estimate --out new", path, "--from", shared / "data" / "monthly.csv")[0] == 0
+    ((model, table),) = started
+    assert list(table) == model.observables
+    assert np.isfinite(dsge.log_prior(model))

@@ -5,6 +5,7 @@ import pytest
 
 import jaxdsge as dsge
 from jaxdsge import Status
+from jaxdsge.infer.devices import choose_hardware
 from jaxdsge.solver.implicit import solve_system
 from jaxdsge.solver.linearise import Indices, System
 from tests.core.toys import difference, linear, reference
@@ -189,3 +190,15 @@ def test_only_what_a_unit_root_reaches_has_no_variance():
 def test_a_kink_at_the_steady_state_is_named():
     with pytest.raises(dsge.SolveError, match="derivative of 'root' is not finite"):
         dsge.solve(linear(lambda x, e, p: {"law": x.a - e.e, "root": x.b - jnp.sqrt(x.a)}, "a b"))
+
+
+@pytest.mark.parametrize(("root", "status"), [(0.999, Status.OK), (1.001, Status.NO_STABLE_SOLUTION)])
+def test_float32_has_the_right_verdict_outside_its_band(root, status):
+    rng = np.random.default_rng(3)
+    with choose_hardware("cpu", "float32").tracing():
+        for _ in range(30):
+            system, G = random_system(rng, [root, 0.9, -0.3])
+            found, _, verdict = solve_jitted(system, INDICES, "doubling")
+            assert (found.dtype, verdict.status) == (np.float32, status)
+            if status == Status.OK:
+                np.testing.assert_allclose(found, G, atol=1e-2)

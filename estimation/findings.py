@@ -1,0 +1,86 @@
+"""Print the tables of README.md from the studies' run folders, and draw its figure.
+
+python estimation/findings.py [RUNS]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+import jaxdsge as dsge
+
+HERE = Path(__file__).parent
+REGIONAL = {"sp": "São Paulo and the rest", "macro_regions": "Macro-regions", "ten_states": "Ten states and the rest"}
+VARIANTS = ["sp", "sp_common_theta", "sp_wide_priors", "sp_to_2019", "sp_detrended_selic"]
+
+
+def falls(fit: dsge.Fit) -> xr.Dataset:
+    """Output's peak response to 100 basis points a year, in %, and its five-year sum, in % of a year's output."""
+    irf = fit.irf(20, shocks="eM", variables=["Y", "YN"], percent=True, impact={"rate_obs": 0.25})
+    irf = irf.squeeze("shock", drop=True)
+    return xr.Dataset({"peak": dsge.peak(irf).drop_vars("period"), "cumulative": irf.sum("period") / 4})
+
+
+def interval(draws: xr.DataArray) -> str:
+    return "{:.2f} [{:.2f}, {:.2f}]".format(*np.quantile(draws, [0.5, 0.05, 0.95]))
+
+
+def print_table(header: list[str], rows: list[list[str]]) -> None:
+    print("\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), end="\n\n")
+
+
+def by_region(result: xr.Dataset) -> None:
+    nation, rows = result.sel(variable="YN").isel(region=0, drop=True), []
+    for region in result.region.to_numpy():
+        own = result.sel(variable="Y", region=region)
+        rows.append([region, *(cell for key in own for cell in (interval(own[key]), f"{(own[key] < nation[key]).mean():.2f}"))])
+    rows.append(["Brazil", interval(nation.peak), "", interval(nation.cumulative), ""])
+    print_table(["region", "peak", "P(larger than Brazil's)", "cumulative", "P(larger than Brazil's)"], rows)
+
+
+def robustness(results: dict[str, xr.Dataset]) -> None:
+    rows = []
+    for name in VARIANTS:
+        output = results[name].sel(variable="Y")
+        gap = output.sel(region="SP") - output.sel(region="rest")
+        cells = [cell for key in gap for cell in (interval(gap[key]), f"{(gap[key] > 0).mean():.2f}")]
+        rows.append([f"`{name}`", interval(output.peak.sel(region="SP")), *cells])
+    print_table(["study", "SP's peak", "peak gap", "P(SP falls less)", "cumulative gap", "P(SP falls less)"], rows)
+
+
+def draw(results: dict[str, xr.Dataset]) -> None:
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    for axes, (name, title) in zip(figure.subplots(1, 3, sharex=True), REGIONAL.items(), strict=True):
+        peak = results[name].peak
+        gaps = (peak.sel(variable="Y") - peak.sel(variable="YN")).quantile([0.05, 0.5, 0.95], ["chain", "draw"])
+        low, median, high = gaps.transpose("quantile", ...).to_numpy()
+        axes.errorbar(median, gaps.region.to_numpy(), xerr=[median - low, high - median], fmt="o", color="#0072B2")
+        axes.axvline(0, color="0.4", linewidth=0.8)
+        axes.set(title=title, ylim=(len(median) - 0.5, -0.5))
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.suptitle("Peak output response to 100 basis points, less Brazil's: medians and 90% intervals")
+    figure.supxlabel("percentage points; left of zero, output falls more than Brazil's. Data: BCB, IBGE", fontsize="medium")
+    figure.savefig(HERE / "peaks.png", dpi=100)
+
+
+def main() -> None:
+    runs = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "runs"
+    results, rows = {}, []
+    for name in dict.fromkeys([*VARIANTS, *REGIONAL]):
+        fit = dsge.load_run(runs / name)
+        results[name], summary = falls(fit), fit.summary()
+        checks = f"{summary.r_hat.max():.3f}", f"{summary.ess_bulk.min():.0f}", str(fit.info["divergences"])
+        others = sum(mode["share"] for mode in fit.info["other_modes"])
+        rows.append([f"`{name}`", str(len(summary)), *checks, f"{others:.0%}"])
+    for name in REGIONAL:
+        by_region(results[name])
+    robustness(results)
+    print_table(["study", "parameters", "largest R-hat", "smallest ESS", "divergences", "mass of other modes"], rows)
+    draw(results)
+
+
+if __name__ == "__main__":
+    main()
