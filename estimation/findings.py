@@ -36,7 +36,9 @@ def by_region(result: xr.Dataset) -> None:
     nation, rows = result.sel(variable="YN").isel(region=0, drop=True), []
     for region in result.region.to_numpy():
         own = result.sel(variable="Y", region=region)
-        rows.append([region, *(cell for key in own for cell in (interval(own[key]), f"{(own[key] < nation[key]).mean():.2f}"))])
+        rows.append(
+            [region, *(cell for key in own for cell in (interval(own[key]), f"{(own[key] < nation[key]).mean():.2f}"))]
+        )
     rows.append(["Brazil", interval(nation.peak), "", interval(nation.cumulative), ""])
     print_table(["region", "peak", "P(larger than Brazil's)", "cumulative", "P(larger than Brazil's)"], rows)
 
@@ -62,7 +64,9 @@ def draw(results: dict[str, xr.Dataset]) -> None:
         axes.set(title=title, ylim=(len(median) - 0.5, -0.5))
         axes.spines[["top", "right"]].set_visible(False)
     figure.suptitle("Peak output response to 100 basis points, less Brazil's: medians and 90% intervals")
-    figure.supxlabel("percentage points; left of zero, output falls more than Brazil's. Data: BCB, IBGE", fontsize="medium")
+    figure.supxlabel(
+        "percentage points; left of zero, output falls more than Brazil's. Data: BCB, IBGE", fontsize="medium"
+    )
     figure.savefig(HERE / "peaks.png", dpi=100)
 
 

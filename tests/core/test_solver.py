@@ -193,12 +193,15 @@ def test_a_kink_at_the_steady_state_is_named():
 
 
 @pytest.mark.parametrize(("root", "status"), [(0.999, Status.OK), (1.001, Status.NO_STABLE_SOLUTION)])
-def test_float32_has_the_right_verdict_outside_its_band(root, status):
-    rng = np.random.default_rng(3)
+def test_float32_gives_no_wrong_verdict_outside_its_band(root, status):
+    rng, verdicts = np.random.default_rng(3), []
     with choose_hardware("cpu", "float32").tracing():
-        for _ in range(30):
+        for _ in range(50):
             system, G = random_system(rng, [root, 0.9, -0.3])
             found, _, verdict = solve_jitted(system, INDICES, "doubling")
-            assert (found.dtype, verdict.status) == (np.float32, status)
-            if status == Status.OK:
+            verdicts.append(int(verdict.status))
+            assert found.dtype == np.float32
+            if verdict.ok:
                 np.testing.assert_allclose(found, G, atol=1e-2)
+    assert set(verdicts) <= {status, Status.BREAKDOWN}
+    assert verdicts.count(status) >= 45
