@@ -29,6 +29,9 @@ COMPUTATION = re.compile(
     r"/\*.*?\*/|(?://|%)[^\n]*|'[^'\n]*'|\b(stoch_simul|estimation|ramsey_policy|discretionary_policy)\b([^;]*)", re.S
 )
 KEPT_OPTIONS = re.compile(r"\bloglinear\b|\b(?:instruments|planner_discount)\s*=\s*(?:\([^)]*\)|[^,)]*)")
+FORESIGHT = re.compile(
+    r"(?m)^\s*(?:perfect_foresight_\w+|simul|rplot)\b[^;]*;"
+)  # Dynare cannot mix it with stoch_simul
 OPTIONS = "order=1, irf=20, irf_plot_threshold=0, nograph, noprint, nomoments, periods=0"
 DUMP = """
 verbatim;
@@ -81,7 +84,7 @@ def run_dynare(mod: Path) -> dict:
             first = next((match for match in COMPUTATION.finditer(text) if match[1]), None)
             command = first[1] if first and first[1].endswith("policy") else "stoch_simul"
             kept = KEPT_OPTIONS.findall(first[2]) if first and first[1] != "estimation" else []
-            text = text[: first.start()] if first else text
+            text = text[: first.start()] if first else FORESIGHT.sub("", text)
             (folder / mod.name).write_text(f"{text}\n{command}({', '.join([OPTIONS, *kept])});\n{DUMP}")
             output = octave(f"dynare {mod.name} nolog nograph", folder, 90)
         except subprocess.SubprocessError as error:

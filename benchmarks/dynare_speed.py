@@ -5,7 +5,7 @@
     python benchmarks/dynare_speed.py sampling FILE.mod [--dynare-draws N]
 
 solve: the whole command `jaxdsge solve`, from an empty compilation cache.
-posterior: the log posterior at the file's starting point, on one core: with its gradient here, alone in Dynare.
+posterior: the log posterior at the file's starting point, in CPU time on one core: with its gradient here, alone in Dynare.
 sampling: the smallest bulk ESS a second of one core, after warm-up: NUTS here, and Dynare's random-walk Metropolis
 from the file's `mode_file`, which it must have. The last two need Dynare under Octave.
 """
@@ -27,9 +27,9 @@ ARGUMENTS = "dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, bo
 TIMING = f"""
 verbatim;
   point_ = get_all_parameters(estim_params_, M_); bounds_ = prior_bounds(bayestopt_, options_.prior_trunc);
-  options_ = select_qz_criterium_value(options_); seconds_ = zeros(100, 1);
-  for i_ = 1:100, tic; value_ = dsge_likelihood(point_, {ARGUMENTS}); seconds_(i_) = toc; end
-  fprintf('RESULT %.10f %.8f\\n', -value_, median(seconds_));
+  options_ = select_qz_criterium_value(options_); started_ = cputime;
+  for i_ = 1:100, value_ = dsge_likelihood(point_, {ARGUMENTS}); end
+  fprintf('RESULT %.10f %.8f\\n', -value_, (cputime - started_) / 100);
 end;
 """
 DRAWS = """
@@ -85,7 +85,7 @@ def posterior(mod: Path) -> None:
     function = jax.value_and_grad(lambda values: dsge.log_posterior(model.set(values), data))
     point = jax.device_put({name: model.parameters[name] for name in model.priors})
     compiled = jax.jit(function).lower(point).compile(compiler_options("cpu"))
-    seconds = np.median(timeit.repeat(lambda: jax.block_until_ready(compiled(point)), number=1, repeat=500))
+    seconds = timeit.timeit(lambda: jax.block_until_ready(compiled(point)), timer=time.process_time, number=1000) / 1000
     print(f"jaxdsge, value and gradient  {float(compiled(point)[0]):.6f}  {1000 * seconds:6.2f} ms", flush=True)
     value, theirs = dynare_posterior(mod)
     print(f"Dynare, value alone          {value:.6f}  {1000 * theirs:6.2f} ms\nratio {theirs / seconds:.1f}")

@@ -81,6 +81,8 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
             raise
         program.cautions.append(f"The model is read without its priors and data settings. {error}")
         program.trends, filtering, sample = {}, Filtering(), {}
+    if calibration.priors and cut < stop and words[stop - 1] == "estimation":
+        _compare_with_estimation(calibration, statements[:stop])
     model, frozen = _build(calibration, filtering, Path(file).stem)
     notes = _notes(program, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
     cautions = [*program.cautions, frozen_warning(frozen, model.priors)]
@@ -108,6 +110,24 @@ def _set_up(calibration: Calibration, statements: list[Statement], file: str, fr
     settings = Filtering(**options.filtering()), options.sample()
     calibration.estimate(options, from_start)
     return settings
+
+
+def _compare_with_estimation(calibration: Calibration, statements: list[Statement]) -> None:
+    """Warn if this model's priors would be used with other fixed values than the file's `estimation` has."""
+    try:
+        run(later := Program(calibration.program.folder), statements)
+        final = Calibration(later)
+        fixed = [key for key, value in final.values.items() if math.isfinite(value) and key not in calibration.priors]
+        fixed = [key for key in fixed if key[0] not in (later.closed_form or ())]
+        changed = listing(final.name(key) for key in fixed if final.values[key] != calibration.values.get(key))
+    except ModelError:
+        changed = "Something that is not read"
+    if changed:
+        calibration.program.caution(
+            f"{changed} changes before the estimation. This is the model at the file's first computation; "
+            "load_estimation and the command `estimate` take the later one.",
+            statements[-1].line,
+        )
 
 
 def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[Model, dict[str, list[str]]]:

@@ -94,6 +94,8 @@ def prior_of(row: Estimated, limits: tuple[float, float], start: float, tail: fl
             moved = {"shift": _given(third, 0), "scale": _given(fourth, 1) - _given(third, 0)}
         elif family is not priors.Uniform:
             moved, upper = {"shift": _given(third, 0)}, min(upper, _given(fourth, upper))
+            if issubclass(family, priors.InvGamma):
+                mean += moved["shift"]  # for these alone, Dynare's mean is that before the shift
         cut = functools.partial(family, mean=mean, sd=sd, renormalise=False, **moved)
         prior = cut(lower=lower, upper=upper)
         if not tail:

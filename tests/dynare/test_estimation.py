@@ -1,0 +1,104 @@
+"""Priors, data settings and likelihoods from a file, against Dynare's."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from scipy import stats
+
+import jaxdsge as dsge
+
+PRIORS = "varobs y; estimated_params; b, 0.3, beta_pdf, 0.5, 0.2; stderr e, inv_gamma_pdf, 0.1, 2; end;\n"
+DATA = pd.DataFrame({"y": [0.5, -0.2, 0.1, 0.4]})
+SLOW_CASES = ["plain", "given_variance", "diffuse_presample", "prefilter", "loglinear"]
+
+
+@pytest.mark.parametrize("case", ["diffuse", *(pytest.param(case, marks=pytest.mark.slow) for case in SLOW_CASES)])
+def test_the_log_posterior_is_dynares(files, dynare, case):
+    model, data = dsge.load_estimation(files / "estimation.mod", CASE=case)
+    found = {"log_posterior": float(dsge.log_posterior(model, data)), "log_prior": float(dsge.log_prior(model))}
+    assert found == pytest.approx(dynare["estimation"][case], abs=1e-7)
+
+
+@pytest.mark.slow
+def test_evaluate_reads_the_files_own_data(files, dynare, command):
+    found = json.loads(command("evaluate", files / "estimation.mod", "-D", "CASE=diffuse", "--json").out)[
+        "log_posterior"
+    ]
+    assert found == pytest.approx(dynare["estimation"]["diffuse"]["log_posterior"], abs=1e-7)
+
+
+def test_an_estimation_stands_where_it_is_written_and_at_its_start(write):
+    path = write(f"stoch_simul;\na = 0.8;\n{PRIORS}estimation;")
+    assert dict(dsge.load_estimation(path, DATA)[0].parameters) == {"a": 0.8, "b": 0.3, "sd_e": 0.1}
+    with pytest.warns(dsge.DSGEWarning, match="a changes before the estimation"):
+        model = dsge.load_model(path)
+    assert dict(model.parameters) == {"a": 0.5, "b": 0.25, "sd_e": 1}
+    assert (list(model.priors), model.observables) == (["b", "sd_e"], ["y"])
+
+
+def test_use_calibration_yields_to_a_start_that_is_given(write):
+    model, _ = dsge.load_estimation(write(f"{PRIORS}estimated_params_init(use_calibration); end; estimation;"), DATA)
+    assert (model.parameters["b"], model.parameters["sd_e"]) == (0.3, 1)
+
+
+@pytest.mark.parametrize(
+    "stored", [{"xparam1": [0.7, 0.6]}, {"xparam1": [0.6, 0.7], "parameter_names": np.array(["b", "e"], object)}]
+)
+def test_a_mode_file_by_dynares_order_or_by_name(write, tmp_path, stored):
+    scipy.io.savemat(tmp_path / "mode.mat", stored)
+    model, _ = dsge.load_estimation(write(f"{PRIORS}estimation(mode_file=mode);"), DATA)
+    assert (model.parameters["b"], model.parameters["sd_e"]) == (0.6, 0.7)
+
+
+def test_a_parameter_without_a_prior_gets_a_flat_one(write):
+    with pytest.warns(dsge.DSGEWarning, match="b, sd_e have no prior"):
+        model, _ = dsge.load_estimation(write("estimated_params; b, , -1, 1; stderr e, 2; end; estimation;"), DATA)
+    assert model.priors == {"b": dsge.Uniform(lower=-1, upper=1), "sd_e": dsge.Uniform(lower=0, upper=202)}
+
+
+def test_a_shifted_prior_has_its_mean_and_its_support():
+    prior = dsge.Beta(0.2, 0.3, shift=-1, scale=2)
+    reference = stats.beta(*prior._shapes(), loc=-1, scale=2)
+    assert (reference.mean(), reference.std()) == pytest.approx((0.2, 0.3))
+    assert prior._quantile(np.array([0, 0.3, 1])) == pytest.approx(reference.ppf([0, 0.3, 1]))
+
+
+def test_a_sheet_and_a_range(write, tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        (2 * DATA).to_excel(book, sheet_name="first", index=False)
+        pd.concat([3 * DATA, DATA], axis=1).to_excel(book, sheet_name="second", index=False, startrow=2)
+    _, data = dsge.load_estimation(write("varobs y; estimation(datafile=book, xls_sheet=second, xls_range=B3:B6);"))
+    assert data.y.tolist() == [0.5, -0.2, 0.1]
+
+
+def test_a_script_of_plain_numbers_is_read_and_any_other_refused(tmp_path):
+    (path := tmp_path / "data.m").write_text("raw = [1 2 % first\n 3, NaN];\ny = raw(:, 2);\n")
+    assert dsge.data.read_table(path).y.tolist() == pytest.approx([2, np.nan], nan_ok=True)
+    path.write_text("y = [1 2 3];\ny = 100*y;\n")
+    with pytest.raises(dsge.DataError, match="data.m, line 2: 'y = 100.y;' is MATLAB code"):
+        dsge.data.read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"steady_state_model; b = 0.1; y = 0; end; {PRIORS}", "steady_state_model sets it"),
+        ("estimated_params; b, beta_pdf, 0.5, 0.9; end;", "must be under 0.5"),
+        ("estimated_params; b, 0.1, 0.2, beta_pdf, 0.5, 0.1; end;", "A row reads"),
+        ("estimated_params; b, betta_pdf, 0.5, 0.1; end;", "Did you mean 'beta_pdf'"),
+        (f"varexo u; shocks; var u = 1; var e, u = 0.1; end; {PRIORS}", "covariance cannot be held fixed"),
+        ("estimation(nobs=[2:4]);", "several estimations"),
+        ("estimation(lik_init=4);", "lik_init may be 1, 2 or 3"),
+        ("estimation(endogenous_prior);", "could change the result"),
+        ("estimation(mode_file=absent);", "mode_file gives no xparam1"),
+        ("estimation(first_obs=2, nobs=4);", "need 5 periods; the data have 4"),
+        ("estimation(loglinear);", "add the option logdata"),
+        ("filter_initial_state; y(0) = 1; end; estimation;", "`filter_initial_state` is not supported"),
+    ],
+)
+def test_what_could_change_the_posterior_is_refused(write, text, message):
+    with pytest.raises(dsge.DSGEError, match=message):
+        dsge.load_estimation(write(text), DATA)
