@@ -5,7 +5,7 @@
     python benchmarks/dynare_speed.py sampling FILE.mod [--dynare-draws N]
 
 solve: the whole command `jaxdsge solve`, from an empty compilation cache.
-posterior: the log posterior at the file's starting point, in CPU time on one core: with its gradient here, alone in Dynare.
+posterior: CPU time for the log posterior at the file's start: with its gradient here, alone in Dynare.
 sampling: the smallest bulk ESS a second of one core, after warm-up: NUTS here, and Dynare's random-walk Metropolis
 from the file's `mode_file`, which it must have. The last two need Dynare under Octave.
 """

@@ -39,7 +39,7 @@ def load_model(source: str | os.PathLike[str], /, **options: Any) -> Model:
     return Source(source).build(options)
 
 
-def load_estimation(path: str | os.PathLike[str], data: Any = None, /, **macros: Any) -> tuple[Model, pd.DataFrame]:
+def load_estimation(path: str | os.PathLike[str], /, data: Any = None, **macros: Any) -> tuple[Model, pd.DataFrame]:
     """The model and the data of a Dynare file's `estimation`, as in `estimate(*load_estimation("theirs.mod"))`.
 
     The model is at Dynare's starting values, those of `mode_file` first. The data are the `datafile`'s, or else

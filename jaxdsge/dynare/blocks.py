@@ -91,8 +91,16 @@ def read_steady_state_model(program: Program, statement: Statement) -> None:
         known[token.text] = Formulas(row, program, known).whole()
 
 
+def read_homotopy(program: Program, statement: Statement) -> None:
+    for row in open_block(statement)[1]:
+        name = program.declared(row, PARAMETER, SHOCK, DETERMINISTIC)
+        program.homotopy[name] = program.evaluate(row.split(",")[-1])
+
+
 def compute_steady_state(program: Program, statement: Statement) -> None:
     """Later assignments may read what `steady` leaves behind."""
+    if statement.word == "steady":
+        program.values |= program.homotopy
     if program.closed_form is None:
         program.solved = statement.line
         return

@@ -44,7 +44,7 @@ def frozen_warning(frozen: Mapping[str, list[str]], moved: Iterable[str]) -> str
     stale = dict.fromkeys(follower for name in causes for follower in frozen[name] if follower not in moved)
     return (
         f"The file computes {listing(stale)} once, from {listing(causes)}. As in Dynare, such a value is frozen and "
-        "does not follow. To make it follow, define it with # in the model block."
+        "does not follow. To make it follow, write its formula in the model block."
     ) * bool(stale)
 
 

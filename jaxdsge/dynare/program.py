@@ -58,6 +58,7 @@ class Program:
     solved: Line | None = None  # a search for the steady state, whose result is not known while reading
     loaded: Line | None = None  # the last line that may have set any of MATLAB's variables
     open_blocks: list[Line] = field(default_factory=list)  # MATLAB's `if`s and loops
+    homotopy: dict[str, Value] = field(default_factory=dict)  # where `steady` will leave these names
     deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors
     covariances: dict[tuple[str, str], Covariance] = field(default_factory=dict)
 

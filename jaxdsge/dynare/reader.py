@@ -55,6 +55,7 @@ _READERS: dict[str, Callable[[Program, Statement], None]] = {
     "predetermined_variables": _predetermine,
     "model": blocks.read_model,
     "steady_state_model": blocks.read_steady_state_model,
+    "homotopy_setup": blocks.read_homotopy,
     "shocks": blocks.read_shocks,
     "planner_objective": blocks.read_objective,
     "ramsey_model": _plan,

@@ -17,6 +17,7 @@ _BLANK = re.compile(r"(?:\s+|(?://|%)[^\n]*|/\*.*?\*/)*", re.DOTALL)
 _MATLAB_PIECE = re.compile(
     r"""(?P<blank>/\*.*?\*/|\.\.\.[^\n]*\n|(?://|%)[^\n]*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[^\n]""", re.DOTALL
 )
+_ASSIGNED = re.compile(r"[ \t]*=|\.[A-Za-z]")
 _END = re.compile(r"end\s*;", re.IGNORECASE)
 
 
@@ -83,6 +84,8 @@ def split_statements(lines: list[Line]) -> list[Statement]:
             statements += scanner.verbatim(token)
         elif token.text in declared:
             statements.append(Statement(ASSIGNMENT, token.line, scanner.until(token, ";")))
+        elif _ASSIGNED.match(scanner.text, scanner.position + len(token.text)):  # `data = 1` is no command
+            statements.append(scanner.matlab(token.line))
         elif token.word in vocabulary.BLOCKS:
             statements.append(Statement(token.word, token.line, scanner.until(token, "end", ";")[1:]))
         elif token.word in vocabulary.COMMANDS:

@@ -15,7 +15,7 @@ ESTIMATION_SET_UP = _words(
 _SKIPPED_BLOCKS = _words(
     """histval mshocks optim_weights osr_params_bounds conditional_forecast_paths shock_groups init2shocks
     moment_calibration irf_calibration matched_moments matched_irfs matched_irfs_weights svar_identification
-    generate_irfs epilogue homotopy_setup perfect_foresight_controlled_paths"""
+    generate_irfs epilogue perfect_foresight_controlled_paths"""
 )
 # These compute or write something else, and leave the model as it is.
 SKIPPED = _SKIPPED_BLOCKS | _words(
@@ -56,7 +56,7 @@ _REFUSED_ESTIMATION_BLOCKS = _words("filter_initial_state heteroskedastic_shocks
 REFUSED_IN_ESTIMATION = _REFUSED_ESTIMATION_BLOCKS | _words("data unit_root_vars dsample")
 
 BLOCKS = (
-    _words("model steady_state_model initval endval shocks")
+    _words("model steady_state_model initval endval homotopy_setup shocks")
     | (ESTIMATION_SET_UP - {"varobs"})
     | _SKIPPED_BLOCKS
     | frozenset(_REFUSED_BLOCKS)

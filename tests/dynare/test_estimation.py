@@ -2,6 +2,7 @@
 
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +29,17 @@ def test_evaluate_reads_the_files_own_data(files, dynare, command):
         "log_posterior"
     ]
     assert found == pytest.approx(dynare["estimation"]["diffuse"]["log_posterior"], abs=1e-7)
+
+
+@pytest.mark.slow
+def test_the_regional_models_file_gives_its_reference_posterior(shared):
+    folder = shared / "models" / "regional_nk"
+    reference = json.loads((folder / "reference" / "sp_point.json").read_text())
+    model, data = dsge.load_estimation(folder / "estimate.mod", folder / "reference" / "sp_observables.csv")
+    model = model.set(reference["parameters"])
+    value, gradient = jax.value_and_grad(dsge.log_likelihood)(model, data)
+    assert float(value + dsge.log_prior(model)) == pytest.approx(reference["log_posterior"], abs=1e-6)
+    assert {name: float(gradient.parameters[name]) for name in model.priors} == pytest.approx(reference["gradient"])
 
 
 def test_an_estimation_stands_where_it_is_written_and_at_its_start(write):

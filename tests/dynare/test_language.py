@@ -102,6 +102,11 @@ def test_what_differs_from_the_files_request_is_a_warning(load, text, warning):
         assert load(text).parameters["b"] == 0.25
 
 
+def test_assignments_follow_dynare(load):
+    text = "data = 2;\nhomotopy_setup; b, 0, -data^-1^2; end; steady; a = b*pi; stoch_simul; a = 1;"
+    assert dict(load(text).parameters) == {"a": -math.pi / 4, "b": -0.25, "sd_e": 1}
+
+
 def test_set_leaves_derived_parameters_and_says_so(write, command):
     printed = command("solve", write(), "--set", "a=0.9", "--json")
     assert json.loads(printed.out)["parameters"] == {"a": 0.9, "b": 0.25, "sd_e": 1}
