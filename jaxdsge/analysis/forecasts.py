@@ -86,7 +86,7 @@ def _rolling(structure: Structure, rule: Rule, series: tuple[int, ...], periods:
         return states, level[ahead + np.arange(len(y))] + deviations
 
     first = predicted_states(form, y - offsets(structure, rule, series, len(y)))
-    return jax.lax.scan(step, first, np.arange(periods))[1]
+    return jax.lax.scan(step, first, jnp.arange(periods))[1]
 
 
 def _autoregression(y: np.ndarray, periods: int) -> np.ndarray:

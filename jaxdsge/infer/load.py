@@ -11,6 +11,8 @@ from typing import Any
 
 import xarray as xr
 
+from jaxdsge.dynare.modfile import read_model
+from jaxdsge.dynare.source import split_lines
 from jaxdsge.errors import DSGEError, ModelError, listing
 from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.marginal import log_posterior
@@ -70,14 +72,17 @@ def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike
     source = info["source"] or {}
     if isinstance(given, Model):
         return given
+    if "text" in source and given is None:  # a Dynare file, which is parsed and never run
+        model = read_model(split_lines(source["text"], source["file"]), None, source["estimating"]).model
+        return model._from({**source, "options": info["options"]})
     if given is not None:
         file = Path(given).expanduser()
         try:
             checksum = hashlib.sha256(file.read_bytes()).hexdigest()
         except OSError as error:
             raise ModelError(f"Cannot read the model {file}: {error.strerror}.") from None
-        if "library" in source:
-            raise ModelError(f"The run is of the library's {source['library']}, so it takes no model file.")
+        if "library" in source or "text" in source:
+            raise ModelError(f"The run in {path} holds its own model, {info['model']}. Leave the model's file out.")
         if source and checksum != source["sha256"]:
             raise ModelError(
                 f"{file} is not the {source['file']} that was estimated: its checksum differs. Restore that "

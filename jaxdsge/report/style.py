@@ -78,7 +78,7 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], outside: bool
 
 def share_legend(axes: np.ndarray) -> None:
     """One legend below the panels, in place of theirs."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for own in filter(None, (ax.get_legend() for ax in axes)):
         entries |= dict(zip((text.get_text() for text in own.get_texts()), own.legend_handles, strict=True))
         own.remove()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.special import logsumexp
+from scipy.stats import beta
 
 import jaxdsge as dsge
 
@@ -65,8 +66,6 @@ def test_bayes_factors_need_the_same_data(fit, table):
 
 
 def test_prior_shift_is_in_the_priors_spread(fit):
-    from scipy.stats import beta
-
     prior, draws = beta(2.625, 2.625), fit.posterior.rho
     shift = (draws.median(["chain", "draw"]) - 0.5) / (prior.ppf(0.84) - 0.5)
     width = draws.quantile([0.05, 0.95], ["chain", "draw"]).diff("quantile")[0] / np.diff(prior.ppf([0.05, 0.95]))[0]
@@ -120,3 +119,19 @@ def test_a_failing_report_loses_nothing(fit, tmp_path, monkeypatch):
     with pytest.warns(dsge.DSGEWarning, match="its report failed"):
         fit.save(tmp_path)
     xr.testing.assert_equal(dsge.load_run(tmp_path, fit.model).posterior, fit.posterior)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxdsge.errors.DSGEWarning")
+def test_a_dynare_run_loads_without_its_file_and_reports(tmp_path):
+    (file := tmp_path / "ar.mod").write_text(
+        "var y; varexo e; parameters rho; rho = 0.5; model(linear); y = rho * y(-1) + e; end; varobs y;"
+        "estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, inv_gamma_pdf, 1, inf; end;"
+    )
+    data = {"y": np.random.default_rng(0).normal(size=30)}
+    fit = dsge.estimate(dsge.load_model(file), data, chains=1, draws=100, warmup=50, progress=False)
+    fit.save(tmp_path / "run", report=False)
+    file.unlink()
+    loaded = dsge.load_run(tmp_path / "run")
+    xr.testing.assert_allclose(loaded.forecast(), fit.forecast())
+    assert 'class="notice"' not in dsge.report.write_report(loaded, tmp_path / "run").read_text(encoding="utf-8")
