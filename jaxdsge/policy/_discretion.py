@@ -14,7 +14,15 @@ from jaxdsge.errors import ModelError, SolveError
 from jaxdsge.model.equations import Arrays, Column
 from jaxdsge.model.model import Model
 from jaxdsge.model.roots import least_squares
-from jaxdsge.policy._problem import Discount, Objective, Problem, discount_factor, is_affine, read
+from jaxdsge.policy._problem import (
+    Discount,
+    Objective,
+    Problem,
+    as_function_of_columns,
+    discount_factor,
+    is_affine,
+    read,
+)
 from jaxdsge.solver.linalg import largest
 
 _MAX_ITERATIONS = 20_000
@@ -104,13 +112,8 @@ class _Game:
         value = Z.T @ Q @ Z
         return rule, (value + value.T) / 2
 
-    def _rows(self, steady: Arrays, parameters: Arrays) -> tuple[Callable[[jax.Array], jax.Array], jax.Array]:
-        """The constraints and the objective as a function of the columns, and the columns at rest."""
-        point, unravel = ravel_pytree(self.problem.equations.at_rest(steady))
-        return lambda columns: self.problem.equations(unravel(columns), steady, parameters), point
-
     def equilibrium(self, steady: Arrays, parameters: Arrays) -> _Equilibrium:
-        rows, point = self._rows(steady, parameters)
+        rows, point = as_function_of_columns(self.problem.equations, steady, parameters)
         slope = jax.grad(lambda columns: rows(columns)[-1])
         J, W = jax.jacfwd(rows)(point)[:-1], self.known.T @ jax.jacfwd(slope)(point) @ self.known
         J /= lax.stop_gradient(jnp.abs(J).max(axis=1, keepdims=True))
@@ -129,7 +132,8 @@ class _Game:
         effects = self.equilibrium(start, parameters).expectations @ jnp.vstack([jnp.eye(self.n), *past])
 
         def conditions(unknowns: jax.Array) -> jax.Array:
-            values, pull_back = jax.vjp(*self._rows(variables.unpack(unknowns[: self.n]), parameters))
+            steady = variables.unpack(unknowns[: self.n])
+            values, pull_back = jax.vjp(*as_function_of_columns(self.problem.equations, steady, parameters))
             return jnp.concatenate([values[:-1], pull_back(jnp.append(unknowns[self.n :], 1))[0] @ effects])
 
         guess = jnp.concatenate([variables.pack(start), jnp.zeros(len(self.problem.constraints))])

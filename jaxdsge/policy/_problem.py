@@ -8,9 +8,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
 from jaxdsge.errors import ModelError, unknown
-from jaxdsge.model.equations import Arrays, named_residuals
+from jaxdsge.model.equations import Arrays, Equations, named_residuals
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
@@ -49,6 +50,14 @@ def discount_factor(discount: Discount, parameters: Arrays) -> jax.Array:
 def read(view: Any, layout: Layout) -> dict[str, Any]:
     """The arrays behind `p` or `x.steady`."""
     return {name: view[name] for name in layout.dims}
+
+
+def as_function_of_columns(
+    equations: Equations, steady: Arrays, parameters: Arrays
+) -> tuple[Callable[[jax.Array], jax.Array], jax.Array]:
+    """The residuals as a function of one vector over `equations.columns`, and that vector at rest."""
+    point, unravel = ravel_pytree(equations.at_rest(steady))
+    return lambda columns: equations(unravel(columns), steady, parameters), point
 
 
 def is_affine(function: Callable[[jax.Array], jax.Array], point: jax.Array) -> jax.Array:

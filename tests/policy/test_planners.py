@@ -51,6 +51,7 @@ def test_only_discretion_has_an_inflation_bias(committed, discretionary):
     assert_allclose(dsge.solve(committed.set(target=2)).steady_state("pi"), 0, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["committed", "discretionary"])
 def test_the_result_is_an_ordinary_model_to_estimate(name, request):
     model = request.getfixturevalue(name)
@@ -60,6 +61,7 @@ def test_the_result_is_an_ordinary_model_to_estimate(name, request):
     assert_allclose(density(0.1)[1], (density(0.1 + 1e-5)[0] - density(0.1 - 1e-5)[0]) / 2e-5, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("planner", [policy.ramsey, policy.discretion])
 def test_without_expectations_both_are_the_linear_regulator(planner):
     """The instrument acts with a lag, on a vector with two lags, and the loss has a lag."""
@@ -134,6 +136,7 @@ def assert_matches_dynare(model, name):
     assert_allclose(solution.irf(12, variables=names), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_nonlinear_ramsey_matches_dynare():
     assert_matches_dynare(policy.ramsey(calvo, utility, "beta", **CALVO), "calvo")
 

@@ -1,0 +1,10 @@
+"""What several of the library's models need."""
+
+from typing import Any
+
+import jaxdsge as dsge
+
+
+def check_choice(option: str, value: Any, *choices: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise dsge.ModelError(f"The option '{option}' is {', '.join(choices[:-1])} or {choices[-1]}, not {value!r}.")
