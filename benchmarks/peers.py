@@ -31,7 +31,8 @@ DYNARE_MODES = {
 }
 DYNARE_LOOP = """
 verbatim;
-  xp = get_all_parameters(estim_params_, M_); bounds = prior_bounds(bayestopt_, options_.prior_trunc); base = options_;
+  xp = get_all_parameters(estim_params_, M_); bounds = prior_bounds(bayestopt_, options_.prior_trunc);
+  base = options_; base.qz_criterium = 1 - 1e-6;
   logprior = priordens(xp, bayestopt_.pshape, bayestopt_.p6, bayestopt_.p7, bayestopt_.p3, bayestopt_.p4);
   posterior = @(o) -dsge_likelihood(xp, dataset_, dataset_info, o, M_, estim_params_, bayestopt_, bounds, oo_);
   changes = {%s};
@@ -66,7 +67,7 @@ def dynare(regions: int, ours: dict[str, Any], folder: Path) -> dict[str, Any] |
         return None
     shutil.copy(FILES / "regional_nk.mod", folder)
     data = pd.read_csv(folder / "data.csv", index_col=0)
-    (folder / "series.m").write_text("".join(f"{name} = {data[name].tolist()}';\n" for name in data))
+    (folder / "observed.m").write_text("".join(f"{name} = {data[name].tolist()}';\n" for name in data))
     values = "".join(
         f"shocks; var {name[3:]}; stderr {value!r}; end;\n" if name.startswith("sd_") else f"{name} = {value!r};\n"
         for name, value in ours["parameters"].items()
@@ -74,7 +75,7 @@ def dynare(regions: int, ours: dict[str, Any], folder: Path) -> dict[str, Any] |
     text = (FILES / "estimate.mod").read_text()
     text = re.sub(r"size_1 = .*?\nvarobs .*?;", f"{values}varobs {' '.join(ours['series'])};", text, flags=re.S)
     text += "estimated_params_init(use_calibration); end;\n"
-    text += "estimation(datafile=series, mode_compute=0, mh_replic=0, nograph, plot_priors=0, cova_compute=0);\n"
+    text += "estimation(datafile=observed, mode_compute=0, mh_replic=0, nograph, plot_priors=0, cova_compute=0);\n"
     (folder / "timed.mod").write_text(text + DYNARE_LOOP % ", ".join(f"'{line}'" for line in DYNARE_MODES.values()))
     finished = common.on_one_core(["octave", "--no-gui", "--eval", f"dynare timed.mod -DN={regions} nolog"], cwd=folder)
     timed = re.findall(r"TIMED (\S+) (\S+) (\S+)", finished.stdout)

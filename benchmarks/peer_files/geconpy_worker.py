@@ -39,7 +39,7 @@ point = {
 }
 # The prior is taken off the total, so that the filter is compiled once for this check.
 value = model.compile_fn(model.logp(), mode=backend.upper())(point)
-value -= model.compile_fn(model.logp(model.free_RVs), mode="FAST_COMPILE")(point)
+value -= model.compile_fn(model.logp(model.free_RVs), mode=backend.upper())(point)
 
 started = time.perf_counter()
 compiled = nutpie.compile_pymc_model(model, backend=backend, initial_points=start, var_names=list(start))
