@@ -97,8 +97,7 @@ def nuts_timing(
     from jaxdsge.infer.chains import as_argument, take
     from jaxdsge.infer.devices import choose_hardware
     from jaxdsge.infer.metric import from_covariance
-    from jaxdsge.infer.nuts import advance
-    from jaxdsge.infer.programs import Program
+    from jaxdsge.infer.programs import nuts_program
     from jaxdsge.infer.target import Inputs, Target
     from jaxdsge.infer.warmup import placeholder
     from jaxdsge.kalman.likelihood import Likelihood
@@ -122,8 +121,7 @@ def nuts_timing(
     settings = settings._replace(metric=from_covariance(point, 1e-6 * np.eye(len(point))), early=True)
 
     start = time.perf_counter()
-    program = Program(lambda *arguments: advance(target, *arguments), hardware, bool(batch), 5)
-    run = program.lower(chains, 0, 0, settings, inputs)()
+    run = nuts_program(target, hardware, bool(batch)).lower(chains, 0, 0, settings, inputs)()
     compiling = time.perf_counter() - start
     chains, _ = run(chains, 0, 1, settings, inputs)
     start, draw, gradients = time.perf_counter(), 1, 0

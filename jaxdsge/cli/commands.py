@@ -142,7 +142,7 @@ def estimate(
         model = runs.with_study_priors(models.build_model(options, run.region), study)
         model = runs.with_fixed(model, run.fix or [], list(models.assigned(options)))
         observed = tables.read_data(model, run.region, table, series, steps)
-        runs.run(model, observed, sampler, folder, started, study=study)
+        runs.run(model, observed, sampler, folder, started, study=study, report=run.report)
 
 
 app.command()(report)

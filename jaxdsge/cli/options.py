@@ -63,6 +63,7 @@ class PreparationOptions:
 class RunOptions:
     out: Annotated[Path | None, _option(metavar="DIR", help="The run folder to write.")] = None
     overwrite: Overwrite = False
+    report: Annotated[bool, typer.Option(help="Write the plot and the report after the draws.")] = True
     region: Region = None
     fix: Annotated[list[str] | None, _model(metavar="NAME", help="Do not estimate this parameter.")] = None
 

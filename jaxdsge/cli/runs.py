@@ -68,6 +68,7 @@ def run(
     started: float,
     truth: dsge.Model | None = None,
     study: Study | None = None,
+    report: bool = True,
 ) -> None:
     """Estimate, then save and print, unless `folder` is None because another host does."""
     fit = dsge.estimate(model, table, **dataclasses.asdict(sampler), progress=folder is not None)
@@ -84,8 +85,10 @@ def run(
         print("Estimates from simulated data, beside the true values.\n")
     print_table(summary)
     print(f"\n{_verdict(fit.info, summary)}", flush=True)
-    note(f"Saved the run in {folder}. Writing its plot and report.")
-    fit._report(folder)
+    note(f"Saved the run in {folder}")
+    if report:
+        note("Writing its plot and report")
+        fit._report(folder)
     if (folder / REPORT).exists():
         note(f"Open {folder / REPORT}")
 

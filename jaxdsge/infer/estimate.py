@@ -137,7 +137,7 @@ def _sample(
     with display.stage("compile", "Compiling the gradient"):
         compiling = pool.submit(gradient_program(target, hardware.exact()).lower(state.point[0], inputs))
         sampler = pool.submit(
-            nuts_program(target, hardware).lower(as_argument(state, hardware), 0, 0, settings, inputs)
+            nuts_program(target, hardware, hardware.batched).lower(as_argument(state, hardware), 0, 0, settings, inputs)
         )
         gradient = compiling.result()
     with display.stage("mode", "Finding the mode"):

@@ -1,6 +1,7 @@
 """The two programs that a run compiles: the gradient, and a chunk of NUTS draws."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -20,8 +21,12 @@ _BY_CHAIN, _WHOLE = PartitionSpec("chain"), PartitionSpec()
 class Program:
     """A function of host arrays, compiled for `hardware`. If `batched`, the first argument is split by chain."""
 
-    def __init__(self, function: Callable[..., Any], hardware: Hardware, batched: bool, arguments: int) -> None:
-        self.hardware = hardware
+    def __init__(self, function: Callable[..., Any], hardware: Hardware, batched: bool, target: Target) -> None:
+        self.hardware, self.options = hardware, compiler_options(hardware.platform)
+        if self.options and target.likelihood.structure.variables.size > 150:
+            # Large models spend their time in matrix libraries, so unrolled loops would only slow the compiler.
+            self.options = self.options | {"xla_backend_optimization_level": 1}
+        arguments = len(inspect.signature(function).parameters)
         self.shardings: list[Any] = [SingleDeviceSharding(hardware.devices[0])] * arguments
         if batched:
             # Each device loops over its own chains' trees, and never waits for another's.
@@ -39,11 +44,10 @@ class Program:
         key = tuple(jax.tree.leaves(shapes))
         if key in self._compiled:
             return lambda: functools.partial(self._call, self._compiled[key])
-        options = compiler_options(self.hardware.platform)
         # One setting for both programs, so that the second reuses the first one's trace of the gradient.
         with self.hardware.tracing(), jax.default_matmul_precision("highest"):
             lowered = self.jitted.lower(*shapes)
-        return lambda: functools.partial(self._call, self._compiled.setdefault(key, lowered.compile(options)))
+        return lambda: functools.partial(self._call, self._compiled.setdefault(key, lowered.compile(self.options)))
 
     def _call(self, compiled: Any, *arguments: Any) -> Any:
         arguments = self.hardware.cast(arguments)
@@ -58,12 +62,12 @@ def _distribute(tree: Any, sharding: NamedSharding) -> Any:
 
 @functools.lru_cache(maxsize=8)
 def gradient_program(target: Target, hardware: Hardware) -> Program:
-    return Program(target.value_and_grad, hardware, batched=False, arguments=2)
+    return Program(functools.partial(Target.value_and_grad, target), hardware, False, target)
 
 
 @functools.lru_cache(maxsize=8)
-def nuts_program(target: Target, hardware: Hardware) -> Program:
-    return Program(functools.partial(advance, target), hardware, hardware.batched, arguments=5)
+def nuts_program(target: Target, hardware: Hardware, batched: bool) -> Program:
+    return Program(functools.partial(advance, target), hardware, batched, target)
 
 
 def objective(gradient: Callable[..., Any], inputs: Inputs) -> Objective:

@@ -15,8 +15,7 @@ import xarray as xr
 import jaxdsge as dsge
 from jaxdsge.infer.chains import as_argument
 from jaxdsge.infer.devices import Hardware, choose_hardware
-from jaxdsge.infer.nuts import advance
-from jaxdsge.infer.programs import Program, gradient_program
+from jaxdsge.infer.programs import gradient_program, nuts_program
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.infer.warmup import placeholder
 from jaxdsge.kalman.likelihood import Likelihood
@@ -34,7 +33,7 @@ def exported(model, platform, precision, solver="doubling"):
     inputs, (chains, settings) = Inputs(model._values, observations.values), placeholder(8, prior.dimension)
     programs = [
         (gradient_program(target, hardware), (chains.point[0], inputs)),
-        (Program(lambda *a: advance(target, *a), hardware, True, 5), (chains, 0, 0, settings, inputs)),
+        (nuts_program(target, hardware, True), (chains, 0, 0, settings, inputs)),
     ]
     with hardware.tracing():
         return [jax.export.export(p.jitted, platforms=[platform])(*hardware.cast(a)).mlir_module() for p, a in programs]
@@ -111,6 +110,7 @@ def test_devices_and_hosts_give_the_draws_that_threads_give(tmp_path):
     def start(name, devices, *flags):
         command = [sys.executable, "-m", "jaxdsge", "estimate", tmp_path / "ar1.py", "--data", tmp_path / "y.csv"]
         command += ["--out", tmp_path / name, "--chains", "5", "--draws", "30", "--warmup", "0", "--device", "cpu"]
+        command += ["--no-report"]
         environment = os.environ | {"XLA_FLAGS": f"--xla_force_host_platform_device_count={devices}"}
         return subprocess.Popen([*command, *flags], env=environment, text=True, stderr=subprocess.PIPE)
 

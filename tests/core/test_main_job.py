@@ -39,7 +39,7 @@ def test_sao_paulo_has_dynares_posterior(sao_paulo):
 
 
 def test_float32_has_float64s_posterior(sao_paulo, shared, tmp_path):
-    double, (single, info) = sao_paulo[0], estimate("SP", shared, tmp_path, "--precision", "float32")
+    double, (single, info) = sao_paulo[0], estimate("SP", shared, tmp_path, "--precision", "float32", "--no-report")
     assert info["precision"] == "float32"
     assert single.r_hat.max() < 1.01
     assert (abs(single["mean"] - double["mean"]) < 0.25 * double.sd).all()
@@ -47,7 +47,7 @@ def test_float32_has_float64s_posterior(sao_paulo, shared, tmp_path):
 
 @pytest.mark.parametrize("region", ["RS", "BA", "PR"])
 def test_other_states_converge_with_the_defaults(region, shared, tmp_path):
-    summary, _ = estimate(region, shared, tmp_path)
+    summary, _ = estimate(region, shared, tmp_path, "--no-report")
     assert summary.r_hat.max() < 1.01
     assert summary.ess_bulk.min() > 400
 
