@@ -71,7 +71,9 @@ def predictive(
     for ax, (row, column) in zip(map(style.styled, grid), np.ndindex(shape), strict=True):
         cell = check.isel(variable=row, statistic=column)
         draws = style.pooled(cell["simulated"])
-        heights, edges = np.histogram(draws[np.isfinite(draws)], 25)
+        draws = draws[np.isfinite(draws)]
+        # A prior's far tails would squeeze the rest into one bar.
+        heights, edges = np.histogram(draws, 25, tuple(np.quantile(draws, [0.005, 0.995])) if draws.size else None)
         bars = ax.stairs(heights, edges, fill=True, color=style.BLUE, alpha=0.55)
         line = ax.axvline(cell["observed"].item(), color=style.INK)
         _bare(ax, style.names_along(cell["simulated"], "variable")[0], str(cell["statistic"].item()))

@@ -8,14 +8,14 @@ from jaxdsge.report import style
 from jaxdsge.report.grid import MOST_PANELS, panels
 
 
-def headline_responses(fit: Fit, variables: list[str] | None = None) -> xr.DataArray:
+def headline_responses(fit: Fit) -> xr.DataArray:
     """In percent where a variable has no declared units and a positive steady state.
 
     Without a declared headline, they are the observables' responses to the first shock.
     """
     model = fit.model
     key, *names = model._note("headline") or model.shocks[:1]
-    names = variables or names or fit._grid(None, fit._data).coords["variable"]
+    names = names or fit._grid(None, fit._data).coords["variable"]
     while len(names) > 1 and len(model._structure.variables.positions(names)) > MOST_PANELS:
         names = names[:-1]
     shock = model.shocks[model._structure.shocks.positions([key])[0]]
@@ -35,7 +35,3 @@ def responses_figure(responses: xr.DataArray, note: str = "", columns: int | Non
     width = int(10 * figure.get_figwidth())
     figure.suptitle("\n".join(style.plain(text, width) for text in (title, note) if text), fontsize=11.5)
     return figure
-
-
-def headline_figure(fit: Fit, note: str = "") -> Figure:
-    return responses_figure(headline_responses(fit), note)
