@@ -102,7 +102,7 @@ def geconpy(python: str, backends: list[str], ours: dict[str, Any], folder: Path
     modes = []
     for backend in backends:
         job = {"backend": backend, "data": str(folder / "data.csv"), "parameters": ours["parameters"]}
-        (folder / "job.json").write_text(json.dumps(job | {"warmup": 400, "draws": 600}))
+        (folder / "job.json").write_text(json.dumps(job | {"warmup": 300, "draws": 400}))
         modes.append(common.last_json(common.on_one_core([python, FILES / "geconpy_worker.py", folder / "job.json"])))
     return fastest("gEconpy", modes, ours) | {"ess_per_second": max(mode["ess_per_second"] for mode in modes)}
 
