@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from jaxdsge.cli.multipliers import multipliers
 from jaxdsge.cli.options import (
     ClusterOptions,
     Json,
@@ -146,3 +147,4 @@ def estimate(
 
 
 app.command()(report)
+app.command()(multipliers)

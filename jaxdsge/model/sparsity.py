@@ -40,7 +40,7 @@ def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.
 def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray]:
     name, params = eqn.primitive.name, eqn.params
     if name in _ELEMENTWISE:
-        return [np.logical_or.reduce(np.broadcast_arrays(*masks))]
+        return [np.asarray(np.logical_or.reduce(np.broadcast_arrays(*masks)))]
     if name in _REDUCTIONS:
         return [masks[0].any(axis=tuple(params["axes"]))]
     if name in _CALLS:
