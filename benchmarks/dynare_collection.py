@@ -113,7 +113,7 @@ def compare(mod: Path, cache: Path | None) -> tuple[str, str]:
     try:
         model = dsge.load_model(mod)
         solution = dsge.solve(model)
-        steady, responses = solution.steady_state().to_series(), solution.irf(20)
+        steady, responses = solution.steady_state().to_series(), solution.irf(20) if model.shocks else None
     except dsge.DSGEError as error:
         return "refused", str(error).splitlines()[0]
     except Exception as error:

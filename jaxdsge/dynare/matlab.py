@@ -27,7 +27,8 @@ _CHANGES = re.compile(
 
 
 def run_matlab(program: Program, statement: Statement) -> None:
-    for part in filter(None, Cursor(tokenise(statement.code, statement.line), statement.line).split(";")):
+    code = re.sub(r"\.([*/^])", r"\1", statement.code)  # of single numbers, a.*b is a*b
+    for part in filter(None, Cursor(tokenise(code, statement.line), statement.line).split(";")):
         for cursor in filter(None, part.split(",")):
             if not _evaluated(program, cursor):
                 _skip(program, Cursor(cursor.tokens, statement.line), statement.line)
@@ -66,24 +67,27 @@ def _skip(program: Program, cursor: Cursor, line: Line) -> None:
     elif first in _CLOSERS and program.open_blocks:
         program.open_blocks.pop()
     cursor.accept(*_PREFIXES)
-    tokens = cursor.tokens[cursor.position :]
+    tokens = [token for token in cursor.tokens[cursor.position :] if token.kind != "string"]
+    if not tokens:
+        return
     texts = [token.text for token in tokens]
     # A break where two words meet shows the assignment in `if a M_.params(1) = 2`.
-    code = re.sub(r" (?=\W)|(?<=[^\w)]) ", "", " ".join(t.text for t in tokens if t.kind != "string")).replace(" ", ";")
-    is_script = len(tokens) == 1 and tokens[0].kind == "name" and first not in (*_OPENERS, *_CLOSERS, *_LOADERS)
-    is_script = is_script and not (first in _HARMLESS or first in program.workspace or first.endswith("_"))
-    if _CHANGES.search(code) or is_script or first == "run" or _calls_a_writer(program, texts):
+    code = re.sub(r" (?=\W)|(?<=[^\w)]) ", "", " ".join(texts)).replace(" ", ";")
+    known = texts[0] in (*_CLOSERS, *_LOADERS, *_HARMLESS, *program.workspace) or texts[0].endswith("_")
+    is_script = texts[0] == "run" or (len(texts) == 1 and texts[0].isidentifier() and not known)
+    restores = texts[0] == "load" and re.search(r"_results|M_", cursor.text())
+    if _CHANGES.search(code) or is_script or restores or _calls_a_writer(program, texts):
         raise line.error(
             "This line is MATLAB, which is not run, and it could change the model's values. Assign them in the "
             "file as numbers or formulas, or remove the line if it changes none."
         )
-    if first in _LOADERS:
+    if texts[0] in _LOADERS:
         program.loaded = line
         program.workspace.clear()
-    elif "=" in texts:
-        targets = [token.text for token in tokens[: texts.index("=")] if token.kind == "name"]
-        single = first not in ("[", *_OPENERS, "elseif")
-        program.workspace |= dict.fromkeys(targets[:1] if single else targets, line)
+    elif "=" in texts or code.endswith(("++", "--")):
+        names = [token.text for token in tokens[: [*texts, "="].index("=")] if token.kind == "name"]
+        several = texts[0] in ("[", "elseif", "case", *_OPENERS)
+        program.workspace |= dict.fromkeys(names if several else names[:1], line)
 
 
 def _calls_a_writer(program: Program, names: list[str]) -> bool:

@@ -40,18 +40,22 @@ def read_sample(
     origin, first, count = table.attrs["origin"], settings["first_obs"], settings["nobs"]
     if (needed := first - 1 + (count or 1)) > len(table):
         raise DataError(f"first_obs and nobs in the model's file need {needed} periods; the data have {len(table)}.")
-    steps = [f"rows {first} to {needed if count else len(table)}"] if first > 1 or count else []
     table = table.iloc[first - 1 : needed if count else None]
+    steps: list[dict[str, Any]] = []
+    if first > 1 or count:
+        steps.append({"step": "sample", "first_obs": first, "nobs": len(table)})
     if settings["take_logs"]:
         if negative := [name for name in table if (table[name] <= 0).any()]:
             raise DataError(
                 f"loglinear takes the data's logarithms, but {listing(negative)} is not positive. If the data are "
                 "logarithms already, add the option logdata."
             )
-        table, steps = np.log(table), [*steps, "logarithms"]
+        table, steps = np.log(table), [*steps, {"step": "log", "series": list(table)}]
     if settings["prefilter"]:
-        table, steps = table - table.mean(), [*steps, "means removed"]
+        table, steps = table - table.mean(), [*steps, {"step": "demean", "series": list(table)}]
     if steps:
-        logging.getLogger("jaxdsge").info("The data, as the model's file asks: %s.", ", ".join(steps))
+        words = {"sample": f"{len(table)} periods from row {first}", "log": "logarithms", "demean": "means removed"}
+        done = listing(words[step["step"]] for step in steps)
+        logging.getLogger("jaxdsge").info("The data, as the model's file asks: %s.", done)
     table.attrs["origin"] = origin | {"preparation": [*origin.get("preparation", []), *steps]}
     return table

@@ -38,8 +38,19 @@ def test_the_regional_models_file_gives_its_reference_posterior(shared):
     model, data = dsge.load_estimation(folder / "estimate.mod", folder / "reference" / "sp_observables.csv")
     model = model.set(reference["parameters"])
     value, gradient = jax.value_and_grad(dsge.log_likelihood)(model, data)
-    assert float(value + dsge.log_prior(model)) == pytest.approx(reference["log_posterior"], abs=1e-6)
+    assert float(value) == pytest.approx(reference["log_likelihood"], abs=1e-6)
+    assert float(dsge.log_prior(model)) == pytest.approx(reference["log_prior"], abs=1e-8)
     assert {name: float(gradient.parameters[name]) for name in model.priors} == pytest.approx(reference["gradient"])
+
+
+@pytest.mark.slow
+def test_a_run_of_a_file_has_its_report_and_loads_without_the_file(write, command, tmp_path):
+    path = write(f"{PRIORS}estimation(datafile=simulated, first_obs=2, prefilter=1, presample=1);")
+    pd.DataFrame({"y": np.random.default_rng(0).normal(size=40)}).to_csv(tmp_path / "simulated.csv", index=False)
+    command("estimate", path, "--out", tmp_path / "run", "--chains", 1, "--draws", 20, "--warmup", 20)
+    assert "sample, demean" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    path.unlink()
+    assert dsge.load_run(tmp_path / "run").model.filtering == dsge.Filtering(presample=1, first_period=2, demeaned=True)
 
 
 def test_an_estimation_stands_where_it_is_written_and_at_its_start(write):

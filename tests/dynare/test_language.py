@@ -61,12 +61,15 @@ def test_optimal_policy_has_the_textbook_response_to_a_cost_push(load, command):
 
 
 @pytest.mark.slow
-def test_the_shared_models_match_their_references(shared):
-    references = [path for path in sorted(shared.glob("models/*/reference/*.json")) if '"irf"' in path.read_text()]
+@pytest.mark.parametrize("name", ["closed_nk", "monetary_search", "regional_nk", "fiscal_union", "currency_union"])
+def test_the_shared_models_match_their_references(shared, name):
+    references = [
+        path for path in sorted(shared.glob(f"models/{name}/reference/*.json")) if '"irf"' in path.read_text()
+    ]
     references = [
         (path, found) for path in references if "defines" in (found := json.loads(path.read_text()))["source"]
     ]
-    assert len(references) > 20
+    assert references
     for path, reference in references:
         macros, values = (
             {name: float(value) for name, value in (text.split("=") for text in reference["source"][key])}
@@ -103,7 +106,7 @@ def test_what_differs_from_the_files_request_is_a_warning(load, text, warning):
 
 
 def test_assignments_follow_dynare(load):
-    text = "data = 2;\nhomotopy_setup; b, 0, -data^-1^2; end; steady; a = b*pi; stoch_simul; a = 1;"
+    text = "data = 4./2.^1;\nhomotopy_setup; b, 0, -data^-1^2; end; steady; a = b*pi; stoch_simul; a = 1;"
     assert dict(load(text).parameters) == {"a": -math.pi / 4, "b": -0.25, "sd_e": 1}
 
 
@@ -129,6 +132,8 @@ def test_set_leaves_derived_parameters_and_says_so(write, command):
         ("if a > 0, set_param_value('b', 0.1); end", "could change the model's values"),
         ("[x, M_.Sigma_e] = deal(1, 2);", "could change the model's values"),
         ("options_.lik_init = 2;", "could change the model's values"),
+        ("load theirs_results", "could change the model's values"),
+        ("try my_calibration; end", "could change the model's values"),
         ("my_calibration;", "could change the model's values"),
         ("x = 0.1;\nx = fzero(@f, 1);\nb = x;", "'x' may come from a statement that is not run"),
         ("x = 0.1;\nload values\nb = x;", "'x' may come from a statement that is not run"),
