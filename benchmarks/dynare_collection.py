@@ -3,8 +3,9 @@
     python benchmarks/dynare_collection.py FOLDER [--cache DIR] [--only PATTERN]
 
 Both take a file as it stands at its first computation. The errors are the largest differences in the steady
-state and in 20 periods of responses, relative to the value where that exceeds one. The exit status is 1 if
-any file gives a traceback or a wrong number. Needs Dynare under Octave. The folder is never written to.
+state and in 20 periods of responses, relative to the value where that exceeds one. Dynare's steady-state
+search is tightened, since by default it stops at errors near 1e-5. The exit status is 1 if any file gives a
+traceback or a wrong number. Needs Dynare under Octave. The folder is never written to.
 """
 
 import argparse
@@ -33,6 +34,7 @@ FORESIGHT = re.compile(
     r"(?m)^\s*(?:perfect_foresight_\w+|simul|rplot)\b[^;]*;"
 )  # Dynare cannot mix it with stoch_simul
 OPTIONS = "order=1, irf=20, irf_plot_threshold=0, nograph, noprint, nomoments, periods=0"
+ACCURACY = "options_.solve_tolf = 1e-10; options_.solve_tolx = 1e-12; options_.dynatol.f = 1e-10;"
 DUMP = """
 verbatim;
   if info(1), error('no solution: code %d', info(1)); end
@@ -83,9 +85,9 @@ def run_dynare(mod: Path) -> dict:
             text = expanded_copy(mod, folder)
             first = next((match for match in COMPUTATION.finditer(text) if match[1]), None)
             command = first[1] if first and first[1].endswith("policy") else "stoch_simul"
-            kept = KEPT_OPTIONS.findall(first[2]) if first and first[1] != "estimation" else []
+            kept = KEPT_OPTIONS.findall(first[2]) if first else []
             text = text[: first.start()] if first else FORESIGHT.sub("", text)
-            (folder / mod.name).write_text(f"{text}\n{command}({', '.join([OPTIONS, *kept])});\n{DUMP}")
+            (folder / mod.name).write_text(f"{text}\n{ACCURACY}\n{command}({', '.join([OPTIONS, *kept])});\n{DUMP}")
             output = octave(f"dynare {mod.name} nolog nograph", folder, 90)
         except subprocess.SubprocessError as error:
             return {"error": type(error).__name__}

@@ -198,4 +198,5 @@ def _notes(program: Program, file: str, unread: list[Statement]) -> list[str]:
     if unread:
         commands = dict.fromkeys("assignments" if s.word == ASSIGNMENT else s.word for s in unread)
         items.append(f"all from line {line_ranges([unread[0].line], file)} on ({', '.join(commands)})")
-    return [f"{file}: not run: {'; '.join(items)}."] * bool(items)
+    logs = [f"{file} asks for loglinear: every variable is its logarithm, in the steady state too."]
+    return [f"{file}: not run: {'; '.join(items)}."] * bool(items) + logs * program.loglinear

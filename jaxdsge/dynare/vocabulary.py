@@ -79,7 +79,7 @@ IDLE_OPTIONS = _words(
     nocorr nodecomposition nofunctions nomoments nograph graph nodisplay graph_format noprint print tex
     conditional_variance_decomposition contemporaneous_correlation spectral_density hp_ngrid
     filtered_theoretical_moments_grid solve_algo aim_solver dr qz_criterium qz_zero_threshold maxit solve_maxit
-    discretionary_tol planner_discount_latex_name conf_sig drop dirname plot_priors optim smoother forecast
+    discretionary_tol planner_discount_latex_name conf_sig dirname plot_priors optim smoother forecast
     bayesian_irf moments_varendo filtered_vars filter_step_ahead filter_covariance filter_decomposition
     smoothed_state_uncertainty selected_variables_only consider_all_endogenous consider_only_observed
     consider_all_endogenous_and_auxiliary nodiagnostic sub_draws kalman_tol diffuse_kalman_tol riccati_tol
@@ -87,6 +87,6 @@ IDLE_OPTIONS = _words(
     rescale_prediction_error_covariance analytic_derivation analytic_derivation_mode cova_compute silent_optimizer
     huge_number mcmc_jumping_covariance use_penalized_objective_for_hessian no_posterior_kernel_density taper_steps
     geweke_interval brooks_gelman_plotrows additional_optimizer_steps smoother_redux mode_compute scale_file
-    no_init_estimation_check_first_obs noconstant constant updated_covariance"""
+    no_init_estimation_check_first_obs noconstant constant updated_covariance simul_algo linear simul"""
 )
 IDLE_PREFIXES = ("mh_", "mode_check", "posterior_", "load_", "lyapunov", "sylvester", "dr_", "raftery_lewis")
