@@ -100,7 +100,7 @@ def test_it_recovers_its_parameters_and_multipliers_from_simulated_data():
     values = {"rho_g": 0.9, "alpha": 0.68, "nu": 1.4, "eta": 1.5, "phi_h": 0.78, "phi_pi": 1.6, "phi_y": 0.35}
     values |= {"sd_e_h": 0.015, "sd_e_f": 0.007}
     truth = dsge.solve(build().set(values))
-    fit = dsge.estimate(build(), simulated_sample(truth.model, 200), chains=2, draws=1000, seed=0)
+    fit = dsge.estimate(build(), simulated_sample(truth.model, 200), chains=2, draws=1000, target_accept=0.95)
     summary = fit.summary().loc[list(values)]
     assert (abs(summary["mean"] - list(values.values())) < 3 * summary["sd"]).all()
     assert (summary["sd"][["rho_g", "alpha", "phi_h"]] < 0.04).all()  # the priors' are 0.07 and more
