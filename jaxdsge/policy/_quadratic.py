@@ -42,7 +42,7 @@ def covariance(
     T = jnp.sqrt(discount) * (jnp.pad(source @ rule.G, ((0, 0), (0, len(held)))) + shift)
     R = source @ rule.H @ factor
 
-    def double(carry: Any, periods: jax.Array) -> Any:
+    def double(carry: Any, periods: Any) -> Any:
         # Once only unit roots are left in Tᵏ, more terms would add nothing but their rounding errors.
         total, power = carry
         square = power @ power

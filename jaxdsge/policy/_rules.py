@@ -105,7 +105,7 @@ def _bounds(layout: Layout, coefficients: str | Iterable[str] | Mapping[str, Bou
     if not isinstance(coefficients, Mapping):
         names = coefficients.replace(",", " ").split() if isinstance(coefficients, str) else coefficients
         coefficients = dict.fromkeys(names, (None, None))
-    bounds = {}
+    bounds: dict[str, tuple[float, float]] = {}
     for name, pair in coefficients.items():
         try:
             low, high = (float(far if end is None else end) for end, far in zip(pair, (-np.inf, np.inf), strict=True))
