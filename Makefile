@@ -11,12 +11,14 @@ demo: $(VENV)/.installed
 
 install: $(VENV)/.installed
 
-# These tests mostly compile small programs and run them once, so they skip the optimiser. The slow ones do not.
+# Tests mostly compile small programs and run them once, so they skip XLA's optimiser. The whole runs do not.
+PYTEST := JAX_DISABLE_MOST_OPTIMIZATIONS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --dist loadfile
+
 test: $(VENV)/.installed-dev
-	JAX_DISABLE_MOST_OPTIMIZATIONS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile -m "not slow" $(TESTS)
+	$(PYTEST) -n auto --maxprocesses 4 -m "not slow" $(TESTS)
 
 test-slow: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile -m slow $(TESTS)
+	$(PYTEST) -n 2 -m slow $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

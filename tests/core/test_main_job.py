@@ -15,9 +15,13 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 
 
+def as_a_user(**variables):
+    return os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0"} | variables
+
+
 def estimate(region, shared, folder, *flags):
     command = ["estimate", "regional_nk", "--region", region, "--from", shared / "data", "--out", folder, *flags]
-    subprocess.run([sys.executable, "-m", "jaxdsge", *command], check=True, cwd=ROOT)
+    subprocess.run([sys.executable, "-m", "jaxdsge", *command], check=True, cwd=ROOT, env=as_a_user())
     return pd.read_csv(folder / "summary.csv", index_col="parameter"), json.loads((folder / "run.json").read_text())
 
 
@@ -66,7 +70,7 @@ def test_the_demo_runs_when_installed_outside_the_checkout(origin, tmp_path):
     subprocess.run([*pip, "install", *offline, "--target", tmp_path / "site", source], check=True)
 
     def run(*command):
-        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        environment = as_a_user(PYTHONPATH=str(tmp_path / "site"))
         return subprocess.check_output([sys.executable, *command], cwd=tmp_path, env=environment, text=True)
 
     assert run("-c", "import jaxdsge; print(jaxdsge.__file__)").startswith(str(tmp_path))
