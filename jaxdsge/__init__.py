@@ -20,7 +20,7 @@ _HOMES = {
     "Model": "model.model",
     "Filtering": "model.filtering",
     "Numerical": "model.steady",
-    **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform"], "model.priors"),
+    **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform", "Weibull"], "model.priors"),
     "Pooled": "model.pooled",
     **dict.fromkeys(["load_estimation", "load_model"], "loading"),
     "Status": "solver.status",
@@ -65,6 +65,7 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.model.priors import Normal as Normal
     from jaxdsge.model.priors import RootInvGamma as RootInvGamma
     from jaxdsge.model.priors import Uniform as Uniform
+    from jaxdsge.model.priors import Weibull as Weibull
     from jaxdsge.model.steady import Numerical as Numerical
     from jaxdsge.solver.status import Status as Status
 else:

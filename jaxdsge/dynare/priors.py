@@ -19,6 +19,7 @@ _FAMILIES: dict[str, type[priors.Prior]] = {
     "inv_gamma_pdf": priors.RootInvGamma,
     "inv_gamma1_pdf": priors.RootInvGamma,
     "inv_gamma2_pdf": priors.InvGamma,
+    "weibull_pdf": priors.Weibull,
 }
 FLAT_RANGE = 100  # times the starting value, or one: how far a flat prior reaches where it has no bound
 

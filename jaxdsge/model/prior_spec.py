@@ -20,6 +20,7 @@ _FAMILIES: dict[str, Any] = {
     "inv_gamma": priors.InvGamma,
     "root_inv_gamma": priors.RootInvGamma,
     "uniform": priors.Uniform,
+    "weibull": priors.Weibull,
     "pooled": Pooled,
 }
 

@@ -89,6 +89,15 @@ def test_a_shifted_prior_has_its_mean_and_its_support():
     assert prior._quantile(np.array([0, 0.3, 1])) == pytest.approx(reference.ppf([0, 0.3, 1]))
 
 
+def test_a_weibull_prior_has_its_moments_and_its_density(load):
+    model = load("estimated_params; b, weibull_pdf, 0.5, 0.2; end;")
+    scale, shape = model.priors["b"]._shapes()
+    reference = stats.weibull_min(shape, scale=scale)
+    assert (reference.mean(), reference.std()) == pytest.approx((0.5, 0.2))
+    assert model.priors["b"]._quantile(0.3) == pytest.approx(reference.ppf(0.3))
+    assert float(dsge.log_prior(model)) == pytest.approx(reference.logpdf(0.25))
+
+
 def test_a_sheet_and_a_range(write, tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         (2 * DATA).to_excel(book, sheet_name="first", index=False)
