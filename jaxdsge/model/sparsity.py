@@ -42,7 +42,8 @@ def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray
     if name in _ELEMENTWISE:
         return [np.asarray(np.logical_or.reduce(np.broadcast_arrays(*masks)))]
     if name in _REDUCTIONS:
-        return [masks[0].any(axis=tuple(params["axes"]))]
+        either: Any = masks[0].any(axis=tuple(params["axes"]))
+        return [either]
     if name in _CALLS:
         inner = params.get("jaxpr") or params["call_jaxpr"]
         return dependence(getattr(inner, "jaxpr", inner), masks, width)
