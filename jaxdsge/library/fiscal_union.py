@@ -5,6 +5,7 @@ regional one holds home (h), then foreign (f). See docs/library/fiscal_union.md.
 """
 
 import dataclasses
+import logging
 from typing import Any
 
 import jax
@@ -233,6 +234,11 @@ def model(
         raise dsge.ModelError(f"The policy {policy} needs fixed capital and sticky prices.")
     if free_utilisation and capital != "regional":
         raise dsge.ModelError("The option 'free_utilisation' needs capital=regional.")
+    if policy == "nominal_rate":
+        logging.getLogger("jaxdsge").warning(
+            "Under a constant nominal rate, aggregate responses have no meaning where the parameter `den` is not "
+            "positive, as at the default rho_g: the aggregate multiplier is then infinite. Relative ones still hold."
+        )
     variant = Variant(preferences, capital, policy, flexible_prices, balanced_budget, published, free_utilisation)
     regional = REGIONAL | {"fixed": {}, "regional": CAPITAL | UTILISATION, "firm": CAPITAL}[capital]
     investment = {
