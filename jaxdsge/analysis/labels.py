@@ -27,6 +27,8 @@ class Grid(NamedTuple):
 
 def _listed(layout: Layout, names: Names) -> list[str]:
     chosen = list(layout.dims) if names is None else [names] if isinstance(names, str) else list(names)
+    if not layout.dims:
+        raise DSGEError(f"The model has no {layout.kind}s.")
     if not chosen:
         raise DSGEError(f"No {layout.kind} is named. Leave the argument out to get them all.")
     return list(dict.fromkeys(chosen))

@@ -232,6 +232,7 @@ def model(
         shocks=NATIONAL_SHOCKS | {f"{name}[region]": sd for name, sd in REGIONAL_SHOCKS.items()},
         parameters=parameters,
         steady_state=steady_state,
+        filtering=dsge.Filtering(start="stationary"),
         observables=OBSERVABLES,
         measurement_errors={"growth_obs": 0.7} if measurement_error else {},
         priors=priors,

@@ -26,8 +26,14 @@ def _expand(structure: Structure, parameters: Arrays) -> tuple[SteadyState, jax.
     return steady, structure.steady_state.residuals(steady.variables, steady.parameters), expansion, scaled
 
 
+@functools.partial(jax.jit, static_argnums=0)
+def _scaled_system(structure: Structure, parameters: Arrays) -> System:
+    """Compiled apart from the residuals, which a large model takes as long again to compile."""
+    return _expand(structure, parameters)[3]
+
+
 def roots(structure: Structure, parameters: Arrays) -> Schur:
-    return schur(_expand(structure, parameters)[3], plan(structure.equations).indices)
+    return schur(_scaled_system(structure, parameters), plan(structure.equations).indices)
 
 
 def held_names(structure: Structure, indices: Sequence[int], flat: bool = False) -> list[str]:
