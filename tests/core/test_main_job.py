@@ -76,7 +76,7 @@ def test_the_demo_runs_when_installed_outside_the_checkout(origin, tmp_path):
     assert run("-c", "import jaxdsge; print(jaxdsge.__file__)").startswith(str(tmp_path))
     output = run(tmp_path / "site/bin/jaxdsge", "demo", "--draws", "200")
     assert "simulated data" in output
-    rows = [line.split() for line in output.splitlines() if len(line.split()) == 8]
+    rows = [line.split() for line in output.split("\n\n")[1].splitlines()]
     table = pd.DataFrame(rows[1:], columns=rows[0]).set_index("parameter").astype(float)
     assert len(table) == 27
     assert (abs(table["mean"] - table["true"]) < 3.5 * table.sd).all()
