@@ -1,3 +1,5 @@
+import gc
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,3 +22,13 @@ def private_cache_and_no_network(tmp_path_factory):
         patch.setenv("JAXDSGE_SGS_URL", "nowhere")
         patch.setenv("JAXDSGE_IBGE_URL", "nowhere")
         yield
+
+
+@pytest.fixture(autouse=True)
+def forget_compiled_programs():
+    """Each compiled kernel takes memory maps, and Linux ends a process that reaches 65,530 of them."""
+    yield
+    maps = Path("/proc/self/maps")
+    if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > 20_000:
+        sys.modules["jax"].clear_caches()
+        gc.collect()
