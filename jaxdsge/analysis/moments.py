@@ -16,6 +16,7 @@ from jaxdsge.analysis.points import Points
 from jaxdsge.analysis.responses import propagate
 from jaxdsge.errors import DSGEError, whole_number
 from jaxdsge.model.structure import Structure
+from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linalg import lyapunov
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
@@ -57,7 +58,7 @@ def _without_unit_roots(form: Form, kept: tuple[int, ...]) -> tuple[Form, jax.Ar
     """The stationary part of the kept variables, and which of them have another part."""
     G, H, T, R = form
     shape = jax.ShapeDtypeStruct(T.shape, T.dtype)
-    unit = jax.pure_callback(_unit_root_projector, shape, jax.lax.stop_gradient(T), vmap_method="sequential")
+    unit = on_host(_unit_root_projector, shape, jax.lax.stop_gradient(T))
 
     # A variable drifts if the unit roots' part of some response, G Tᵏ Π R, is not zero.
     def step(part: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:

@@ -11,6 +11,7 @@ from jax import lax
 
 from jaxdsge.kalman.filter import Step, forward, stack_periods
 from jaxdsge.kalman.statespace import StateSpace
+from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linalg import lyapunov, solve, stein
 from jaxdsge.solver.status import CUT_OFF
 
@@ -37,7 +38,7 @@ def _inverse_within(matrix: jax.Array, projector: jax.Array) -> jax.Array:
 def _unit_root_projector(transition: jax.Array) -> jax.Array:
     """The orthogonal projector W on the space that the unit roots of T span, by LAPACK on the host."""
     shape = jax.ShapeDtypeStruct(transition.shape, transition.dtype)
-    return jax.pure_callback(_schur_projector, shape, transition, vmap_method="sequential")
+    return on_host(_schur_projector, shape, transition)
 
 
 @_unit_root_projector.defjvp

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import scipy.linalg
 
+from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linearise import Indices, System, selector
 from jaxdsge.solver.status import CUT_OFF, Status, Verdict
 
@@ -59,13 +60,13 @@ def schur(system: System, indices: Indices) -> Schur:
     return result._replace(policy=np.linalg.solve(Z[:ns, :ns].T, Z[ns:, :ns].T).T, status=Status.OK)
 
 
-def _on_host(indices: Indices, system: System) -> tuple[np.ndarray, np.ndarray]:
-    result = schur(jax.tree.map(np.asarray, system), indices)
+def _policy(indices: Indices, system: System) -> tuple[np.ndarray, np.ndarray]:
+    result = schur(system, indices)
     return result.policy.astype(system.B.dtype), np.int32(result.status)  # type: ignore[return-value]
 
 
 def qz(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
     """Y in f(t) = Y s(t-1), through a callback."""
     shapes = (jax.ShapeDtypeStruct(tuple(map(len, indices)), system.B.dtype), jax.ShapeDtypeStruct((), np.int32))
-    policy, status = jax.pure_callback(functools.partial(_on_host, indices), shapes, system, vmap_method="sequential")
+    policy, status = on_host(functools.partial(_policy, indices), shapes, system)
     return policy, Verdict(status == Status.OK.value, status)

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -205,3 +209,17 @@ def test_float32_gives_no_wrong_verdict_outside_its_band(root, status):
                 np.testing.assert_allclose(found, G, atol=1e-2)
     assert set(verdicts) <= {status, Status.BREAKDOWN}
     assert verdicts.count(status) >= 45
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs to pin a process to one core")
+def test_a_large_callback_does_not_deadlock_on_one_core():
+    code = """
+import os
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+import jax, numpy as np
+from jaxdsge.solver.host import on_host
+a = np.arange(600 * 600, dtype="float32").reshape(600, 600)
+turn = jax.jit(lambda a: on_host(np.fliplr, jax.ShapeDtypeStruct(a.shape, a.dtype), a @ np.eye(600, dtype=a.dtype)))
+print(all(np.array_equal(turn(jax.device_put(a)), a[:, ::-1]) for _ in range(20)))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120).strip() == "True"
