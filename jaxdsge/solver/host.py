@@ -19,7 +19,7 @@ def on_host(function: Callable[[Any], Any], results: Any, argument: Any) -> Any:
 
     def call(pieces: list[list[Any]]) -> Any:
         arrays = [np.concatenate(own).reshape(shape) for own, shape in zip(pieces, shapes, strict=True)]
-        return function(tree.unflatten(arrays))
+        return function(jax.tree.unflatten(tree, arrays))
 
     pieces = [jnp.split(jnp.ravel(leaf), list(range(_PIECE, leaf.size, _PIECE))) for leaf in leaves]
     return jax.pure_callback(call, results, pieces, vmap_method="sequential")
