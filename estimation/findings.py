@@ -21,7 +21,7 @@ def falls(fit: dsge.Fit) -> xr.Dataset:
     """Output's peak response to 100 basis points a year, in %, and its five-year sum, in % of a year's output."""
     irf = fit.irf(20, shocks="eM", variables=["Y", "YN"], percent=True, impact={"rate_obs": 0.25})
     irf = irf.squeeze("shock", drop=True)
-    return xr.Dataset({"peak": dsge.peak(irf).drop_vars("period"), "cumulative": irf.sum("period") / 4})
+    return xr.Dataset({"peak": dsge.peak(irf).drop_vars("period"), "cumulative": irf.sum("period", skipna=False) / 4})
 
 
 def interval(draws: xr.DataArray) -> str:
@@ -39,7 +39,7 @@ def by_region(result: xr.Dataset) -> None:
         rows.append(
             [region, *(cell for key in own for cell in (interval(own[key]), f"{(own[key] < nation[key]).mean():.2f}"))]
         )
-    rows.append(["Brazil", interval(nation.peak), "", interval(nation.cumulative), ""])
+    rows.append(["Brazil", interval(nation.peak), "", interval(nation["cumulative"]), ""])
     print_table(["region", "peak", "P(larger than Brazil's)", "cumulative", "P(larger than Brazil's)"], rows)
 
 
