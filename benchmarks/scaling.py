@@ -80,7 +80,9 @@ def plot(results: dict[str, Any]) -> Figure:
         for colour, ((regions, solver), rows) in zip(common.COLOURS, groups, strict=False):
             time_axes.loglog(rows[key], rows.ms, "o-", color=colour, label=f"{regions} regions, {solver}")
             memory_axes.semilogx(rows[key], rows.peak_gb, "o-", color=colour)
-        memory_axes.set(ylim=(0, 1.2 * max(row["peak_gb"] for row in results[key])), ylabel="peak memory of the process, GB")
+        memory_axes.set(
+            ylim=(0, 1.2 * max(row["peak_gb"] for row in results[key])), ylabel="peak memory of the process, GB"
+        )
     stage_memory.set_ylabel("working memory, MB")
     across = [("regions", table.regions), *((k, [row[k] for row in results[k]]) for k in ("quarters", "batch"))]
     for top, bottom, (label, ticks) in zip(figure.axes[:3], figure.axes[3:], across, strict=True):
