@@ -38,8 +38,10 @@ def responses(
 
 def _impacts(structure: Structure, rule: Rule, shocks: tuple[int, ...], variable: int) -> jax.Array:
     """One variable's move on impact, by shock; zero where that is rounding error."""
-    impact = rule.H @ rule.factor[:, np.array(shocks)]
-    return jnp.where(jnp.abs(impact[variable]) > 1e-12 * jnp.abs(impact).max(axis=0), impact[variable], 0)
+    impact = rule.H[: len(rule.steady)] @ rule.factor[:, np.array(shocks)]
+    # Relative to the levels: a marginal utility of 1e14 must not make every other move look like rounding.
+    size = jnp.abs(impact) / jnp.maximum(jnp.abs(rule.steady), 1)[:, None]
+    return jnp.where(size[variable] > 1e-12 * size.max(axis=0), impact[variable], 0)
 
 
 class Responses(Points):

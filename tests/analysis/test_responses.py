@@ -78,3 +78,13 @@ def test_the_prior_is_cut_to_where_the_model_is_stable(model):
     assert draws.attrs["rejected"] == pytest.approx(0.5, abs=0.04)
     with pytest.raises(dsge.SolveError, match="Only 0 of"):
         dsge.sample_prior(model, {"rho": dsge.Uniform(lower=2, upper=3)}, draws=5)
+
+
+def test_a_huge_variable_does_not_hide_the_impact_on_another():
+    model = dsge.Model(
+        lambda x, e, p: [x.r - e.m, x.big / 1e14 - 1 - x.r],
+        variables="r big",
+        shocks={"m": 0.01},
+        steady_state=lambda p: {"r": 0.0, "big": 1e14},
+    )
+    assert dsge.solve(model).irf(1, variables="r", impact={"r": 0.25}).item() == pytest.approx(0.25)
