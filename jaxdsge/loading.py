@@ -68,7 +68,6 @@ class Source:
         self.name, self.filename = path.stem, str(path)
         self.factory: Callable[..., Model]
         self.origin: dict[str, Any]
-        self.frozen: dict[str, list[str]] = {}  # by parameter, the values that a Dynare file computed from it
         if path.suffix == ".py":
             self.factory, checksum = _run_file(path)
             self.origin = {"file": path.name, "sha256": checksum}
@@ -85,7 +84,6 @@ class Source:
         lines = expand(split_lines(decode(content), path.name), path.parent, macros)
         reading = read_model(lines, path, estimating)
         reading.report()
-        self.frozen = reading.frozen
         self.origin = {
             "file": path.name,
             "sha256": hashlib.sha256(content).hexdigest(),

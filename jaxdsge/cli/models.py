@@ -13,7 +13,6 @@ import platformdirs
 from jaxdsge.cli.options import ModelOptions
 from jaxdsge.cli.printing import note
 from jaxdsge.data import regions
-from jaxdsge.dynare.modfile import frozen_warning
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
 from jaxdsge.loading import Source
 from jaxdsge.model.model import Model
@@ -42,8 +41,6 @@ def build_model(options: ModelOptions, region: str | None, estimating: bool = Tr
         model = _for_regions(model, dict(shares))
     values = _read_parameters(options.params, model) if options.params else {}
     model = model.set(values).set(assigned(options))
-    if stale := frozen_warning(source.frozen, [*values, *assigned(options)]):
-        warnings.warn(stale, DSGEWarning, stacklevel=2)
     sizes = set(model._structure.parameters.positions(["size"])) if _regional(model, "size") else set()
     if shares is None and sizes - set(model._structure.parameters.positions([*values, *assigned(options)])):
         warnings.warn(

@@ -4,7 +4,6 @@ import dataclasses
 import logging
 import math
 import warnings
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,13 +19,13 @@ from jaxdsge.dynare.source import Line, line_ranges
 from jaxdsge.dynare.statements import ASSIGNMENT, Statement, split_statements
 from jaxdsge.errors import DSGEWarning, ModelError, listing
 from jaxdsge.model.filtering import Filtering
+from jaxdsge.model.frozen import frozen_warning
 from jaxdsge.model.model import Model
 
 
 class Reading(NamedTuple):
     model: Model
     sample: dict[str, Any]  # the settings of `read_sample`
-    frozen: dict[str, list[str]]  # by parameter, those that were computed from it and do not follow it
     notes: list[str]
     cautions: list[str]
 
@@ -35,17 +34,6 @@ class Reading(NamedTuple):
             logging.getLogger("jaxdsge").warning("%s", note)
         for caution in self.cautions:
             warnings.warn(caution, DSGEWarning, stacklevel=2)
-
-
-def frozen_warning(frozen: Mapping[str, list[str]], moved: Iterable[str]) -> str:
-    """Empty unless a value that was computed from one of `moved` stays behind."""
-    moved = list(moved)
-    causes = [name for name in moved if set(frozen.get(name, ())) - set(moved)]
-    stale = dict.fromkeys(follower for name in causes for follower in frozen[name] if follower not in moved)
-    return (
-        f"The file computes {listing(stale)} once, from {listing(causes)}. As in Dynare, such a value is frozen and "
-        "does not follow. To make it follow, write its formula in the model block."
-    ) * bool(stale)
 
 
 def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Reading:
@@ -86,7 +74,7 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
     model, frozen = _build(calibration, filtering, Path(file).stem)
     notes = _notes(program, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
     cautions = [*program.cautions, frozen_warning(frozen, model.priors)]
-    return Reading(model, sample, frozen, notes, [caution for caution in cautions if caution])
+    return Reading(model._with(frozen=frozen), sample, notes, [caution for caution in cautions if caution])
 
 
 def _refuse_neighbour(program: Program, file: str, ending: str, advice: str) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
@@ -10,8 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdsge.errors import ModelError, unknown
+from jaxdsge.errors import DSGEWarning, ModelError, unknown
 from jaxdsge.model.filtering import Filtering
+from jaxdsge.model.frozen import Frozen, frozen_warning
 from jaxdsge.model.steady import Numerical
 from jaxdsge.model.structure import Structure
 
@@ -24,6 +26,7 @@ class _Declaration:
     arguments: Mapping[str, Any]
     structure: Structure
     origin: Mapping[str, Any] | None = None  # the library name or the file that `load_model` built it from
+    frozen: Frozen = dataclasses.field(default_factory=dict)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -156,8 +159,8 @@ class Model:
 
         It works under `jit`, `grad` and `vmap`, and the result shares this model's compiled code.
         """
-        structure, new = self._structure, dict(self._values)
-        for key, value in {**(values or {}), **named}.items():
+        structure, new, given = self._structure, dict(self._values), {**(values or {}), **named}
+        for key, value in given.items():
             name, at, _ = structure.parameters.select(key)
             if name in structure.derived:
                 raise ModelError(f"'{name}' is derived from other parameters. Set those instead.")
@@ -172,7 +175,14 @@ class Model:
                 new[name].flags.writeable = False
             else:
                 new[name] = jnp.asarray(new[name]).at[at].set(value)
+        self._warn_of_frozen(given)
         return self.tree_unflatten(self._declaration, (new,))
+
+    def _warn_of_frozen(self, moved: Iterable[str]) -> None:
+        """A parameter that has a prior got this warning along with it."""
+        unwarned = {name: stale for name, stale in self._declaration.frozen.items() if name not in self._note("priors")}
+        if message := frozen_warning(unwarned, moved):
+            warnings.warn(message, DSGEWarning, stacklevel=3)
 
     def replace(self, **changes: Any) -> "Model":
         """This model with other arguments, such as `observables` or `measurement_errors`.
@@ -183,10 +193,13 @@ class Model:
         for key in changes:
             if key not in arguments:
                 raise ModelError(unknown("argument", key, arguments))
+        frozen = {} if changes.keys() & {"equations", "parameters"} else self._declaration.frozen
+        if frozen:
+            self._warn_of_frozen(changes.get("priors") or ())
         if not changes.keys() & _STRUCTURAL:
             model = copy.copy(self)
             model._declare(self._structure, arguments | changes)
-            return model._from(self._declaration.origin)
+            return model._with(origin=self._declaration.origin, frozen=frozen)
         model = Model(**arguments | changes)
         old, new = self._structure, model._structure
         redeclared = {name for key in changes for name in _declared_by(new, key)}
@@ -196,10 +209,13 @@ class Model:
                     model = model.set({name: value})
                 elif not np.array_equal(value, old.parameters.conform(name, old.defaults[name])):
                     raise ModelError(f"The value set for '{name}' does not fit the new dimensions. Set it after.")
-        return model._from(None if changes.keys() & _DEFINING else self._declaration.origin)
+        return model._with(origin=None if changes.keys() & _DEFINING else self._declaration.origin, frozen=frozen)
+
+    def _with(self, **notes: Any) -> "Model":
+        return self.tree_unflatten(dataclasses.replace(self._declaration, **notes), (self._values,))
 
     def _from(self, origin: Mapping[str, Any] | None) -> "Model":
-        return self.tree_unflatten(dataclasses.replace(self._declaration, origin=origin), (self._values,))
+        return self._with(origin=origin)
 
     def __repr__(self) -> str:
         structure = self._structure
