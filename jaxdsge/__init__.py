@@ -26,6 +26,7 @@ _HOMES = {
     "Status": "solver.status",
     **dict.fromkeys(["Solution", "solve"], "analysis.solution"),
     **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "infer.density"),
+    **dict.fromkeys(["check", "Checkup"], "infer.checks.checkup"),
     "estimate": "infer.estimate",
     "Fit": "infer.fit",
     "load_run": "infer.load",
@@ -47,6 +48,8 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.analysis.solution import solve as solve
     from jaxdsge.analysis.summaries import difference as difference
     from jaxdsge.analysis.summaries import peak as peak
+    from jaxdsge.infer.checks.checkup import Checkup as Checkup
+    from jaxdsge.infer.checks.checkup import check as check
     from jaxdsge.infer.comparison import compare as compare
     from jaxdsge.infer.density import log_likelihood as log_likelihood
     from jaxdsge.infer.density import log_posterior as log_posterior

@@ -1,11 +1,16 @@
 """What this computer has, and how to compile for it."""
 
+import contextlib
 import functools
 import os
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import jax
 import psutil
+import scipy.linalg  # noqa: F401  (loads the BLAS that JAX calls, so that its threads can be limited)
+from threadpoolctl import threadpool_limits
 
 from jaxdsge.errors import DSGEError
 
@@ -18,6 +23,17 @@ _CPU_OPTIONS = {
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def workers() -> Iterator[Executor]:
+    """A thread for each core. Compiled calls release the interpreter, so this works once JAX has started."""
+    pool = ThreadPoolExecutor(cores())
+    try:
+        with threadpool_limits(1):
+            yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @functools.cache

@@ -6,7 +6,7 @@ import itertools
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,6 +17,7 @@ from jaxdsge.cli.options import (
     ModelOptions,
     Overwrite,
     PreparationOptions,
+    ProblemOptions,
     Region,
     RunOptions,
     SamplerOptions,
@@ -25,9 +26,9 @@ from jaxdsge.cli.options import (
     TableOptions,
     with_groups,
 )
-from jaxdsge.cli.printing import note
+from jaxdsge.cli.printing import note, noting_warnings
 from jaxdsge.cli.report import report
-from jaxdsge.cli.study import apply_study, read_study
+from jaxdsge.cli.study import Study, apply_study, read_study
 from jaxdsge.errors import DSGEError
 from jaxdsge.infer.folder import claimed
 
@@ -57,7 +58,7 @@ def demo(
         models.keep_compiled_programs()
         model = sao_paulo_model()
         truth = model.set(TRUE_VALUES)
-        runs.run(model, simulated_sample(truth), sampler, folder, started, truth=truth)
+        runs.run(model, simulated_sample(truth), sampler, folder, started, RunOptions(), truth=truth)
 
 
 @app.command()
@@ -113,12 +114,46 @@ def evaluate(
     results.show_evaluation(model, tables.read_data(model, region, table, series, steps), solver, as_json)
 
 
+def _study(context: typer.Context, options: ModelOptions, *groups: Any) -> Study | None:
+    """If MODEL is a study file, it fills in the options that the command line left out."""
+    note(f"Loading {options.model}")
+    if not options.model.lower().endswith(".toml"):
+        return None
+    given = {name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"}
+    apply_study(study := read_study(Path(options.model)), [options, *groups], given)
+    return study
+
+
+@app.command()
+@with_groups
+def check(
+    context: typer.Context,
+    options: ModelOptions,
+    problem: ProblemOptions,
+    table: TableOptions,
+    series: SeriesOptions,
+    steps: PreparationOptions,
+    quick: Annotated[bool, typer.Option("--quick", help="Leave out the whole prior and identification.")] = False,
+    solver: Solver = "doubling",
+    as_json: Json = False,
+) -> None:
+    """Say what would go wrong in an estimation. MODEL may also be a study file, STUDY.toml."""
+    sampler = SamplerOptions(solver=solver)
+    study = _study(context, options, problem, table, series, steps, sampler, RunOptions())
+    from jaxdsge.cli import results, runs
+
+    with noting_warnings() as noted:
+        model, observed = runs.read_problem(options, problem, table, series, steps, study)
+    results.show_checks(model, observed, noted, quick, sampler.solver or solver, as_json)
+
+
 @app.command()
 @with_groups
 def estimate(
     context: typer.Context,
     options: ModelOptions,
     run: RunOptions,
+    problem: ProblemOptions,
     table: TableOptions,
     series: SeriesOptions,
     steps: PreparationOptions,
@@ -127,23 +162,15 @@ def estimate(
 ) -> None:
     """Sample the posterior with NUTS, and save a run folder. MODEL may also be a study file, STUDY.toml."""
     started = time.perf_counter()
-    note(f"Loading {options.model}")
-    study = read_study(Path(options.model)) if options.model.lower().endswith(".toml") else None
-    if study:
-        given = {
-            name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
-        }
-        apply_study(study, [options, run, table, series, steps, sampler], given)
+    study = _study(context, options, run, problem, table, series, steps, sampler)
     if run.out is None:
         raise DSGEError("Name a folder for the run, as in --out runs/first.")
-    from jaxdsge.cli import models, runs, tables
+    from jaxdsge.cli import runs
 
-    with claimed(run.out, run.overwrite) if runs.join_cluster(cluster) else contextlib.nullcontext() as folder:
-        models.keep_compiled_programs()
-        model = runs.with_study_priors(models.build_model(options, run.region), study)
-        model = runs.with_fixed(model, run.fix or [], list(models.assigned(options)))
-        observed = tables.read_data(model, run.region, table, series, steps)
-        runs.run(model, observed, sampler, folder, started, study=study, report=run.report)
+    with claimed(run.out, run.overwrite, run.resume) if runs.join_cluster(cluster) else contextlib.nullcontext():
+        with noting_warnings() as noted:
+            model, observed = runs.read_problem(options, problem, table, series, steps, study)
+        runs.run(model, observed, sampler, run.out.expanduser(), started, run, noted, study)
 
 
 app.command()(report)

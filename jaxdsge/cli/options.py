@@ -63,7 +63,12 @@ class PreparationOptions:
 class RunOptions:
     out: Annotated[Path | None, _option(metavar="DIR", help="The run folder to write.")] = None
     overwrite: Overwrite = False
+    resume: Annotated[bool, _option("--resume", help="Continue the folder's run, or take it to more --draws.")] = False
     report: Annotated[bool, typer.Option(help="Write the plot and the report after the draws.")] = True
+
+
+@dataclasses.dataclass
+class ProblemOptions:
     region: Region = None
     fix: Annotated[list[str] | None, _model(metavar="NAME", help="Do not estimate this parameter.")] = None
 
@@ -72,12 +77,18 @@ class RunOptions:
 class SamplerOptions:
     """Named as `estimate` names them."""
 
-    chains: Annotated[int, _sampler(help="Chains, run in parallel.")] = 4
-    draws: Annotated[int, _sampler(help="Draws a chain, after warm-up.")] = 1000
-    warmup: Annotated[int, _sampler(help="Warm-up draws a chain.")] = 250
-    seed: Annotated[int, _sampler(help="The same seed gives the same draws.")] = 0
-    target_accept: Annotated[float, _sampler(help="Nearer to 1 gives fewer divergences.")] = 0.8
-    solver: Solver = "doubling"
+    chains: Annotated[int | None, _sampler(show_default="4", help="Chains, run in parallel.")] = None
+    draws: Annotated[
+        int | None, _sampler(show_default="1000, or more until they converge", help="Draws a chain, after warm-up.")
+    ] = None
+    warmup: Annotated[int | None, _sampler(show_default="250", help="Warm-up draws a chain.")] = None
+    seed: Annotated[int | None, _sampler(show_default="0", help="The same seed gives the same draws.")] = None
+    target_accept: Annotated[
+        float | None, _sampler(show_default="0.8", help="Nearer to 1 gives fewer divergences.")
+    ] = None
+    solver: Annotated[
+        str | None, _sampler(show_default="doubling", metavar="qz|doubling", help="How to solve the model.")
+    ] = None
     device: Annotated[str | None, _hardware(metavar="cpu|gpu|tpu", help="By default, JAX's own.")] = None
     precision: Annotated[str | None, _hardware(metavar="float64|float32", help="A TPU implies float32.")] = None
 

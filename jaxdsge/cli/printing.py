@@ -1,9 +1,13 @@
 """Results go to standard output; progress, notes and warnings to standard error."""
 
+import contextlib
 import json
 import sys
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
+
+from jaxdsge.errors import DSGEWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,6 +15,22 @@ if TYPE_CHECKING:
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Warnings are shown as ever, and ours are listed too."""
+    noted: list[str] = []
+    show = warnings.showwarning
+
+    def show_and_note(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
+        show(message, category, *rest, **named)
+        if issubclass(category, DSGEWarning):
+            noted.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_and_note
+        yield noted
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxdsge.cli.printing import note
+from jaxdsge.infer.folder import claimed
 
 
 def report(
@@ -23,4 +24,5 @@ def report(
     keep_compiled_programs()
     fit = load_run(folder, model)
     note("Writing the report")
-    print(write_report(fit, folder))
+    with claimed(folder, overwrite=True):
+        print(write_report(fit, folder))

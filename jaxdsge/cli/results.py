@@ -1,4 +1,4 @@
-"""What `solve` and `evaluate` print."""
+"""What `solve`, `evaluate` and `check` print."""
 
 import math
 import warnings
@@ -11,7 +11,7 @@ import xarray as xr
 
 import jaxdsge as dsge
 from jaxdsge.analysis.history import STEADY
-from jaxdsge.cli.printing import print_json, print_table
+from jaxdsge.cli.printing import note, print_json, print_table
 from jaxdsge.errors import listing
 from jaxdsge.infer.record import by_flat_name
 from jaxdsge.kalman.observations import observe
@@ -92,3 +92,24 @@ def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json
     print()
     index = pd.Index(prior.labelled, name="parameter")
     return print_table(pd.DataFrame({"value": values, "d log likelihood": slopes}, index))
+
+
+def show_checks(
+    model: dsge.Model, table: pd.DataFrame, noted: list[str], quick: bool, solver: str, as_json: bool
+) -> None:
+    """`noted` are the warnings that reading the model and the data gave, which have been shown."""
+    note("Checking")
+    checkup = dsge.check(model, table, quick=quick, solver=solver)
+    count = len(noted) + len(checkup.warnings)
+    if as_json:
+        print_json({"errors": checkup.errors, "warnings": [*noted, *checkup.warnings], "facts": checkup.facts})
+    else:
+        print(*(f"{name:<16}{facts}" for name, facts in checkup.facts.items()), sep="\n", flush=True)
+    for text in checkup.warnings:
+        note(f"Warning: {text}")
+    if checkup.errors:
+        raise dsge.DSGEError(checkup.errors[0])
+    if not as_json:
+        print(
+            f"\nThe estimation can start, with {count} warning{'s' * (count > 1)}." if count else "\nNothing is wrong."
+        )

@@ -1,7 +1,7 @@
 """What `estimate` and `demo` do around the API: the hosts, the folder, the table and the plot."""
 
 import dataclasses
-import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,23 @@ import jax
 import pandas as pd
 
 import jaxdsge as dsge
-from jaxdsge.cli.options import ClusterOptions, SamplerOptions
+from jaxdsge.cli import models, tables
+from jaxdsge.cli.options import (
+    ClusterOptions,
+    ModelOptions,
+    PreparationOptions,
+    ProblemOptions,
+    RunOptions,
+    SamplerOptions,
+    SeriesOptions,
+    TableOptions,
+)
 from jaxdsge.cli.printing import note, print_table
 from jaxdsge.cli.study import Study
 from jaxdsge.errors import DSGEError, ModelError, listing
-from jaxdsge.infer.folder import REPORT
+from jaxdsge.infer import estimate
+from jaxdsge.infer.folder import CHECKPOINT, REPORT
+from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.record import by_flat_name
 from jaxdsge.model.joint_prior import joint_prior
 from jaxdsge.model.prior_spec import from_spec
@@ -60,23 +72,44 @@ def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge
     return model
 
 
+def read_problem(
+    options: ModelOptions,
+    problem: ProblemOptions,
+    table: TableOptions,
+    series: SeriesOptions,
+    steps: PreparationOptions,
+    study: Study | None,
+) -> tuple[dsge.Model, pd.DataFrame]:
+    """The model with its priors, and its data."""
+    models.keep_compiled_programs()
+    model = with_study_priors(models.build_model(options, problem.region), study)
+    model = with_fixed(model, problem.fix or [], list(models.assigned(options)))
+    return model, tables.read_data(model, problem.region, table, series, steps)
+
+
 def run(
     model: dsge.Model,
     table: pd.DataFrame,
     sampler: SamplerOptions,
-    folder: Path | None,
+    folder: Path,
     started: float,
-    truth: dsge.Model | None = None,
+    options: RunOptions,
+    noted: Sequence[str] = (),
     study: Study | None = None,
-    report: bool = True,
+    truth: dsge.Model | None = None,
 ) -> None:
-    """Estimate, then save and print, unless `folder` is None because another host does."""
-    fit = dsge.estimate(model, table, **dataclasses.asdict(sampler), progress=folder is not None)
-    if folder is None:
+    """Estimate. The first host also saves and prints."""
+    first_host = jax.process_index() == 0
+    origin = {"file": study.path.name, "sha256": study.sha256} if study else None
+    job = estimate.Job(folder, options.resume, Progress(first_host, started), noted, origin)
+    try:
+        fit = estimate.run(model, table, None, job, **dataclasses.asdict(sampler))
+    except KeyboardInterrupt:
+        if truth is None and (folder / CHECKPOINT).exists():
+            note(f"\nInterrupted. The draws so far are in {folder}: the same command with --resume continues.")
+        raise
+    if not first_host:
         return
-    fit._info["seconds"]["total"] = time.perf_counter() - started  # with the imports and the data
-    fit._info["study"] = study and {"file": study.path.name, "sha256": study.sha256}
-    fit._write(folder)
     summary = fit.summary().drop(columns="ess_tail")
     if truth is not None:
         layout = model._structure.parameters
@@ -86,7 +119,7 @@ def run(
     print_table(summary)
     print(f"\n{_verdict(fit.info, summary)}", flush=True)
     note(f"Saved the run in {folder}")
-    if report:
+    if options.report:
         note("Writing its plot and report")
         fit._report(folder)
     if (folder / REPORT).exists():

@@ -1,6 +1,7 @@
 """Advancing all chains: each in a thread on a CPU, or as one batched program over devices."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from typing import Any
 
@@ -47,27 +48,25 @@ class Runner:
         # Shorter chunks for larger models keep progress and Ctrl-C prompt. The draws do not depend on them.
         self.chunk = int(np.clip(100_000 // variables**2, 1, CHUNK))
 
-    def __call__(self, chains: Chain, first: int, count: int, settings: Settings) -> tuple[Chain, Draw]:
-        """The chains after `count` more draws, and those draws, by chain."""
-        size = len(chains.index)
-        groups = [chains] if self.hardware.batched else [take(chains, [i]) for i in range(size)]
-        chunks: list[list[Draw]] = [[] for _ in groups]
+    def __call__(self, chains: Chain, first: int, count: int, settings: Settings) -> Iterator[tuple[Chain, Draw]]:
+        """`count` more draws. Whenever every chain has another chunk: the chains after it, and its draws by chain."""
+        groups = [chains] if self.hardware.batched else [take(chains, [i]) for i in range(len(chains.index))]
+        ready: list[deque[tuple[Chain, Draw]]] = [deque() for _ in groups]
 
-        def step(group: int) -> int:
-            done = len(chunks[group]) * self.chunk
-            length, members = min(self.chunk, count - done), len(groups[group].index)
-            state = as_argument(groups[group], self.hardware)
-            result = self.advance(state, first + done, length, settings, self.inputs)
-            groups[group], draws = take(result, slice(members) if self.hardware.batched else None)
-            chunks[group].append(take(draws, np.s_[:, :length]))
-            return members * length
+        def step(group: int, state: Chain, done: int) -> tuple[int, Chain, int, Draw]:
+            length = min(self.chunk, count - done)
+            result = self.advance(as_argument(state, self.hardware), first + done, length, settings, self.inputs)
+            state, draws = take(result, slice(len(state.index)) if self.hardware.batched else None)
+            return group, state, done + length, take(draws, np.s_[:, :length])
 
         # Chains queue for the cores chunk by chunk, so that any number of them keeps all cores busy.
-        running = {self.pool.submit(step, group): group for group in range(len(groups))}
+        running = {self.pool.submit(step, group, state, 0) for group, state in enumerate(groups)}
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                self.report(future.result())
-                if len(chunks[group := running.pop(future)]) * self.chunk < count:
-                    running[self.pool.submit(step, group)] = group
-        results = zip(groups, map(join, chunks), strict=True)
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *results)
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            for group, state, done, draws in (future.result() for future in finished):
+                if done < count:
+                    running.add(self.pool.submit(step, group, state, done))
+                ready[group].append((state, draws))
+                self.report(draws.steps.size)
+            while all(ready):
+                yield jax.tree.map(lambda *leaves: np.concatenate(leaves), *(queue.popleft() for queue in ready))

@@ -26,6 +26,12 @@ def summarise(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
 
 
+def more_draws_would_help(values: np.ndarray) -> bool:
+    """Whether the chains fall short of the limits, but are not so far apart that they will never meet."""
+    bulk, tail, r_hat = ess_and_r_hat(values)
+    return bool(r_hat.max() < 1.2 and (r_hat.max() >= R_HAT_LIMIT or min(bulk.min(), tail.min()) < LEAST_ESS))
+
+
 def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior) -> list[str]:
     """Each reason to doubt the sample, with what to do about it."""
     findings = []
@@ -43,27 +49,10 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior)
             f"{listing((f'{name} ({value:.0f})' for name, value in low.items()), 5)}. Their means and intervals "
             "are imprecise. Ask for more draws."
         )
-    if diverged := int(draws.diverging.sum()):
-        findings.append(
-            f"{diverged} of {draws.diverging.size} draws ({draws.diverging.mean():.2%}) diverged: the sampler met "
-            "a sharp bend, or the edge of the region where the model has one stable solution. "
-            + (
-                "So few rarely matter; a higher target acceptance, such as 0.9, may remove them."
-                if draws.diverging.mean() < 0.005
-                else "The estimates may be biased. Raise the target acceptance, to 0.95 say, or keep the priors "
-                "away from that edge."
-            )
-        )
     if (saturated := np.mean(draws.steps >= 2**MAX_TREE_DEPTH - 1)) > 0.05:
         findings.append(
             f"{saturated:.0%} of the draws stopped at the longest path allowed, so the chains move slowly. Some "
             "parameters may be barely identified; tighten their priors or fix them."
-        )
-    if laplace.flat.size:
-        findings.append(
-            f"At the mode, the posterior is flat or not concave along {heaviest(laplace.flat, prior.coordinates)}: "
-            "the data do not pin that direction down, or the mode lies on an edge. The sampler started from the "
-            "prior's spread there."
         )
     for share, message in _missed_modes(draws, laplace, prior):
         if share >= 0.05:

@@ -1,58 +1,41 @@
-"""An estimation from end to end: compile, find the mode, warm up, sample, judge."""
+"""An estimation from end to end: check, sample, judge, save."""
 
 import contextlib
 import dataclasses
+import os
 import warnings
-from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
-import scipy.linalg  # noqa: F401  (loads the BLAS that JAX calls, so that its threads can be limited)
-from jax.experimental import multihost_utils
-from threadpoolctl import threadpool_limits
 
-from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, whole_number
-from jaxdsge.infer import diagnostics, record
+from jaxdsge.errors import DSGEError, DSGEWarning
+from jaxdsge.infer import checkpoint, diagnostics, geometry, record
 from jaxdsge.infer import precision as float32
-from jaxdsge.infer.chains import Runner, as_argument
-from jaxdsge.infer.devices import Hardware, choose_hardware
+from jaxdsge.infer.checks.quick import quick_checks
+from jaxdsge.infer.devices import choose_hardware
 from jaxdsge.infer.fit import Fit
+from jaxdsge.infer.folder import claimed
 from jaxdsge.infer.groups import groups
-from jaxdsge.infer.laplace import Laplace, find_mode
-from jaxdsge.infer.metric import from_covariance
-from jaxdsge.infer.nuts import Draw, Settings
-from jaxdsge.infer.programs import gradient_program, nuts_program, objective
+from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.progress import Progress
-from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.infer.warmup import placeholder, scatter, warm_up
-from jaxdsge.kalman.likelihood import Likelihood
-from jaxdsge.kalman.observations import observe
-from jaxdsge.machine import cores, require_memory
-from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.infer.resume import require_same_inputs, require_same_settings, saved_run
+from jaxdsge.infer.sampling import Sample, sample
+from jaxdsge.infer.schedule import Schedule
+from jaxdsge.machine import require_memory, workers
 from jaxdsge.model.model import Model
 
 
-@dataclasses.dataclass(frozen=True)
-class Schedule:
-    chains: int
-    draws: int
-    warmup: int
-    seed: int
-    target_accept: float
+class Job(NamedTuple):
+    """The circumstances of a run, which do not shape its draws."""
 
-    def __post_init__(self) -> None:
-        for name, least in [("chains", 1), ("draws", 4), ("warmup", 0), ("seed", 0)]:
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
-        if not (isinstance(self.target_accept, float) and 0 < self.target_accept < 1):
-            raise DSGEError(f"`target_accept` must lie between 0 and 1, not {self.target_accept!r}.")
-
-
-class Sample(NamedTuple):
-    draws: Draw
-    laplace: Laplace
-    rounding_error: float | None  # of float32, over the draws
+    folder: Path | None  # claimed already, by the first host
+    resume: bool
+    display: Progress
+    earlier_warnings: Sequence[str] = ()  # shown already, as the model and the data were read
+    study: dict[str, str] | None = None
 
 
 def estimate(
@@ -60,116 +43,113 @@ def estimate(
     data: Any,
     priors: Mapping[str, Any] | None = None,
     *,
-    chains: int = 4,
-    draws: int = 1000,
-    warmup: int = 250,
-    seed: int = 0,
-    solver: str = "doubling",
-    target_accept: float = 0.8,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    seed: int | None = None,
+    solver: str | None = None,
+    target_accept: float | None = None,
     device: str | None = None,
     precision: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
     progress: bool = True,
 ) -> Fit:
     """Sample the posterior of the parameters that have a prior, with NUTS. The others keep their values.
 
     data: a DataFrame or a dict of arrays, matched to the observables by name, with NaN where missing.
     priors: by parameter. They replace the model's own; amend those with `model.priors | {...}`.
-    draws, warmup: for each chain. The same `seed` gives the same draws on the same machine and versions.
-    solver: "doubling" or "qz".
-    target_accept: nearer to one gives smaller steps and fewer divergences.
+    chains: 4 if left out.
+    draws: for each chain. If left out, 1000, and up to 8000 if the chains need them to converge.
+    warmup: for each chain. If left out, 250, or 1000 if the posterior has several modes.
+    seed: 0 if left out. The same seed gives the same draws on the same machine and versions.
+    solver: "doubling", the default, or "qz".
+    target_accept: nearer to one gives smaller steps and fewer divergences. If left out, 0.8, or 0.95
+        if the posterior has several modes.
     device: "cpu", "gpu" or "tpu"; by default JAX's own. The chains are spread over all such devices.
     precision: "float64", or "float32", which a TPU implies.
+    out: a run folder, to save in as the run goes; at the end also its `report`. It must hold no files, unless:
+    resume: continue the run in `out`, or take it to more `draws`. Settings that are left out are that run's.
+    overwrite: replace the run in `out`.
 
-    Each reason to doubt the result is a `DSGEWarning`, and stays in `Fit.warnings`.
+    The quick part of `check` comes first. Each reason to doubt the result is a `DSGEWarning`, and stays in
+    `Fit.warnings`.
     """
-    display = Progress(progress)
-    schedule = Schedule(chains, draws, warmup, seed, target_accept)
-    hardware = choose_hardware(device, precision)
-    prior = joint_prior(model._structure, model.priors if priors is None else priors)
-    if not prior.dimension:
-        raise ModelError("No parameter has a prior, so there is nothing to estimate. Give the model `priors`.")
-    floats = 4 * chains * (draws + warmup) * (2 * prior.dimension + 6)
-    require_memory(floats, "These draws", "Ask for fewer chains or draws.")
-    model = model if priors is None else model.replace(priors=priors)
-    observations = observe(model, data)
-    target = Target(Likelihood.of(model._structure, observations, solver, hardware.precision), prior)
-
-    with _workers() as pool:
-        sample = _sample(target, Inputs(model._values, observations.values), schedule, hardware, display, pool)
-
-    tree = groups(prior, model._structure.variables, sample.draws, observations)
-    table = diagnostics.summarise(sample.draws.values, prior.labelled)
-    findings = diagnostics.judge(table, sample.draws, sample.laplace, prior)
-    if sample.rounding_error is not None and sample.rounding_error > float32.TOLERANCE:
-        findings.append(float32.too_large(sample.rounding_error, "over the posterior"))
-    info = {
-        **record.of_inputs(model, observations, getattr(data, "attrs", {}).get("origin")),
-        **dataclasses.asdict(schedule),
-        **hardware.describe(),
-        **target.likelihood.describe(),
-        **record.of_results(prior, sample.draws, sample.laplace),
-        "float32_error": sample.rounding_error,
-        "warnings": findings,
-        "seconds": {**display.seconds, "total": display.elapsed()},
-    }
-    fit = Fit(model, tree, record.plain(info))
-    for finding in findings:
-        warnings.warn(finding, DSGEWarning, stacklevel=2)
+    if out is None and (resume or overwrite):
+        raise DSGEError("`resume` and `overwrite` are about a run folder. Name it in `out`.")
+    settings = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed, "target_accept": target_accept}
+    folder, writes = None if out is None else Path(out).expanduser(), jax.process_index() == 0
+    with claimed(folder, overwrite, resume) if folder and writes else contextlib.nullcontext():
+        job = Job(folder, resume, Progress(progress))
+        fit = run(model, data, priors, job, solver=solver, device=device, precision=precision, **settings)
+        if folder and writes and report:
+            fit._report(folder)
     return fit
 
 
-@contextlib.contextmanager
-def _workers() -> Iterator[Executor]:
-    """A thread for each core. Compiled calls release the interpreter, so this works once JAX has started."""
-    pool = ThreadPoolExecutor(cores())
-    try:
-        with threadpool_limits(1):
-            yield pool
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+def run(
+    model: Model,
+    data: Any,
+    priors: Mapping[str, Any] | None,
+    job: Job,
+    solver: str | None,
+    device: str | None,
+    precision: str | None,
+    **settings: Any,
+) -> Fit:
+    """`estimate`, up to the saving of the draws."""
+    schedule, display = Schedule().amended(**settings), job.display
+    saved = saved_run(job.folder) if job.folder and job.resume else None
+    if saved:
+        require_same_settings(saved, solver=solver, precision=precision, **settings)
+        schedule, display.earlier = saved.state.schedule.amended(**settings), saved.record["seconds"]
+        solver, precision = saved.record["solver"], saved.record["precision"]
+    hardware = choose_hardware(device, precision)
+    with warnings.catch_warnings(record=True, action="always", category=DSGEWarning) as caught:
+        problem = Problem.of(model, data, priors, "doubling" if solver is None else solver, hardware.precision)
+    prior, draws_at_most = problem.prior, schedule.rounds[-1] + (schedule.settled(True).warmup or 0)
+    require_memory(
+        4 * schedule.chains * draws_at_most * (2 * prior.dimension + 6), "These draws", "Ask for fewer chains or draws."
+    )
+    info = record.of_inputs(problem.model, problem.data, getattr(data, "attrs", {}).get("origin"))
+    info = record.plain(info | {"study": job.study} | hardware.describe() | problem.target.likelihood.describe())
+    if saved:
+        require_same_inputs(saved, info)
+    with display.stage("compile", "Checking the model and the data"):
+        doubts = [str(warning.message) for warning in caught if warning.category is DSGEWarning]
+        doubts += [text for outcome in quick_checks(problem) for text in outcome.warnings]
+    _warn(doubts)
+
+    folder = job.folder if jax.process_index() == 0 else None
+    with workers() as pool:
+        with checkpoint.keeping(folder, lambda: info | {"seconds": display.seconds}) as keep:
+            result = sample(
+                problem.target, problem.inputs, schedule, hardware, display, pool, saved and saved.state, keep
+            )
+        state, draws = result.state, result.state.draws
+        info |= dataclasses.asdict(state.schedule) | {"draws": state.kept, "float32_error": result.rounding_error}
+        info = record.plain(info | record.of_results(prior, draws, state.laplace))
+        fit = Fit(problem.model, groups(prior, model._structure.variables, draws, problem.data), info, state)
+        findings = _judge(problem, result, fit, pool)
+    info |= {"warnings": [*job.earlier_warnings, *doubts, *findings], "seconds": display.seconds}
+    if folder:
+        fit._write(folder)
+    _warn(findings)
+    return fit
 
 
-def _sample(
-    target: Target, inputs: Inputs, schedule: Schedule, hardware: Hardware, display: Progress, pool: Executor
-) -> Sample:
-    chains, dimension, seed = schedule.chains, target.prior.dimension, schedule.seed
-    state, settings = placeholder(chains, dimension)
-    with display.stage("compile", "Compiling the gradient"):
-        compiling = pool.submit(gradient_program(target, hardware.exact()).lower(state.point[0], inputs))
-        sampler = pool.submit(
-            nuts_program(target, hardware, hardware.batched).lower(as_argument(state, hardware), 0, 0, settings, inputs)
-        )
-        gradient = compiling.result()
-    with display.stage("mode", "Finding the mode"):
-        laplace = find_mode(target, gradient, inputs, seed, pool)
-        exact = objective(gradient, inputs)
-        state = scatter(exact, laplace.mode, laplace.covariance, chains, seed)
-        mode, covariance, state = _agree((laplace.mode, laplace.covariance, state), hardware)
-    single = None
-    if hardware.precision == "float32":
-        with display.stage("compile", "Checking float32"):
-            single = objective(gradient_program(target, hardware.local()).lower(mode, inputs)(), inputs)
-            points = np.random.default_rng([seed, 2]).multivariate_normal(mode, covariance, float32.POINTS)
-            error = _agree(float32.rounding_error(single, exact, np.vstack([mode, points])), hardware)
-        if error > float32.TOLERANCE:
-            raise DSGEError(float32.too_large(error, "near the mode"))
-        state = state._replace(potential=np.array([single(point)[0] for point in state.point]))
-    with display.stage("compile", "Compiling the sampler"):
-        variables = target.likelihood.structure.variables.size
-        run = Runner(sampler.result(), inputs, hardware, pool, variables, display.advance)
-    with display.stage("warmup", "Warming up", chains * schedule.warmup):
-        settings = Settings(seed, from_covariance(mode, covariance), schedule.target_accept, False, False)
-        state, settings = warm_up(run, state, schedule.warmup, settings)
-    with display.stage("sampling", f"Sampling {chains} x {schedule.draws}", chains * schedule.draws):
-        _, draws = run(state, schedule.warmup, schedule.draws, settings)
-    if single is None:
-        return Sample(draws, laplace, None)
-    points = draws.point.reshape(-1, dimension)[:: max(1, chains * schedule.draws // float32.POINTS)]
-    return Sample(draws, laplace, float32.rounding_error(single, exact, points))
+def _judge(problem: Problem, result: Sample, fit: Fit, pool: Executor) -> list[str]:
+    draws, laplace, gradient = result.state.draws, result.state.laplace, result.gradient
+    findings = diagnostics.judge(fit.summary(), draws, laplace, problem.prior)
+    findings += geometry.divergences(problem.target, gradient, problem.inputs, laplace.covariance, draws, pool)
+    findings += geometry.at_the_mode(problem.prior, gradient, problem.inputs, laplace.peak.point, draws, pool)
+    if result.rounding_error is not None and result.rounding_error > float32.TOLERANCE:
+        findings.append(float32.too_large(result.rounding_error, "over the posterior"))
+    return findings
 
 
-def _agree(tree: Any, hardware: Hardware) -> Any:
-    """The first host's values on every host, whose own may differ by rounding."""
-    if jax.process_count() == 1:
-        return tree
-    return jax.tree.map(np.asarray, multihost_utils.broadcast_one_to_all(hardware.cast(tree)))
+def _warn(texts: Sequence[str]) -> None:
+    for text in texts:
+        warnings.warn(text, DSGEWarning, stacklevel=4)

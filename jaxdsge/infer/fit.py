@@ -1,6 +1,7 @@
 """The result of an estimation."""
 
 import copy
+import json
 import os
 import warnings
 from pathlib import Path
@@ -14,11 +15,12 @@ from jaxdsge.analysis.dates import date_labels, period_name
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import describe, from_dataset
 from jaxdsge.errors import DSGEError, DSGEWarning, unknown, whole_number
-from jaxdsge.infer import folder as run_folder
-from jaxdsge.infer import marginal
+from jaxdsge.infer import checkpoint, marginal
 from jaxdsge.infer.arviz_api import as_arviz
 from jaxdsge.infer.diagnostics import summarise
+from jaxdsge.infer.folder import CHECKPOINT, POSTERIOR, RECORD, SUMMARY, claimed, clear_report, staged
 from jaxdsge.infer.groups import observed
+from jaxdsge.infer.sampling import State
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.kalman.likelihood import Likelihood
 from jaxdsge.kalman.observations import Observations, observe
@@ -29,9 +31,10 @@ from jaxdsge.model.model import Model
 class Fit(Draws):
     """A posterior sample. Its analyses, such as `irf`, carry `chain` and `draw`. `estimate` makes it."""
 
-    def __init__(self, model: Model, groups: xr.DataTree, info: dict[str, Any]) -> None:
+    def __init__(self, model: Model, groups: xr.DataTree, info: dict[str, Any], state: State | None = None) -> None:
         super().__init__(model, groups["posterior"].to_dataset(), info["solver"])
-        self._groups, self._info = groups, info
+        self._groups, self._info, self._state = groups, info, state
+        self._summary: tuple[xr.Dataset, pd.DataFrame] | None = None  # with its draws, which `thin` changes
         self._data = observed(model._structure.variables, groups, info["data"]["series"])
         self._period_name = period_name(self._data.dates)
 
@@ -88,9 +91,11 @@ class Fit(Draws):
 
     def summary(self) -> pd.DataFrame:
         """Mean, standard deviation, 90% interval, bulk and tail ESS and R-hat, by labelled name."""
-        layout = self.model._structure.parameters
-        positions, values = from_dataset(layout, self._values, leading=2)
-        return summarise(values, [layout.labelled[i] for i in positions])
+        if self._summary is None or self._summary[0] is not self._values:
+            layout = self.model._structure.parameters
+            positions, values = from_dataset(layout, self._values, leading=2)
+            self._summary = self._values, summarise(values, [layout.labelled[i] for i in positions])
+        return self._summary[1].copy()
 
     def prior_shift(self) -> xr.Dataset:
         """How far the data moved each `parameter` from its prior, by quantiles, which every prior has.
@@ -125,17 +130,34 @@ class Fit(Draws):
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True) -> None:
         """Write a run folder. One that holds files already is refused, unless `overwrite`.
 
-        The draws come first. Leaving the `report` out saves its time; `jaxdsge report` can add it later.
+        The draws come first, all of them even after `thin`. Leaving the `report` out saves its time;
+        `jaxdsge report` can add it later.
         """
-        with run_folder.claimed(folder, overwrite) as path:
-            self._write(path)
+        is_thinned = self._values.sizes["draw"] < self._info["draws"]
+        whole = Fit(self.model, self._groups, self._info, self._state) if is_thinned else self
+        with claimed(folder, overwrite) as path:
+            whole._write(path)
             if report:
-                self._report(path)
+                whole._report(path)
 
     def _write(self, path: Path) -> None:
         layout = self.model._structure.parameters
         table = self.summary().rename(index=dict(zip(layout.labelled, layout.flat, strict=True)))
-        run_folder.write(path, self._groups, table, self._info)
+
+        def clear(folder: Path) -> None:
+            """Of what an older run left, and this one does not replace."""
+            clear_report(folder)
+            if self._state is None:
+                (folder / CHECKPOINT).unlink(missing_ok=True)
+
+        with staged(path, "save the run", clear) as staging:
+            # In memory first, since HDF5 does not survive a full disk.
+            (staging / POSTERIOR).write_bytes(self._groups.to_netcdf(engine="h5netcdf"))
+            table[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].to_csv(staging / SUMMARY)
+            text = json.dumps(self._info, indent=2, ensure_ascii=False, allow_nan=False)
+            (staging / RECORD).write_text(text + "\n", encoding="utf-8")
+            if self._state is not None:
+                checkpoint.write(staging / CHECKPOINT, checkpoint.Checkpoint(self._state, self._info))
 
     def _report(self, path: Path) -> None:
         try:

@@ -1,49 +1,81 @@
-"""The run folder on disk."""
+"""The run folder on disk: who holds it, and how files get into it."""
 
 import contextlib
-import json
 import os
 import re
+import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import filelock
 
 from jaxdsge.errors import DSGEError
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
+FORMAT_VERSION = 1
+POSTERIOR, SUMMARY, RECORD, CHECKPOINT = "posterior.nc", "summary.csv", "run.json", "checkpoint.npz"
 PLOT, REPORT = "responses.png", "report.html"
-_CLAIM = ".running"
+_LOCK, _STAGING = ".lock", ".writing"
 
 
 @contextlib.contextmanager
-def claimed(folder: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
-    """The folder, made and reserved before any work, so that a run never ends with nowhere to go."""
+def claimed(folder: str | os.PathLike[str], overwrite: bool = False, resume: bool = False) -> Iterator[Path]:
+    """The folder, made and locked before any work, so that a run never ends with nowhere to go.
+
+    The lock is the operating system's, so it ends with the process, however that ends.
+    """
+    if overwrite and resume:
+        raise DSGEError("A run is either resumed or overwritten. Ask for one of the two.")
     path = Path(folder).expanduser()
-    is_new = not path.exists()
     try:
+        is_new = not path.exists()
         if not is_new and not path.is_dir():
             raise DSGEError(f"{path} is a file. Name a folder for the run.")
         path.mkdir(parents=True, exist_ok=True)
-        if not overwrite and any(path.iterdir()):
-            raise FileExistsError
-        (path / _CLAIM).touch(exist_ok=overwrite)
-    except FileExistsError:
-        raise DSGEError(
-            f"{path} already holds files, or another run is using it. Name another folder, or ask to overwrite "
-            "it (--overwrite; overwrite=True in Python)."
-        ) from None
+        (lock := filelock.FileLock(path / _LOCK, timeout=0)).acquire()
+    except filelock.Timeout:
+        raise DSGEError(f"Another run is using {path}. Wait until it ends, or name another folder.") from None
     except OSError as error:
         raise DSGEError(f"Cannot write to {path}: {error.strerror}.") from None
     try:
+        for leftover in path.glob(f"{_STAGING}*"):  # of a process that was killed
+            shutil.rmtree(leftover, ignore_errors=True)
+        if not (overwrite or resume) and any(file.name != _LOCK for file in path.iterdir()):
+            raise DSGEError(
+                f"{path} already holds files. Name another folder, or ask to continue its run (--resume) or to "
+                "replace it (--overwrite). In Python these are resume=True and overwrite=True."
+            )
         yield path
     finally:
-        (path / _CLAIM).unlink(missing_ok=True)
-        if is_new and not any(path.iterdir()):
-            path.rmdir()
+        with contextlib.suppress(OSError):  # before the release, or another's lock could go
+            (path / _LOCK).unlink()
+        lock.release()
+        if is_new:
+            with contextlib.suppress(OSError):  # only if it is still empty
+                path.rmdir()
+
+
+@contextlib.contextmanager
+def staged(folder: Path, action: str, clear: Callable[[Path], None] | None = None) -> Iterator[Path]:
+    """A place to write files in. Once all are on the disk, `clear` runs and each replaces its namesake in `folder`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=_STAGING) as name:
+            yield (staging := Path(name))
+            files = sorted(file for file in staging.rglob("*") if file.is_file())
+            for file in files:
+                with file.open("r+b") as stream:
+                    os.fsync(stream.fileno())
+            if clear:
+                clear(folder)
+            for file in files:
+                (target := folder / file.relative_to(staging)).parent.mkdir(exist_ok=True)
+                file.replace(target)
+    except OSError as error:
+        advice = " What was saved before is whole. Once that is put right, --resume goes on from there."
+        resumable = not isinstance(error, PermissionError) and (folder / CHECKPOINT).is_file()
+        raise DSGEError(f"Cannot {action} in {folder}: {error.strerror or error}.{advice * resumable}") from None
 
 
 def clear_report(path: Path) -> None:
@@ -56,17 +88,12 @@ def clear_report(path: Path) -> None:
         (path / name).unlink(missing_ok=True)
 
 
-def write(path: Path, groups: "xr.DataTree", summary: "pd.DataFrame", info: dict[str, Any]) -> None:
-    """Write beside the folder's files and then replace them, so that a failure leaves an older run whole."""
-    try:
-        with tempfile.TemporaryDirectory(dir=path, prefix=".writing") as name:
-            staging = Path(name)
-            groups.to_netcdf(staging / "posterior.nc", engine="h5netcdf")
-            summary[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].to_csv(staging / "summary.csv")
-            text = json.dumps(info, indent=2, ensure_ascii=False, allow_nan=False)
-            (staging / "run.json").write_text(text + "\n", encoding="utf-8")
-            clear_report(path)  # an older run's
-            for file in sorted(staging.iterdir()):
-                file.replace(path / file.name)
-    except OSError as error:
-        raise DSGEError(f"Cannot save the run in {path}: {error.strerror or error}.") from None
+def require_format(path: Path, record: Any) -> None:
+    version = record.get("format_version") if isinstance(record, dict) else None
+    if type(version) is not int or version < 1:
+        raise DSGEError(f"The run in {path} is damaged: its record has no valid format_version. Restore a copy of it.")
+    if version > FORMAT_VERSION:
+        raise DSGEError(
+            f"The run in {path} has format {version}, from a newer jaxdsge; this one reads up to format "
+            f"{FORMAT_VERSION}. Upgrade jaxdsge."
+        )

@@ -14,9 +14,12 @@ import xarray as xr
 from jaxdsge.dynare.modfile import read_model
 from jaxdsge.dynare.source import split_lines
 from jaxdsge.errors import DSGEError, ModelError, listing
+from jaxdsge.infer import checkpoint
 from jaxdsge.infer.fit import Fit
+from jaxdsge.infer.folder import CHECKPOINT, POSTERIOR, RECORD, require_format
 from jaxdsge.infer.marginal import log_posterior
-from jaxdsge.infer.record import FORMAT_VERSION
+from jaxdsge.infer.record import checksum
+from jaxdsge.infer.sampling import State
 from jaxdsge.kalman.start import start_of
 from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.model import Model
@@ -40,31 +43,55 @@ def load_run(
     path = Path(folder).expanduser()
     info, groups = _read(path)
     try:
-        fit = Fit(_as_estimated(_declared(path, info, model), info, priors or {}), groups, info)
+        estimated = _as_estimated(_declared(path, info, model), info, priors or {})
+        fit = Fit(estimated, groups, info, _final_state(path, info))
+        _require_whole(fit, path)
         _check_mode(fit, path)
-    except (KeyError, TypeError, AttributeError) as error:
-        raise DSGEError(f"The run in {path} is incomplete or was edited ({error!r}). Estimate it again.") from error
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
+        raise _damaged(path, f"its files are incomplete or were edited ({error!r})") from error
     return fit
 
 
 def _read(path: Path) -> tuple[dict[str, Any], xr.DataTree]:
-    if lacking := [name for name in ("run.json", "posterior.nc") if not (path / name).is_file()]:
+    lacking = [name for name in (RECORD, POSTERIOR) if not (path / name).is_file()]
+    if lacking and (path / CHECKPOINT).is_file():
         raise DSGEError(
-            f"{path} is not a run folder: it has no {' or '.join(lacking)}. Name one that `estimate` wrote."
+            f"The run in {path} is not finished, or has lost {' and '.join(lacking)}. Run its `estimate` again with "
+            "--resume (resume=True in Python)."
         )
+    if RECORD in lacking:
+        raise DSGEError(f"{path} is not a run folder: it has no {RECORD}. Name one that `estimate` wrote.")
     try:
-        info = json.loads((path / "run.json").read_bytes())
-        with xr.open_datatree(path / "posterior.nc", engine="h5netcdf") as tree:
-            groups = tree.load()
-    except (OSError, ValueError) as error:
-        raise DSGEError(f"Cannot read the run in {path}: {error}") from None
-    version = info.get("format_version") if isinstance(info, dict) else None
-    if version != FORMAT_VERSION:
-        raise DSGEError(
-            f"The run in {path} has format {version}, and this jaxdsge reads format {FORMAT_VERSION}. Use the "
-            "version that wrote it."
-        )
-    return info, groups
+        info = json.loads((path / RECORD).read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise _damaged(path, f"cannot read {RECORD} ({error})") from None
+    require_format(path, info)
+    try:
+        with xr.open_datatree(path / POSTERIOR, engine="h5netcdf") as tree:
+            return info, tree.load()
+    except Exception as error:  # HDF5 and xarray raise many kinds, by the byte that is wrong
+        raise _damaged(path, f"cannot read {POSTERIOR} ({error})") from None
+
+
+def _damaged(path: Path, how: str) -> DSGEError:
+    again = "Its `estimate` with --resume writes the files again." if (path / CHECKPOINT).is_file() else ""
+    return DSGEError(f"The run in {path} is damaged: {how}. {again or 'Restore a copy, or estimate again.'}")
+
+
+def _require_whole(fit: Fit, path: Path) -> None:
+    """A kill between two files' replacement leaves those of two runs."""
+    draws, data = checksum(fit._prior.flat, fit._matrix()), checksum(fit._observed_series(), fit._data.values)
+    if (draws, data) != (fit._info["draws_sha256"], fit._info["data"]["sha256"]):
+        raise _damaged(path, f"the numbers in {POSTERIOR} are not those that {RECORD} records")
+
+
+def _final_state(path: Path, info: dict[str, Any]) -> State | None:
+    """So that a copy made by `save` can take more draws too. The results need no checkpoint."""
+    try:
+        state, record = checkpoint.read(path)
+    except DSGEError:
+        return None
+    return state if record.get("draws_sha256") == info["draws_sha256"] else None
 
 
 def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike[str] | None) -> Model:
@@ -78,12 +105,12 @@ def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike
     if given is not None:
         file = Path(given).expanduser()
         try:
-            checksum = hashlib.sha256(file.read_bytes()).hexdigest()
+            digest = hashlib.sha256(file.read_bytes()).hexdigest()
         except OSError as error:
             raise ModelError(f"Cannot read the model {file}: {error.strerror}.") from None
         if "library" in source or "text" in source:
             raise ModelError(f"The run in {path} holds its own model, {info['model']}. Leave the model's file out.")
-        if source and checksum != source["sha256"]:
+        if source and digest != source["sha256"]:
             raise ModelError(
                 f"{file} is not the {source['file']} that was estimated: its checksum differs. Restore that "
                 "version, or estimate again."

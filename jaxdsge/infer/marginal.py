@@ -2,24 +2,18 @@
 
 import math
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from scipy import special, stats
-from threadpoolctl import threadpool_limits
 
 from jaxdsge.errors import DSGEError, DSGEWarning
 from jaxdsge.infer.arviz_api import ess_and_r_hat
-from jaxdsge.infer.devices import choose_hardware
-from jaxdsge.infer.laplace import _unconstrain
-from jaxdsge.infer.mode import Objective, hessian
-from jaxdsge.infer.programs import gradient_program, objective
+from jaxdsge.infer.mode import hessian
+from jaxdsge.infer.programs import potential_of
 from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.machine import cores
-
-_CHUNK = 400  # points in one call, as in the search for the mode, so that its program serves here too
+from jaxdsge.machine import workers
 
 
 class Estimate(NamedTuple):
@@ -27,22 +21,9 @@ class Estimate(NamedTuple):
     error: float  # its Monte Carlo standard error
 
 
-def _potential(target: Target, inputs: Inputs) -> Objective:
-    """By the program that the estimation compiled, if it ran on this CPU."""
-    program = gradient_program(target, choose_hardware("cpu", "float64").exact())
-    return objective(program.lower(np.zeros(target.prior.dimension), inputs)(), inputs)
-
-
-def _unconstrained(target: Target, values: np.ndarray) -> np.ndarray:
-    flat = values.reshape(-1, values.shape[-1])
-    chunks = np.resize(flat, (math.ceil(len(flat) / _CHUNK), _CHUNK, flat.shape[1]))
-    points = np.vstack([_unconstrain(target.prior, chunk) for chunk in chunks])[: len(flat)]
-    return points.reshape(*values.shape[:-1], -1)
-
-
 def log_posterior(target: Target, inputs: Inputs, values: np.ndarray) -> float:
     """log p(y | θ) p(θ), by the program that the estimates below use too."""
-    return -_potential(target, inputs._replace(jacobian=0.0))(_unconstrained(target, values))[0]
+    return -potential_of(target, inputs._replace(jacobian=0.0))(target.prior.points(values))[0]
 
 
 def laplace(target: Target, inputs: Inputs, mode: np.ndarray, draws: np.ndarray) -> Estimate:
@@ -50,8 +31,8 @@ def laplace(target: Target, inputs: Inputs, mode: np.ndarray, draws: np.ndarray)
 
     The gradient is zero there, so |H| is the determinant in unconstrained space over |dθ/du|².
     """
-    potential = _potential(target, inputs._replace(jacobian=0.0))
-    points = _unconstrained(target, np.vstack([mode, *draws]))
+    potential = potential_of(target, inputs._replace(jacobian=0.0))
+    points = target.prior.points(np.vstack([mode, *draws]))
     point, sd = points[0], np.maximum(points[1:].std(axis=0), 1e-6)
     value, gradient = potential(point)
     curvature = hessian(potential, point, 1e-4 * sd) if math.isfinite(value) else np.zeros((len(sd), len(sd)))
@@ -72,7 +53,7 @@ def bridge(target: Target, inputs: Inputs, draws: np.ndarray, seed: int) -> Esti
     With w = p(y, u) / g(u), it solves  mean_g[w / (w + p(y))] = mean_posterior[p(y) / (w + p(y))]  over the second
     halves and as many draws from g. The error is Frühwirth-Schnatter's (2004), with the chains' effective size.
     """
-    first, second = np.array_split(_unconstrained(target, draws), 2, axis=1)
+    first, second = np.array_split(target.prior.points(draws), 2, axis=1)
     chains, count, dimension = second.shape
     if chains * count < 5 * dimension + 10 or count < 4:
         raise DSGEError(f"Bridge sampling needs at least {10 * dimension + 20} draws, and 8 in each chain.")
@@ -86,8 +67,8 @@ def bridge(target: Target, inputs: Inputs, draws: np.ndarray, seed: int) -> Esti
         raise DSGEError("The chains have barely moved, so bridge sampling cannot use them. Estimate again.") from None
     proposed = normal.rvs(chains * count, np.random.default_rng(seed)).reshape(-1, dimension)
     standard = np.vstack([(second.reshape(-1, dimension) - centre) / sd, proposed])
-    potential = _potential(target, inputs)
-    with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
+    potential = potential_of(target, inputs)
+    with workers() as pool:
         joint = np.array([-value for value, _ in pool.map(potential, centre + sd * standard)])
     own, others = np.split(joint - normal.logpdf(standard) + np.log(sd).sum(), 2)
 

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+FLAT = 0.01  # a curvature, in the prior's units: over ten times as wide as the prior
+
 
 class Metric(NamedTuple):
     """u = centre + scale sinh(asinh(w) + skew), elementwise, for w = shift + factor z.
@@ -41,12 +43,11 @@ def _metric(
     return Metric(centre, scale, skew, shift, factor, np.linalg.inv(factor))
 
 
-def from_hessian(hessian: np.ndarray, prior_sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """H⁻¹, with the prior's variance along each direction that has no positive curvature; those directions."""
+def from_hessian(hessian: np.ndarray, prior_sd: np.ndarray) -> np.ndarray:
+    """H⁻¹, with the prior's variance along each direction that has no positive curvature."""
     curvature, directions = np.linalg.eigh(hessian * np.outer(prior_sd, prior_sd))
-    flat = curvature < 0.01  # over ten times as wide as the prior
     scaled = prior_sd[:, None] * directions
-    return scaled / np.where(flat, 1, curvature) @ scaled.T, directions[:, flat]
+    return scaled / np.where(curvature < FLAT, 1, curvature) @ scaled.T
 
 
 def from_covariance(centre: np.ndarray, covariance: np.ndarray) -> Metric:

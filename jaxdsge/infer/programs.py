@@ -9,11 +9,11 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
-from jaxdsge.infer.devices import Hardware
+from jaxdsge.infer.devices import Hardware, choose_hardware
 from jaxdsge.infer.mode import Objective
 from jaxdsge.infer.nuts import advance
 from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.machine import compiler_options
+from jaxdsge.machine import compiler_options, cores, require_memory
 
 _BY_CHAIN, _WHOLE = PartitionSpec("chain"), PartitionSpec()
 
@@ -47,7 +47,14 @@ class Program:
         # One setting for both programs, so that the second reuses the first one's trace of the gradient.
         with self.hardware.tracing(), jax.default_matmul_precision("highest"):
             lowered = self.jitted.lower(*shapes)
-        return lambda: functools.partial(self._call, self._compiled.setdefault(key, lowered.compile(self.options)))
+        return lambda: functools.partial(self._call, self._compiled.setdefault(key, self._compile(lowered)))
+
+    def _compile(self, lowered: Any) -> Any:
+        compiled = lowered.compile(self.options)
+        if self.hardware.platform == "cpu" and (use := compiled.memory_analysis()):
+            advice = "Use a smaller model or sample, or fewer cores."
+            require_memory(use.temp_size_in_bytes // 8 * cores(), "The likelihood's gradient on every core", advice)
+        return compiled
 
     def _call(self, compiled: Any, *arguments: Any) -> Any:
         arguments = self.hardware.cast(arguments)
@@ -76,3 +83,9 @@ def objective(gradient: Callable[..., Any], inputs: Inputs) -> Objective:
         return float(value), slope.astype(float)
 
     return evaluate
+
+
+def potential_of(target: Target, inputs: Inputs) -> Objective:
+    """On the CPU, by the program that an estimation there compiles too."""
+    program = gradient_program(target, choose_hardware("cpu", "float64").exact())
+    return objective(program.lower(np.zeros(target.prior.dimension), inputs)(), inputs)

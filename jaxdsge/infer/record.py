@@ -3,13 +3,14 @@
 import hashlib
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxdsge.infer.folder import FORMAT_VERSION
 from jaxdsge.infer.laplace import Laplace
 from jaxdsge.infer.nuts import Draw
 from jaxdsge.kalman.observations import Observations
@@ -17,8 +18,6 @@ from jaxdsge.model.joint_prior import JointPrior
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
 from jaxdsge.model.prior_spec import to_spec
-
-FORMAT_VERSION = 1
 
 
 def plain(value: Any) -> Any:
@@ -39,11 +38,15 @@ def by_flat_name(layout: Layout, arrays: Mapping[str, Any]) -> dict[str, float]:
     return dict(zip(layout.flat, values, strict=True))
 
 
+def checksum(names: Sequence[str], values: np.ndarray) -> str:
+    """With one pattern of bits for a missing value, so that it depends on the numbers alone."""
+    numbers = np.where(np.isnan(values), np.nan, values).astype("<f8")
+    return hashlib.sha256(",".join(names).encode() + numbers.tobytes()).hexdigest()
+
+
 def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
     structure, source = model._structure, dict(model._declaration.origin or {})
     series = [structure.variables.flat[i] for i in data.series]
-    # One pattern of bits for a missing value, so that the checksum depends on the numbers alone.
-    numbers = np.where(np.isnan(data.values), np.nan, data.values).astype("<f8")
     packages = ("jaxdsge", "jax", "jaxlib", "numpyro", "optax", "arviz", "numpy", "scipy")
     return {
         "format_version": FORMAT_VERSION,
@@ -57,7 +60,7 @@ def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
         "priors": {key: to_spec(prior) for key, prior in model.priors.items()},
         "data": {
             "origin": origin,
-            "sha256": hashlib.sha256(",".join(series).encode() + numbers.tobytes()).hexdigest(),
+            "sha256": checksum(series, data.values),
             "series": series,
             "start": str(data.dates[0]),
             "end": str(data.dates[-1]),
@@ -68,11 +71,12 @@ def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
 
 def of_results(prior: JointPrior, draws: Draw, laplace: Laplace) -> dict[str, Any]:
     def named(point: np.ndarray) -> dict[str, float]:
-        return dict(zip(prior.flat, jax.jit(prior.constrain)(point)[0].tolist(), strict=True))
+        return dict(zip(prior.flat, prior.values(point).tolist(), strict=True))
 
     return {
         "mode": {"log_posterior": -laplace.peak.value, "parameters": named(laplace.peak.point)},
         "other_modes": [{"share": rival.share, "parameters": named(rival.point)} for rival in laplace.rivals],
+        "draws_sha256": checksum(prior.flat, draws.values),
         "divergences": draws.diverging.sum(),
         "gradients": draws.steps.sum(),
     }

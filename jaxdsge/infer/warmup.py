@@ -1,12 +1,12 @@
 """Starting the chains apart, and tuning one metric and one step size from all their draws."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
-from jaxdsge.infer.chains import join, stack, take
-from jaxdsge.infer.metric import from_covariance, refine
+from jaxdsge.infer.chains import stack, take
+from jaxdsge.infer.metric import Metric, from_covariance, refine
 from jaxdsge.infer.mode import Objective
 from jaxdsge.infer.nuts import Chain, Draw, Settings
 
@@ -41,18 +41,20 @@ def scatter(objective: Objective, mode: np.ndarray, covariance: np.ndarray, chai
     return stack([start(index) for index in range(chains)])
 
 
-def warm_up(
-    run: Callable[..., tuple[Chain, Draw]], chains: Chain, count: int, settings: Settings
-) -> tuple[Chain, Settings]:
-    """The chains after `count` draws, and the settings to sample with."""
-    kept: list[Draw] = []
-    for first, end in itertools.pairwise(sorted({0, *(round(share * count) for share in _WINDOWS)})):
-        chains, draws = run(chains, first, end - first, settings._replace(adapt=True, early=end <= 0.31 * count))
-        kept.append(draws)
-        # The median, so that one chain in a tight corner does not slow the others.
-        chains = chains._replace(tuning=_tuning(np.median(chains.tuning[:, 1]), len(chains.index)))
-        if 10 <= end < count:
-            settled = take(join(kept), np.s_[:, max(5, end // 4) :])
-            points, gradients = (np.vstack(leaf).astype(float) for leaf in (settled.point, settled.gradient))
-            settings = settings._replace(metric=refine(settings.metric, points, gradients))
-    return chains, settings
+def windows(warmup: int) -> Iterator[tuple[int, int]]:
+    """The first draw of each, and that of the next."""
+    return itertools.pairwise(sorted({0, *(round(share * warmup) for share in _WINDOWS)}))
+
+
+def is_early(end: int, warmup: int) -> bool:
+    return end <= 0.31 * warmup
+
+
+def retune(chains: Chain, metric: Metric, draws: Draw, warmup: int) -> tuple[Chain, Metric]:
+    """At the end of a window, from all `draws` so far."""
+    # The median, so that one chain in a tight corner does not slow the others.
+    chains = chains._replace(tuning=_tuning(np.median(chains.tuning[:, 1]), len(chains.index)))
+    if 10 <= (end := draws.steps.shape[1]) < warmup:
+        settled = take(draws, np.s_[:, max(5, end // 4) :])
+        metric = refine(metric, *(np.vstack(leaf).astype(float) for leaf in (settled.point, settled.gradient)))
+    return chains, metric

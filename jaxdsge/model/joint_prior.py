@@ -17,6 +17,8 @@ from jaxdsge.model.prior_blocks import Family, Given, Pool
 from jaxdsge.model.priors import Prior
 from jaxdsge.model.structure import Structure
 
+_CHUNK = 400
+
 
 class JointPrior:
     """Over the vector of estimated parameters, in the order of the priors."""
@@ -45,6 +47,8 @@ class JointPrior:
             else:
                 self._blocks.append((np.array(slots), Family([self.priors[slot] for slot in slots])))
         pooled = [slot for pool in self._pools for slot in pool.slots]
+        self.spreads = {pool.spread for pool in self._pools if isinstance(pool.spread, int)}  # by slot
+        self.hyperparameters = self.spreads | {pool.centre for pool in self._pools}
         self._order = np.argsort([*(slot for slots, _ in self._blocks for slot in slots), *pooled])
         # The name behind each unconstrained coordinate. Shares that sum to one have a coordinate fewer than names.
         self.coordinates = [
@@ -75,6 +79,24 @@ class JointPrior:
     def read(self, parameters: Arrays) -> jax.Array:
         """The estimated parameters among all."""
         return self.layout.pack(parameters)[np.array(self.positions, int)]
+
+    def among(self, parameters: Arrays) -> np.ndarray:
+        """`read`, on the host."""
+        return np.concatenate([np.ravel(parameters[name]) for name in self.layout.dims])[self.positions]
+
+    def placed(self, values: Any, parameters: Arrays) -> dict[str, np.ndarray]:
+        """`write`, on the host."""
+        vector = np.concatenate([np.ravel(parameters[name]) for name in self.layout.dims])
+        vector[self.positions] = values
+        return self.layout.unpack(vector)
+
+    def bounds(self) -> np.ndarray:
+        """Each parameter's lower bound, then its upper. Infinite for a pooled one, which never reaches its own."""
+        bounds = np.repeat([[-np.inf], [np.inf]], len(self.positions), axis=1)
+        for slots, block in self._blocks:
+            for row, name in zip(bounds, ("lower_bound", "upper_bound"), strict=True):
+                row[slots] = np.ravel(getattr(block.support(), name, row[slots]))
+        return bounds
 
     def write(self, values: jax.Array, parameters: Arrays) -> dict[str, jax.Array]:
         """All parameters, with the estimated ones at `values`. The others stay out of any derivative."""
@@ -128,6 +150,22 @@ class JointPrior:
             ]
             + [pool.unconstrain(values) for pool in self._pools]
         )
+
+    def points(self, values: np.ndarray) -> np.ndarray:
+        """`unconstrain` along the last axis, in chunks of one size so that it compiles once."""
+        flat = values.reshape(-1, values.shape[-1])
+        chunks = np.resize(flat, (math.ceil(len(flat) / _CHUNK), _CHUNK, flat.shape[1]))
+        points = np.vstack([self._unconstrain_rows(chunk) for chunk in chunks])[: len(flat)]
+        return points.reshape(*values.shape[:-1], -1)
+
+    @functools.partial(jax.jit, static_argnums=0)
+    def _unconstrain_rows(self, values: jax.Array) -> jax.Array:
+        return jax.vmap(self.unconstrain)(values)
+
+    @functools.partial(jax.jit, static_argnums=0)
+    def values(self, point: jax.Array) -> jax.Array:
+        """The parameters at an unconstrained point."""
+        return self.constrain(point)[0]
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         independent = np.hstack([block.sample(rng, count) for _, block in self._blocks])

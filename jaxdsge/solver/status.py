@@ -25,6 +25,22 @@ class Status(enum.IntEnum):
     STOCHASTIC_SINGULARITY = 10
 
 
+# Each completes "the model ...".
+MEANINGS = {
+    Status.OK: "has no finite gradient",
+    Status.INVALID_COVARIANCE: "has no valid covariance of its shocks",
+    Status.NO_STEADY_STATE: "has no steady state",
+    Status.NOT_DIFFERENTIABLE: "has no derivative at its steady state",
+    Status.NO_STABLE_SOLUTION: "has no stable solution",
+    Status.INDETERMINATE: "is indeterminate",
+    Status.RANK_FAILURE: "fails the rank condition",
+    Status.SINGULAR_SYSTEM: "is a singular system",
+    Status.BREAKDOWN: "breaks the solver down",
+    Status.NONSTATIONARY: "has a unit root",
+    Status.STOCHASTIC_SINGULARITY: "is stochastically singular",
+}
+
+
 class Verdict(NamedTuple):
     """`ok` stands beside `status` so that a program which reads only `ok` compiles none of the diagnosis."""
 

@@ -62,7 +62,7 @@ def test_responses_follow_each_draw(fit):
 def test_the_seed_alone_fixes_the_draws(model, monkeypatch):
     first = quiet(model, DATA, seed=1).posterior
     monkeypatch.setattr(chains, "CHUNK", 7)
-    monkeypatch.setattr("jaxdsge.infer.estimate.cores", lambda: 1)
+    monkeypatch.setattr("jaxdsge.machine.cores", lambda: 1)
     xr.testing.assert_identical(quiet(model, DATA, seed=1).posterior, first)
     assert not np.any(quiet(model, DATA, seed=2).posterior.rho == first.rho)
     assert len(np.unique(first.rho.isel(draw=0))) == 4
@@ -143,9 +143,8 @@ def test_chains_that_disagree_have_a_high_r_hat():
 
 
 def test_a_hessian_that_is_not_positive_falls_back_on_the_prior():
-    covariance, flat = metric.from_hessian(np.diag([4.0, -1.0, 0.0]), np.array([1.0, 2.0, 3.0]))
+    covariance = metric.from_hessian(np.diag([4.0, -1.0, 0.0]), np.array([1.0, 2.0, 3.0]))
     np.testing.assert_allclose(covariance, np.diag([0.25, 4, 9]))
-    assert flat.shape == (3, 2)
 
 
 def test_the_optimiser_backs_away_from_infinite_values():

@@ -109,8 +109,9 @@ def test_folders_that_hold_no_readable_run(fit, edited, tmp_path):
         dsge.load_run(tmp_path)
     with pytest.raises(dsge.DSGEError, match="has format 99"):
         dsge.load_run(folder := edited(format_version=99), fit.model)
+    (folder / "run.json").write_text(json.dumps(fit.info))
     (folder / "posterior.nc").write_text("cut short")
-    with pytest.raises(dsge.DSGEError, match="Cannot read the run"):
+    with pytest.raises(dsge.DSGEError, match="is damaged: cannot read posterior.nc"):
         dsge.load_run(folder, fit.model)
 
 

@@ -1,0 +1,101 @@
+"""What the posterior's shape says, from the compiled gradient: flat directions, bounds, and edges that chains hit."""
+
+import statistics
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from jaxdsge.errors import listing
+from jaxdsge.infer.metric import FLAT
+from jaxdsge.infer.mode import Objective, hessian
+from jaxdsge.infer.nuts import Draw
+from jaxdsge.infer.programs import objective
+from jaxdsge.infer.start import prior_points
+from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.model.joint_prior import JointPrior
+from jaxdsge.solver.explain import heaviest
+from jaxdsge.solver.status import MEANINGS, Status
+
+_PATHS, _STEPS = 48, 12
+
+
+def at_the_mode(
+    prior: JointPrior, gradient: Callable[..., Any], inputs: Inputs, peak: np.ndarray, draws: Draw, pool: Executor
+) -> Iterator[str]:
+    """Judged in the parameters' own units: the map to unconstrained space would curve a flat prior."""
+    sd, mode = prior_points(prior)[1], np.asarray(prior.values(peak))
+    curvature, directions = np.linalg.eigh(
+        hessian(objective(gradient, inputs._replace(jacobian=0.0)), peak, 1e-4 * sd, pool.map) * np.outer(sd, sd)
+    )
+    # Towards a bound the optimiser ends far nearer to it than the draws are to each other.
+    bounds, spread = prior.bounds(), np.vstack(draws.values).std(axis=0)
+    nearest = bounds[np.abs(bounds - mode).argmin(axis=0), np.arange(len(mode))]
+    bound = np.flatnonzero(np.abs(nearest - mode) < 0.01 * spread)
+    # A spread's mode is zero wherever the elements may be alike, which is a finding and no fault.
+    if named := [f"{prior.labelled[i]} ({nearest[i]:g})" for i in bound if i not in prior.spreads]:
+        yield (
+            f"The posterior's mode lies on the bound of the prior of {listing(named, 6)}. The draws are right for "
+            "that prior, but the bound shapes them. Widen it, or fix the parameter there if the bound is a true limit."
+        )
+    inside = ~np.isin(prior.coordinates, [prior.labelled[i] for i in bound])
+    flat = directions[:, (curvature < FLAT) & ((directions[inside] ** 2).sum(axis=0) > 0.5)]
+    if flat.size:
+        yield (
+            f"At the mode, the posterior is flat along {heaviest(flat * inside[:, None], prior.coordinates)}: neither "
+            "the data nor the priors pin that direction down. Fix one of these parameters, or give it an "
+            "informative prior; `jaxdsge check` tests identification."
+        )
+
+
+def _edge_ahead(potential: Objective, point: np.ndarray, factor: np.ndarray, step: float, z: np.ndarray) -> Any:
+    """The first point of a leapfrog path at which the model fails, unless the energy has blown up before."""
+    value, slope = potential(point)
+    energy, momentum = value + z @ z / 2, z
+    for _ in range(_STEPS):
+        momentum = momentum - step / 2 * slope @ factor
+        if momentum @ momentum > 3 * len(z) + 20:
+            break
+        point = point + step * factor @ momentum
+        value, slope = potential(point)
+        if not np.isfinite(value):
+            return point
+        momentum = momentum - step / 2 * slope @ factor
+        if value + momentum @ momentum / 2 > energy + 10:
+            break
+    return None
+
+
+def divergences(
+    target: Target, gradient: Callable[..., Any], inputs: Inputs, covariance: np.ndarray, draws: Draw, pool: Executor
+) -> Iterator[str]:
+    """NUTS does not say why a path diverged, so new paths set out from the draws that did."""
+    if not (count := int(draws.diverging.sum())):
+        return
+    opening = f"{count} of {draws.diverging.size} draws ({draws.diverging.mean():.2%}) diverged"
+    prior, potential, rng = target.prior, objective(gradient, inputs), np.random.default_rng(0)
+    points = np.vstack(draws.point).astype(float)
+    weight = len(points) / (len(points) + prior.dimension)
+    factor = np.linalg.cholesky(weight * np.atleast_2d(np.cov(points.T)) + (1 - weight) * covariance)
+    starts, step = rng.choice(draws.point[draws.diverging].astype(float), _PATHS), min(0.3, np.median(draws.step_size))
+    ends = pool.map(lambda u, z: _edge_ahead(potential, u, factor, step, z), starts, rng.normal(size=starts.shape))
+    beyond = np.array([end for end in ends if end is not None])
+    if len(beyond) < 2:
+        advice = "So few rarely matter; a higher target acceptance, such as 0.9, may remove them."
+        if draws.diverging.mean() >= 0.005:
+            advice = (
+                "The estimates may be biased. Raise the target acceptance, to 0.99 if need be, or tighten the priors."
+            )
+        yield f"{opening} where the posterior bends sharply. {advice}"
+        return
+    verdicts = (target.likelihood(prior.placed(prior.values(u), inputs.parameters), inputs.y)[1] for u in beyond[:5])
+    status = Status(statistics.mode(int(verdict.status) for verdict in verdicts))
+    normal = np.linalg.solve(factor @ factor.T, beyond.mean(axis=0) - points.mean(axis=0)) * points.std(axis=0)
+    outside = np.mean([not np.isfinite(value) for value, _ in pool.map(potential, prior_points(prior)[0][:200])])
+    yield (
+        f"{opening} at a boundary, in {heaviest(normal[:, None] ** 3, prior.coordinates)}, beyond which the model "
+        f"{MEANINGS[status]}. About {outside:.0%} of the prior lies where the model fails. The posterior is cut off "
+        "there, as in Dynare, and smaller steps will not remove such divergences. Check that the boundary is "
+        "meant to shape the estimates, or move the priors away from it."
+    )

@@ -1,0 +1,177 @@
+"""From a target to its draws: compile, find the mode, warm up, sample. It can start from any state that it reached."""
+
+import dataclasses
+import logging
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from jaxdsge.errors import DSGEError, ModelError
+from jaxdsge.infer import precision as float32
+from jaxdsge.infer.chains import Runner, as_argument, join
+from jaxdsge.infer.devices import Hardware
+from jaxdsge.infer.diagnostics import more_draws_would_help
+from jaxdsge.infer.laplace import Laplace, find_mode
+from jaxdsge.infer.metric import Metric, from_covariance
+from jaxdsge.infer.mode import Objective
+from jaxdsge.infer.nuts import Chain, Draw, Settings
+from jaxdsge.infer.programs import gradient_program, nuts_program, objective
+from jaxdsge.infer.progress import Progress
+from jaxdsge.infer.schedule import Schedule
+from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.infer.warmup import is_early, placeholder, retune, scatter, windows
+
+_RIVAL_SHARE = 0.1  # from here on, other modes call for a careful schedule
+
+
+class State(NamedTuple):
+    """All that the remaining draws depend on."""
+
+    schedule: Schedule  # settled
+    laplace: Laplace
+    chains: Chain
+    metric: Metric
+    done: int  # draws of each chain, with the warm-up's
+    chunks: tuple[Draw, ...]  # the warm-up's draws until it is over, and then the kept ones
+
+    @property
+    def warmup(self) -> int:
+        return self.schedule.warmup or 0
+
+    @property
+    def kept(self) -> int:
+        return max(0, self.done - self.warmup)
+
+    @property
+    def draws(self) -> Draw:
+        """By chain and draw."""
+        return join(self.chunks)
+
+
+class Sample(NamedTuple):
+    state: State
+    gradient: Callable[..., Any]  # the compiled one, in float64
+    rounding_error: float | None  # of float32, over the draws
+
+
+def sample(
+    target: Target,
+    inputs: Inputs,
+    schedule: Schedule,
+    hardware: Hardware,
+    display: Progress,
+    pool: Executor,
+    state: State | None = None,
+    keep: Callable[[State], None] = lambda _: None,
+) -> Sample:
+    """Draw from the start, or on from `state`. Each state on the way is offered to `keep`."""
+    chains, settings = placeholder(schedule.chains, target.prior.dimension)
+    with display.stage("compile", "Compiling the gradient"):
+        compiling = pool.submit(gradient_program(target, hardware.exact()).lower(chains.point[0], inputs))
+        program = nuts_program(target, hardware, hardware.batched)
+        sampler = pool.submit(program.lower(as_argument(chains, hardware), 0, 0, settings, inputs))
+        gradient = compiling.result()
+    exact = objective(gradient, inputs)
+    if state is None:
+        with display.stage("mode", "Finding the mode"):
+            state = _start(find_mode(target, gradient, inputs, schedule.seed, pool), exact, schedule, hardware)
+    else:
+        _require_same_density(objective(gradient, inputs._replace(jacobian=0.0)), state.laplace)
+        state = state._replace(schedule=dataclasses.replace(state.schedule, draws=schedule.draws))
+    single = None
+    if hardware.precision == "float32":
+        with display.stage("compile", "Checking float32"):
+            single = objective(gradient_program(target, hardware.local()).lower(chains.point[0], inputs)(), inputs)
+            state = state if state.done else _in_float32(state, single, exact, hardware)
+    keep(state)
+    with display.stage("compile", "Compiling the sampler"):
+        variables = target.likelihood.structure.variables.size
+        run = Runner(sampler.result(), inputs, hardware, pool, variables, display.advance)
+    state = _keep_draws(run, _warm_up(run, state, display, keep), display, keep)
+    if single is None:
+        return Sample(state, gradient, None)
+    points = np.vstack(state.draws.point)
+    return Sample(
+        state, gradient, float32.rounding_error(single, exact, points[:: max(1, len(points) // float32.POINTS)])
+    )
+
+
+def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware: Hardware) -> State:
+    chains = scatter(potential, laplace.mode, laplace.covariance, schedule.chains, schedule.seed)
+    elsewhere = float(sum(rival.share for rival in laplace.rivals))
+    mode, covariance, chains, elsewhere = _agree((laplace.mode, laplace.covariance, chains, elsewhere), hardware)
+    settled = schedule.settled(elsewhere >= _RIVAL_SHARE)
+    if settled != schedule.settled(False):
+        message = "The posterior has several modes, so the run warms up for %d draws, with a target acceptance of %g."
+        logging.getLogger("jaxdsge").info(message, settled.warmup, settled.target_accept)
+    return State(settled, laplace, chains, from_covariance(mode, covariance), 0, ())
+
+
+def _require_same_density(own_units: Objective, laplace: Laplace) -> None:
+    """It catches what no record shows: other equations in a `Model`, or in a file that the model's imports."""
+    now, before = -own_units(laplace.peak.point)[0], -laplace.peak.value
+    if not math.isclose(now, before, rel_tol=1e-9, abs_tol=1e-6):
+        raise ModelError(
+            f"Cannot resume: the model has changed. Its log posterior at the run's mode is now {now:.6f}, and was "
+            f"{before:.6f}. Restore the model, or start a new run."
+        )
+
+
+def _in_float32(state: State, single: Objective, exact: Objective, hardware: Hardware) -> State:
+    mode, rng = state.laplace.mode, np.random.default_rng([state.schedule.seed, 2])
+    points = np.vstack([mode, rng.multivariate_normal(mode, state.laplace.covariance, float32.POINTS)])
+    if (error := _agree(float32.rounding_error(single, exact, points), hardware)) > float32.TOLERANCE:
+        raise DSGEError(float32.too_large(error, "near the mode"))
+    potential = np.array([single(point)[0] for point in state.chains.point])
+    return state._replace(chains=state.chains._replace(potential=potential))
+
+
+def _advance(run: Runner, state: State, end: int, keep: Callable[[State], None]) -> State:
+    adapt, schedule = end <= state.warmup, state.schedule
+    settings = Settings(schedule.seed, state.metric, schedule.target_accept, adapt, is_early(end, state.warmup))
+    for chains, draws in run(state.chains, state.done, end - state.done, settings):
+        draws = draws if adapt else draws._replace(gradient=draws.gradient[..., :0].copy())  # only tuning reads them
+        state = state._replace(chains=chains, done=state.done + draws.steps.shape[1], chunks=(*state.chunks, draws))
+        keep(state)
+    return state
+
+
+def _retuned(state: State) -> State:
+    """A state is kept before this and after the next draw, so a resumed run does it exactly once too."""
+    chains, metric = retune(state.chains, state.metric, state.draws, state.warmup)
+    return state._replace(chains=chains, metric=metric)
+
+
+def _warm_up(run: Runner, state: State, display: Progress, keep: Callable[[State], None]) -> State:
+    if state.kept or not state.warmup:
+        return state
+    with display.stage("warmup", "Warming up", *(len(state.chains.index) * n for n in (state.warmup, state.done))):
+        for first, end in windows(state.warmup):
+            if state.done < end:
+                state = _advance(run, _retuned(state) if state.done == first > 0 else state, end, keep)
+    return _retuned(state)._replace(chunks=())
+
+
+def _keep_draws(run: Runner, state: State, display: Progress, keep: Callable[[State], None]) -> State:
+    count, rounds = len(state.chains.index), state.schedule.rounds
+    for draws in rounds:
+        if state.kept < draws:
+            with display.stage("sampling", f"Sampling {count} x {draws}", count * draws, count * state.kept):
+                state = _advance(run, state, state.warmup + draws, keep)
+        if state.kept == draws < rounds[-1]:
+            if not more_draws_would_help(state.draws.values):
+                break
+            logging.getLogger("jaxdsge").info("The chains have not converged yet, so the run takes more draws.")
+    return state
+
+
+def _agree(tree: Any, hardware: Hardware) -> Any:
+    """The first host's values on every host, whose own may differ by rounding."""
+    if jax.process_count() == 1:
+        return tree
+    return jax.tree.map(np.asarray, multihost_utils.broadcast_one_to_all(hardware.cast(tree)))
