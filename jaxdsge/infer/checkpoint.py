@@ -3,10 +3,10 @@
 import contextlib
 import dataclasses
 import json
-import time
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,9 +77,9 @@ def keeping(folder: Path | None, record: Callable[[], dict[str, Any]]) -> Iterat
     def keep(state: State) -> None:
         nonlocal latest, due
         latest = state
-        if (started := time.monotonic()) >= due:
+        if (started := monotonic()) >= due:
             save(state)
-            due = time.monotonic() + max(_PAUSE, 20 * (time.monotonic() - started))
+            due = monotonic() + max(_PAUSE, 20 * (monotonic() - started))
 
     try:
         yield keep

@@ -11,7 +11,7 @@ from jax.experimental import multihost_utils
 from jaxdsge.errors import DataError, DSGEError, ModelError, listing
 from jaxdsge.infer import checkpoint
 from jaxdsge.infer.checkpoint import Checkpoint
-from jaxdsge.infer.folder import CHECKPOINT, POSTERIOR
+from jaxdsge.infer.folder import CHECKPOINT
 
 _ADVICE = "or start a new run in another folder."
 
@@ -19,8 +19,8 @@ _ADVICE = "or start a new run in another folder."
 def saved_run(folder: Path) -> Checkpoint | None:
     """None if the run stopped before it had anything to save."""
     saved = checkpoint.read(folder) if (folder / CHECKPOINT).exists() else None
-    if saved is None and (folder / POSTERIOR).exists():
-        raise DSGEError(f"Cannot resume: the run in {folder} has no {CHECKPOINT}. Restore that file, {_ADVICE}")
+    if saved is None and any(folder.glob("[!.]*")):
+        raise DSGEError(f"Cannot resume: {folder} holds files, but no {CHECKPOINT}. Restore that file, {_ADVICE}")
     if jax.process_count() > 1 and np.ptp(multihost_utils.process_allgather(saved.state.done if saved else -1)):
         raise DSGEError(f"Cannot resume: the hosts see different runs in {folder}. Give each a copy of the first's.")
     if saved is None:

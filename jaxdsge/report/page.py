@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +18,7 @@ from matplotlib.figure import Figure
 from jaxdsge.errors import DSGEError, DSGEWarning, listing
 from jaxdsge.infer.diagnostics import LEAST_ESS, R_HAT_LIMIT
 from jaxdsge.infer.fit import Fit
-from jaxdsge.infer.folder import PLOT, REPORT, clear_report
+from jaxdsge.infer.folder import PLOT, REPORT, clear_report, staged
 from jaxdsge.report.sections import Item, Items, Notice, Sections, Table, provenance
 from jaxdsge.report.tables import as_text, to_csv, to_latex
 
@@ -113,20 +112,11 @@ def write_report(fit: Fit, folder: str | os.PathLike[str]) -> Path:
     path, sections = Path(folder).expanduser(), Sections(fit)
     source = resources.files("jaxdsge.report").joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path, prefix=".writing") as name, matplotlib.rc_context(_RENDERING):
-            staging = Path(name)
-            for inner in ("figures", "tables"):
-                (staging / inner).mkdir()
-            contents = _contents(sections, staging)
-            facts = {"checks": _checks(fit._info, sections.summary), "record": _record(fit._info)}
-            page = template.render(info=fit._info, contents=contents, source=provenance(fit, warn=False), **facts)
-            (staging / REPORT).write_text(page, encoding="utf-8")
-            clear_report(path)
-            for file in [file for file in staging.rglob("*") if file.is_file()]:
-                (target := path / file.relative_to(staging)).parent.mkdir(exist_ok=True)
-                file.replace(target)
-    except OSError as error:
-        raise DSGEError(f"Cannot write the report in {path}: {error.strerror or error}.") from None
+    with staged(path, "write the report", clear_report) as staging, matplotlib.rc_context(_RENDERING):
+        for inner in ("figures", "tables"):
+            (staging / inner).mkdir()
+        contents = _contents(sections, staging)
+        facts = {"checks": _checks(fit._info, sections.summary), "record": _record(fit._info)}
+        page = template.render(info=fit._info, contents=contents, source=provenance(fit, warn=False), **facts)
+        (staging / REPORT).write_text(page, encoding="utf-8")
     return path / REPORT
