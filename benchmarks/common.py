@@ -82,7 +82,7 @@ def case(regions: int, quarters: int = 81, source: str | None = None) -> tuple[A
 
 
 def nuts_timing(
-    regions: int,
+    regions: int = 2,
     quarters: int = 81,
     source: str | None = None,
     solver: str = "doubling",
@@ -90,27 +90,27 @@ def nuts_timing(
     precision: str = "float64",
     batch: int | None = None,
     seconds: float = 3.0,
+    mod: str | None = None,
 ) -> dict[str, Any]:
-    """Seconds of NUTS over its gradients, in short steps from the point of `case`. A `batch` is one program."""
-    import jax
+    """Seconds of NUTS over its gradients, in short steps from the point of `case` or of a `mod` file.
+
+    A `batch` is one program.
+    """
 
     from jaxdsge.infer.chains import as_argument, take
     from jaxdsge.infer.devices import choose_hardware
     from jaxdsge.infer.metric import from_covariance
+    from jaxdsge.infer.problem import Problem
     from jaxdsge.infer.programs import nuts_program
-    from jaxdsge.infer.target import Inputs, Target
     from jaxdsge.infer.warmup import placeholder
-    from jaxdsge.kalman.likelihood import Likelihood
-    from jaxdsge.kalman.observations import observe
-    from jaxdsge.model.joint_prior import joint_prior
 
-    model, table = case(regions, quarters, source)
+    model, table = dsge.load_estimation(mod) if mod else case(regions, quarters, source)
     hardware = choose_hardware(device, precision)
     hardware = hardware if batch else hardware.local()
-    observations, prior = observe(model, table), joint_prior(model._structure, model.priors)
-    target = Target(Likelihood.of(model._structure, observations, solver, precision), prior)
-    inputs, (chains, settings) = Inputs(model._values, observations.values), placeholder(batch or 1, prior.dimension)
-    point = np.asarray(jax.jit(lambda values: prior.unconstrain(prior.read(values)))(model._values))
+    problem = Problem.of(model, table, None, solver, precision)
+    target, inputs, prior = problem.target, problem.inputs, problem.prior
+    chains, settings = placeholder(batch or 1, prior.dimension)
+    point = prior.points(prior.among(model._values))
     # A potential too high makes NUTS accept its first step, after which the chain carries its true state.
     chains = chains._replace(point=chains.point + point, potential=chains.potential + 1e9)
     chains = (

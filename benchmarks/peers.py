@@ -1,11 +1,11 @@
 """jaxdsge beside Dynare and gEconpy: one core each, the same model and data, the likelihoods checked first.
 
 python -m benchmarks.peers [--from PATH] [--geconpy PYTHON]
+python -m benchmarks.peers --mod FILE.mod
 """
 
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -18,31 +18,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxdsge as dsge
-from benchmarks import common
+from benchmarks import common, peer_dynare
+from benchmarks.peer_dynare import FILES
 
-FILES = Path(__file__).with_name("peer_files")
-# Options of `estimation` that may speed Dynare up. The fastest that gives the right likelihood counts.
-DYNARE_MODES = {
-    "default": "",
-    "lyapunov=doubling": "options_.lyapunov_db = true;",
-    "dr=cycle_reduction": "options_.dr_cycle_reduction = true;",
-    "dr=cycle_reduction, lyapunov=doubling": "options_.dr_cycle_reduction = true; options_.lyapunov_db = true;",
-    "kalman_algo=2": "options_.kalman_algo = 2;",
-}
-DYNARE_LOOP = """
-verbatim;
-  xp = get_all_parameters(estim_params_, M_); bounds = prior_bounds(bayestopt_, options_.prior_trunc);
-  base = options_; base.qz_criterium = 1 - 1e-6;
-  logprior = priordens(xp, bayestopt_.pshape, bayestopt_.p6, bayestopt_.p7, bayestopt_.p3, bayestopt_.p4);
-  posterior = @(o) -dsge_likelihood(xp, dataset_, dataset_info, o, M_, estim_params_, bayestopt_, bounds, oo_);
-  changes = {%s};
-  for i = 1:numel(changes)
-    options_ = base; eval(changes{i}); value = posterior(options_) - logprior;
-    count = 0; started = tic; while toc(started) < 3, posterior(options_); count = count + 1; end
-    fprintf('TIMED %%s %%.12f %%.6f\\n', dynare_version(), value, 1e3 * toc(started) / count);
-  end
-end;
-"""
+Rows = dict[str, dict[str, Any]]  # by model and tool
+STAGES = {"checking": b"Checking", "checked": b"Compiling", "first_draw": b"Warming up", "first_kept_draw": b"Sampling"}
 
 
 def point(regions: int, source: str | None, folder: str) -> dict[str, Any]:
@@ -63,29 +43,9 @@ def default_run(source: str | None) -> dict[str, Any]:
 
 
 def dynare(regions: int, ours: dict[str, Any], folder: Path) -> dict[str, Any] | None:
-    if not (shutil.which("octave") and shutil.which("dynare-preprocessor")):
+    if not peer_dynare.is_installed():
         return None
-    shutil.copy(FILES / "regional_nk.mod", folder)
-    data = pd.read_csv(folder / "data.csv", index_col=0)
-    (folder / "observed.m").write_text("".join(f"{name} = {data[name].tolist()}';\n" for name in data))
-    values = "".join(
-        f"shocks; var {name[3:]}; stderr {value!r}; end;\n" if name.startswith("sd_") else f"{name} = {value!r};\n"
-        for name, value in ours["parameters"].items()
-    )
-    text = (FILES / "estimate.mod").read_text()
-    text = re.sub(r"size_1 = .*?\nvarobs .*?;", f"{values}varobs {' '.join(ours['series'])};", text, flags=re.S)
-    text += "estimated_params_init(use_calibration); end;\n"
-    text += "estimation(datafile=observed, mode_compute=0, mh_replic=0, nograph, plot_priors=0, cova_compute=0);\n"
-    (folder / "timed.mod").write_text(text + DYNARE_LOOP % ", ".join(f"'{line}'" for line in DYNARE_MODES.values()))
-    finished = common.on_one_core(["octave", "--no-gui", "--eval", f"dynare timed.mod -DN={regions} nolog"], cwd=folder)
-    timed = re.findall(r"TIMED (\S+) (\S+) (\S+)", finished.stdout)
-    if len(timed) != len(DYNARE_MODES):
-        raise RuntimeError(f"Dynare failed:\n{finished.stdout[-2000:]}{finished.stderr[-2000:]}")
-    modes = [
-        {"mode": f"Octave, {mode}", "version": version, "log_likelihood": float(value), "ms": float(ms)}
-        for mode, (version, value, ms) in zip(DYNARE_MODES, timed, strict=True)
-    ]
-    best = fastest("Dynare", modes, ours)
+    best = fastest("Dynare", peer_dynare.time_regional(regions, ours, folder), ours)
     if regions == 2:
         # Metropolis takes one value a draw; its effective share of draws is that of the reference chain.
         chain = pd.read_csv(common.ROOT / "tests/core/reference/sp_posterior.csv")
@@ -114,6 +74,47 @@ def fastest(peer: str, modes: list[dict[str, Any]], ours: dict[str, Any]) -> dic
     return min(agreeing, key=lambda mode: mode["ms"]) | {"tried": modes}
 
 
+def regional_rows(source: str | None, python: str, backends: list[str], folder: Path) -> Rows:
+    rows: Rows = {}
+    for regions in (2, 11):
+        ours = common.in_worker("peers", "point", regions=regions, source=source, folder=str(folder))
+        if regions == 2:
+            timing = common.in_worker("peers", "default_run", source=source)
+        else:
+            timing = common.in_worker("common", "nuts_timing", regions=regions)
+        row = {"jaxdsge": timing | {"log_likelihood": ours["log_likelihood"]}, "Dynare": dynare(regions, ours, folder)}
+        if regions == 2:
+            row["gEconpy"] = geconpy(python, backends, ours, folder)
+        rows[f"{regions} regions"] = row
+    return rows | {"27 regions": {"jaxdsge": common.in_worker("common", "nuts_timing", regions=27)}}
+
+
+def file_rows(mod: Path, dynare_draws: int, folder: Path) -> Rows:
+    """A .mod file's own estimation. Our default run takes all cores, and its seconds count once for each."""
+    from jaxdsge.infer.diagnostics import summarise
+    from jaxdsge.machine import cores
+
+    ours = common.in_worker("common", "nuts_timing", mod=str(mod), seconds=10)
+    ours["log_likelihood"] = float(dsge.log_likelihood(*dsge.load_estimation(mod)))
+    theirs = fastest("Dynare", peer_dynare.time_file(mod, folder), ours) if peer_dynare.is_installed() else None
+    command = [sys.executable, "-m", "jaxdsge", "estimate", mod, "--out", folder / "run", "--no-report"]
+    subprocess.run(command, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")}, check=True)
+    info, summary = json.loads((folder / "run/run.json").read_text()), pd.read_csv(folder / "run/summary.csv")
+    ours |= {"r_hat": summary.r_hat.max(), "ess": summary.ess_bulk.min()}
+    ours |= {key: info[key] for key in ("draws", "divergences", "seconds", "warnings")}
+    ours["ess_per_second"] = ours["ess"] / info["seconds"]["sampling"] / min(cores(), info["chains"])
+    if theirs and dynare_draws:
+        print(
+            f"Running Dynare's Metropolis chain, for {dynare_draws * theirs['ms'] / 6e4:.0f} minutes or more",
+            flush=True,
+        )
+        chain = peer_dynare.metropolis(mod, folder, dynare_draws)
+        ess = summarise(chain[None], list(map(str, range(chain.shape[1])))).ess_bulk.min()
+        # Only its likelihoods count as Dynare's time, which favours it.
+        theirs |= {"ess": ess, "draws": len(chain), "ess_per_second": ess / len(chain) / (theirs["ms"] / 1e3)}
+    return {mod.stem: {"jaxdsge": ours, "Dynare": theirs}}
+
+
 def whole_command(source: str | None, folder: Path) -> dict[str, Any]:
     """The default run on all cores, from an empty compilation cache and then from a warm one."""
     arguments = ["estimate", "regional_nk", "--region", "SP", "--from", source] if source else ["demo"]
@@ -126,19 +127,18 @@ def whole_command(source: str | None, folder: Path) -> dict[str, Any]:
             command, env=environment | {"JAXDSGE_CACHE": str(folder)}, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         )
         for line in process.stderr or ():
-            stage = (
-                "first_draw" if b"Warming up" in line else "first_kept_draw" if b"Sampling" in line else "first_line"
-            )
+            stage = next((name for name, words in STAGES.items() if words in line), "first_line")
             seen.setdefault(stage, time.time() - start)
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             sys.exit(f"{command} failed.")
         seen |= {"posterior_nc": (folder / cache / "posterior.nc").stat().st_mtime - start, "end": time.time() - start}
+        seen["quick_checks"] = seen.pop("checked") - seen.pop("checking")
         results[cache] = seen | {"peak_gb": common.gigabytes(usage.ru_maxrss)}
     return results
 
 
-def plot(rows: dict[str, dict[str, Any]], data: str) -> Figure:
+def plot(rows: Rows, data: str) -> Figure:
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     units = {"ms": "ms for value and gradient (Dynare: value alone)", "ess_per_second": "smallest bulk ESS a second"}
     for axes, (key, unit) in zip(figure.subplots(1, 2), units.items(), strict=True):
@@ -157,27 +157,18 @@ def main() -> None:
     parser.add_argument("--from", dest="source", help="official series; without them, simulated data")
     parser.add_argument("--geconpy", default=sys.executable, help="a Python that has gEconpy and nutpie")
     parser.add_argument("--backends", nargs="+", default=["numba", "jax"], help="gEconpy's")
+    parser.add_argument("--mod", type=Path, help="compare on this file's own estimation instead; it needs a mode_file")
+    parser.add_argument("--dynare-draws", type=int, default=50_000, help="of its Metropolis chain; 0 for none")
     options = parser.parse_args()
     source = options.source and str(Path(options.source).resolve())
 
-    rows: dict[str, dict[str, Any]] = {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for regions in (2, 11):
-            ours = common.in_worker("peers", "point", regions=regions, source=source, folder=name)
-            if regions == 2:
-                timing = common.in_worker("peers", "default_run", source=source)
-            else:
-                timing = common.in_worker("common", "nuts_timing", regions=regions)
-            row = {
-                "jaxdsge": timing | {"log_likelihood": ours["log_likelihood"]},
-                "Dynare": dynare(regions, ours, folder),
-            }
-            if regions == 2:
-                row["gEconpy"] = geconpy(options.geconpy, options.backends, ours, folder)
-            rows[f"{regions} regions"] = row
-        rows["27 regions"] = {"jaxdsge": common.in_worker("common", "nuts_timing", regions=27)}
-        command = whole_command(source, folder)
+        if options.mod:
+            rows, command = file_rows(options.mod.resolve(), options.dynare_draws, folder), {}
+        else:
+            rows = regional_rows(source, options.geconpy, options.backends, folder)
+            command = whole_command(source, folder)
 
     for size, row in rows.items():
         for peer, result in row.items():
@@ -190,7 +181,8 @@ def main() -> None:
     for cache, seconds in command.items():
         print(f"default run, {cache} cache:", ", ".join(f"{name} {value:.3g}" for name, value in seconds.items()))
     data = "2 regions: São Paulo's data (BCB, IBGE); others: simulated." if source else "Simulated data."
-    common.save("peers", options.out, {"data": data, "rows": rows, "default_run": command}, plot(rows, data))
+    name, data = (f"peers_{options.mod.stem}", "The file's own data.") if options.mod else ("peers", data)
+    common.save(name, options.out, {"data": data, "rows": rows, "default_run": command}, plot(rows, data))
 
 
 if __name__ == "__main__":

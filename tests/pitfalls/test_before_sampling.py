@@ -195,7 +195,9 @@ def test_the_indeterminate_share_of_the_prior_and_divergences_at_its_edge_are_ex
 
 def test_a_parameter_or_shock_that_no_equation_uses_is_named():
     model = linear(lambda x, e, p: [x.y - p.rho * x(-1).y - e.e], "y", "e idle", parameters={"rho": 0.5, "unused": 1})
-    text = " ".join(dsge.check(model, ar1_sample(), RHO | dict.fromkeys(["unused", "sd_idle"], dsge.Gamma(1, 1))).warnings)
+    text = " ".join(
+        dsge.check(model, ar1_sample(), RHO | dict.fromkeys(["unused", "sd_idle"], dsge.Gamma(1, 1))).warnings
+    )
     assert "No equation uses the shock idle" in text
     assert re.search("The data say nothing of (unused, sd_idle|sd_idle, unused)", text)
 
