@@ -25,6 +25,9 @@ from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.model import Model
 from jaxdsge.model.prior_spec import from_spec
 
+# By the report and `Fit`, when it is too late to say that the record is at fault.
+_READ_LATER = "chains draws warmup seed device precision versions divergences seconds warnings".split()  # noqa: SIM905
+
 
 def load_run(
     folder: str | os.PathLike[str],
@@ -80,6 +83,8 @@ def _damaged(path: Path, how: str) -> DSGEError:
 
 def _require_whole(fit: Fit, path: Path) -> None:
     """A kill between two files' replacement leaves those of two runs."""
+    if lacking := [key for key in _READ_LATER if key not in fit._info]:
+        raise _damaged(path, f"{RECORD} lacks {listing(lacking)}")
     draws, data = checksum(fit._prior.flat, fit._matrix()), checksum(fit._observed_series(), fit._data.values)
     if (draws, data) != (fit._info["draws_sha256"], fit._info["data"]["sha256"]):
         raise _damaged(path, f"the numbers in {POSTERIOR} are not those that {RECORD} records")

@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxdsge.errors import DSGEError, whole_number
 
-ROUNDS = (1000, 2000, 4000, 6000, 8000)  # the draws at which a run that was given no number may stop
+ROUNDS = tuple(range(1000, 8001, 1000))  # the draws at which a run that was given no number may stop
 
 
 @dataclasses.dataclass(frozen=True)
