@@ -26,13 +26,18 @@ def at_the_mode(
 ) -> Iterator[str]:
     """Judged in the parameters' own units: the map to unconstrained space would curve a flat prior."""
     sd, mode = prior_points(prior)[1], np.asarray(prior.values(peak))
-    curvature, directions = np.linalg.eigh(
-        hessian(objective(gradient, inputs._replace(jacobian=0.0)), peak, 1e-4 * sd, pool.map) * np.outer(sd, sd)
-    )
-    # Towards a bound the optimiser ends far nearer to it than the draws are to each other.
+    potential = objective(gradient, inputs._replace(jacobian=0.0))
+    curvature, directions = np.linalg.eigh(hessian(potential, peak, 1e-4 * sd, pool.map) * np.outer(sd, sd))
     bounds, spread = prior.bounds(), np.vstack(draws.values).std(axis=0)
     nearest = bounds[np.abs(bounds - mode).argmin(axis=0), np.arange(len(mode))]
-    bound = np.flatnonzero(np.abs(nearest - mode) < 0.01 * spread)
+
+    def is_on_bound(i: int) -> bool:
+        """The optimiser never reaches a bound, so ask whether the density falls on the rest of the way."""
+        nearer = np.where(np.arange(len(mode)) == i, nearest[i] + (mode - nearest[i]) / 100, mode)
+        gap = abs(mode[i] - nearest[i]) / spread[i]
+        return gap < 1e-6 or gap < 0.2 and potential(prior.points(nearer))[0] < potential(peak)[0] + 1e-3
+
+    bound = [i for i in np.flatnonzero(np.isfinite(nearest) & (spread > 0)) if is_on_bound(i)]
     # A spread's mode is zero wherever the elements may be alike, which is a finding and no fault.
     if named := [f"{prior.labelled[i]} ({nearest[i]:g})" for i in bound if i not in prior.spreads]:
         yield (
