@@ -1,14 +1,14 @@
 """Models by name: from the library, from a user's Python file, or from a Dynare file."""
 
+import contextlib
 import functools
 import hashlib
 import importlib
 import inspect
-import os
 import pkgutil
 import sys
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ from jaxdsge import library
 from jaxdsge.dynare.macros import expand
 from jaxdsge.dynare.modfile import read_model
 from jaxdsge.dynare.sample import read_sample
-from jaxdsge.dynare.source import decode, read_source, split_lines
+from jaxdsge.dynare.source import read_source, split_lines
 from jaxdsge.errors import DSGEError, ModelError, listing, unknown
 from jaxdsge.kalman.observations import column_names
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import located
+from jaxdsge.user_files import PathLike, decode, user_path
 
 
 def library_models() -> dict[str, Callable[..., Model]]:
@@ -30,7 +31,7 @@ def library_models() -> dict[str, Callable[..., Model]]:
     return {name: importlib.import_module(f"jaxdsge.library.{name}").model for name in names if name[0] != "_"}
 
 
-def load_model(source: str | os.PathLike[str], /, **options: Any) -> Model:
+def load_model(source: PathLike, /, **options: Any) -> Model:
     """A library model by name, or the one in a .py or .mod file, built with `options`.
 
     A Dynare file is taken as it stands at its first computation, and the options are its macro variables.
@@ -39,7 +40,7 @@ def load_model(source: str | os.PathLike[str], /, **options: Any) -> Model:
     return Source(source).build(options)
 
 
-def load_estimation(path: str | os.PathLike[str], /, data: Any = None, **macros: Any) -> tuple[Model, pd.DataFrame]:
+def load_estimation(path: PathLike, /, data: Any = None, **macros: Any) -> tuple[Model, pd.DataFrame]:
     """The model and the data of a Dynare file's `estimation`, as in `estimate(*load_estimation("theirs.mod"))`.
 
     The model is at Dynare's starting values, those of `mode_file` first. The data are the `datafile`'s, or else
@@ -63,12 +64,12 @@ def _is_dynare(path: Path) -> bool:
 class Source:
     """Where a model comes from, and the options that it takes."""
 
-    def __init__(self, source: str | os.PathLike[str], estimating: bool = False) -> None:
-        path = Path(source).expanduser()
+    def __init__(self, source: PathLike, estimating: bool = False) -> None:
+        path = user_path(source)
         self.name, self.filename = path.stem, str(path)
         self.factory: Callable[..., Model]
         self.origin: dict[str, Any]
-        if path.suffix == ".py":
+        if path.suffix.lower() == ".py":
             self.factory, checksum = _run_file(path)
             self.origin = {"file": path.name, "sha256": checksum}
         elif _is_dynare(path):
@@ -96,12 +97,8 @@ class Source:
 
     def build(self, options: dict[str, Any]) -> Model:
         options = {name: self._checked(name, value) for name, value in options.items()}
-        try:
+        with contextlib.nullcontext() if _is_dynare(Path(self.filename)) else _as_users_code(self.filename):
             model = self.factory(**options)
-        except DSGEError:
-            raise
-        except Exception as error:
-            raise located(error, self.filename) from error
         if not isinstance(model, Model):
             raise ModelError(f"`model` in {self.filename} must return a Model, not {type(model).__name__}.")
         named = model.replace(name=self.name) if model.name == "model" else model
@@ -119,23 +116,31 @@ class Source:
         return value
 
 
+@contextlib.contextmanager
+def _as_users_code(filename: str) -> Iterator[None]:
+    """Python that a user wrote, or gave options to, may raise anything."""
+    try:
+        yield
+    except DSGEError:
+        raise
+    except Exception as error:
+        raise located(error, filename) from error
+
+
 def _run_file(path: Path) -> tuple[Callable[..., Model], str]:
     """The file's model as a function of its options, and the checksum of the bytes that ran."""
     try:
         content = path.read_bytes()
-    except OSError as error:
-        raise ModelError(f"Cannot read the model {path}: {error.strerror}.") from None
+    except (OSError, ValueError) as error:
+        raise ModelError(f"Cannot read the model {path}: {getattr(error, 'strerror', error)}.") from None
     checksum = hashlib.sha256(content).hexdigest()
     module = types.ModuleType(f"jaxdsge_user_model_{checksum[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up there
     sys.path.insert(0, folder := str(path.resolve().parent))  # as for a script, its neighbours can be imported
     try:
-        exec(compile(content, str(path), "exec"), vars(module))
-    except DSGEError:
-        raise
-    except Exception as error:
-        raise located(error, str(path)) from error
+        with _as_users_code(str(path)):
+            exec(compile(content, str(path), "exec"), vars(module))
     finally:
         sys.path.remove(folder)
 

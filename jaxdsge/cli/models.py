@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import warnings
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -14,8 +16,12 @@ from jaxdsge.cli.options import ModelOptions
 from jaxdsge.cli.printing import note
 from jaxdsge.data import regions
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
+from jaxdsge.library.regional_nk import capital_shares
 from jaxdsge.loading import Source
 from jaxdsge.model.model import Model
+from jaxdsge.user_files import decode, read_limited, user_path
+
+_LARGEST = 50_000_000  # bytes: the output of `solve --json`, with all its responses, serves as --params
 
 
 def keep_compiled_programs() -> None:
@@ -40,9 +46,10 @@ def build_model(options: ModelOptions, region: str | None, estimating: bool = Tr
     if shares is not None:
         model = _for_regions(model, dict(shares))
     values = _read_parameters(options.params, model) if options.params else {}
-    model = model.set(values).set(assigned(options))
+    given = [*values, *(chosen := assigned(options))]
+    model = model.set(values).set(chosen)
     sizes = set(model._structure.parameters.positions(["size"])) if _regional(model, "size") else set()
-    if shares is None and sizes - set(model._structure.parameters.positions([*values, *assigned(options)])):
+    if shares is None and sizes - set(model._structure.parameters.positions(given)):
         warnings.warn(
             f"{model.name} is at its default regional calibration. --region sets the regions' labels, size and alpha.",
             DSGEWarning,
@@ -75,8 +82,8 @@ def _pairs(flag: str, texts: Collection[str] | None) -> dict[str, str]:
 def _literal(text: str) -> Any:
     try:
         return json.loads(text.lower() if text.lower() in ("true", "false") else text)
-    except ValueError:
-        return text
+    except (ValueError, RecursionError):
+        return float(text) if re.fullmatch(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?", text) else text  # .5 is no JSON
 
 
 def _regional(model: Model, parameter: str) -> bool:
@@ -94,7 +101,7 @@ def _for_regions(model: Model, shares: dict[str, float]) -> Model:
             f"--region gives {len(shares)} regions ({listing(shares)}), but {model.name} is built for "
             f"{len(model.coords['region'])}."
         )
-    values = {"size": list(shares.values()), "alpha": [0.4 if label == "SP" else 0.3 for label in shares]}
+    values = {"size": list(shares.values()), "alpha": capital_shares(shares)}
     values = {name: value for name, value in values.items() if _regional(model, name)}
     settings = [f"{name} {listing(f'{v:.3g}' for v in value)}" for name, value in values.items()]
     note("; ".join([f"Regions {listing(shares)}", *settings]))
@@ -103,20 +110,19 @@ def _for_regions(model: Model, shares: dict[str, float]) -> Model:
 
 def _read_parameters(path: Path, model: Model) -> dict[str, Any]:
     def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        names = [name for name, _ in pairs]
-        if len(set(names)) < len(names):
-            raise DSGEError(f"{path} gives '{next(n for n in names if names.count(n) > 1)}' twice.")
+        if twice := [name for name, count in Counter(name for name, _ in pairs).items() if count > 1]:
+            raise DSGEError(f"{path} gives '{twice[0]}' twice.")
         return dict(pairs)
 
+    text = decode(read_limited(user_path(path), _LARGEST, DSGEError))
     try:
-        content = json.loads(path.read_bytes(), object_pairs_hook=no_repeats)
-    except OSError as error:
-        raise DSGEError(f"Cannot read {path}: {error.strerror}.") from None
+        content = json.loads(text, object_pairs_hook=no_repeats, parse_int=float)
     except (ValueError, RecursionError) as error:
-        raise DSGEError(f"{path} is not valid JSON in UTF-8: {error}.") from None
+        raise DSGEError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(content, dict) or not isinstance(content.get("parameters"), dict):
         raise DSGEError(f'{path} must hold a `parameters` object, as in {{"parameters": {{"theta_1": 0.7}}}}.')
-    deviations = content["shock_std"] if isinstance(content.get("shock_std"), dict) else {}
+    if not isinstance(deviations := content.get("shock_std", {}), dict):
+        raise DSGEError(f'In {path}, `shock_std` must be an object, as in {{"eM": 0.01}}.')
     values = {f"sd_{shock}": sd for shock, sd in deviations.items()} | content["parameters"]
     structure = model._structure
     try:

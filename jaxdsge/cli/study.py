@@ -2,20 +2,30 @@
 
 import dataclasses
 import hashlib
+import json
+import re
 import tomllib
 from collections.abc import Collection, Iterable
+from datetime import date
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from jaxdsge.errors import DSGEError, unknown
+from jaxdsge.user_files import decode, read_limited, user_path
 
 FORMAT_VERSION = 1
-_LARGEST = 1_000_000  # bytes
-_KEYS = {
-    "sources": "from",
-    "define": "options",
-    "assign": "set",
-}  # where the file's word is the flag's, not the field's
+_LARGEST = 200_000  # bytes
+_MOST_DOTS = 250  # tomllib's time and memory grow as the square of a dotted key's length
+# Where the file's word is the flag's, not the field's.
+_KEYS = {"sources": "from", "define": "options", "assign": "set"}
+_NOT_STORED = ("overwrite", "resume")  # these are asked for each time
+_SLIPS = {
+    "[“”‘’]": " Use straight quotation marks.",
+    r'".*\\': " Write a path with / or within 'single quotes'.",
+    r"\d,\d": " Write numbers with a decimal point and no thousands separator.",
+    r"=\s*(True|False|TRUE|FALSE)": " Write true and false in lower case.",
+    r"=\s*\d*[A-Za-z][^\"']*$": " Put text in quotes.",
+}
 _KINDS = {
     int: "a whole number",
     float: "a number",
@@ -33,18 +43,27 @@ class Study:
     priors: dict[str, Any]  # as `from_spec` takes them
 
 
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    """The settings, with `_` for `-` in their names."""
+    if any(line.count(".") > _MOST_DOTS for line in text.split("\n")):
+        raise DSGEError(f"{path} has a line with over {_MOST_DOTS} dots. Split it.")
+    try:
+        parsed = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else text.strip().rpartition("\n")[2]
+        advice = next((advice for pattern, advice in _SLIPS.items() if re.search(pattern, line)), "")
+        raise DSGEError(f"{path} is not valid TOML: {error}.{advice}\n  {line[:160]}") from None
+    settings = {key.replace("-", "_"): value for key, value in parsed.items()}
+    if twice := [key for key in parsed if "-" in key and key.replace("-", "_") in parsed]:
+        raise DSGEError(f"{path} gives `{twice[0]}` twice, once with `_`. Keep one.")
+    return settings
+
+
 def read_study(path: Path) -> Study:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST + 1)
-    except OSError as error:
-        raise DSGEError(f"Cannot read the study {path}: {error.strerror}.") from None
-    if len(content) > _LARGEST:
-        raise DSGEError(f"{path} is over {_LARGEST:,} bytes, too large for a study file.")
-    try:
-        settings = {key.replace("-", "_"): value for key, value in tomllib.loads(_decode(content)).items()}
-    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
-        raise DSGEError(f"{path} is not valid TOML: {error}") from None
+    path = user_path(path)
+    content = read_limited(path, _LARGEST, DSGEError)
+    settings = _parse(re.sub(r"\r\n?", "\n", decode(content)), path)
     if (version := settings.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise DSGEError(f"{path} has format_version {version!r}; this release reads {FORMAT_VERSION}. Upgrade jaxdsge.")
     if "model" not in settings:
@@ -55,18 +74,13 @@ def read_study(path: Path) -> Study:
     return Study(path, hashlib.sha256(content).hexdigest(), settings, priors)
 
 
-def _decode(content: bytes) -> str:
-    try:
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252")
-
-
 def apply_study(study: Study, groups: Iterable[Any], on_command_line: Collection[str]) -> None:
     """Fill the option `groups` in. A flag wins over the file; -D, --set and --fix add to it."""
     fields = {_KEYS.get(f.name, f.name): (group, f.name) for group in groups for f in dataclasses.fields(group)}
-    del fields["overwrite"]  # that is asked for each time
+    fields = {key: field for key, field in fields.items() if key not in _NOT_STORED}
     for key, value in study.settings.items():
+        if key in _NOT_STORED:
+            raise DSGEError(f"{study.path}: `{key}` cannot be stored in a study. Give --{key} when you mean it.")
         if key not in fields:
             raise DSGEError(f"{study.path}: {unknown('setting', key, [*fields, 'priors'])}")
         group, name = fields[key]
@@ -74,7 +88,7 @@ def apply_study(study: Study, groups: Iterable[Any], on_command_line: Collection
         if name in ("define", "assign", "fix"):
             setattr(group, name, [*value, *(getattr(group, name) or [])])
         elif name == "model":
-            group.model = str(study.path.parent / value) if Path(value).suffix else value
+            group.model = str(study.path.parent / user_path(value)) if Path(value).suffix else value
         elif name not in on_command_line:
             setattr(group, name, value)
 
@@ -84,16 +98,18 @@ def _converted(path: Path, key: str, value: Any, hint: Any) -> Any:
     if key in ("options", "set"):
         if not isinstance(value, dict):
             raise DSGEError(f"{path}: `{key}` must be a table, [{key}].")
-        return [
-            f"{name}={','.join(map(str, item)) if isinstance(item, list) else item}" for name, item in value.items()
-        ]
+        if odd := [name for name, item in value.items() if key == "set" and type(item) not in (int, float)]:
+            raise DSGEError(f"{path}: in [set], `{odd[0]}` must be one number. An element has a name, as theta_SP.")
+        return [f"{name}={json.dumps(item, default=str)}" for name, item in value.items()]
     kind = (get_args(hint) or (hint,))[0]  # without `| None`
     if items := get_args(kind):
         return [_converted(path, key, item, items[0]) for item in (value if isinstance(value, list) else [value])]
     if kind is str and isinstance(value, list) and key != "model":
         return ",".join(_converted(path, key, item, str) for item in value)
-    if kind is str and key in ("start", "end", "sheet") and type(value) is int:
+    if kind is str and key in ("start", "end", "sheet") and type(value) in (int, date):
         return str(value)
-    if type(value) not in {float: (float, int), Path: (str,)}.get(kind, (kind,)):
-        raise DSGEError(f"{path}: `{key}` must be {_KINDS[kind]}, not {value!r}.")
-    return path.parent / Path(value).expanduser() if kind is Path else kind(value)
+    if type(value) not in {float: (float, int), Path: (str,)}.get(kind, (kind,)) or (
+        type(value) is int and abs(value) >= 2**63
+    ):
+        raise DSGEError(f"{path}: `{key}` must be {_KINDS[kind]}, not {value!r:.80}.")
+    return path.parent / user_path(value) if kind is Path else kind(value)

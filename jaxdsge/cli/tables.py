@@ -37,9 +37,11 @@ def read_data(
         official = official_table(region, series, steps)
         return read_sample(settings, columns, official) if settings else official
     if series != SeriesOptions():
-        raise DSGEError("--from, --offline and --refresh are for the official series; they do not go with --data.")
+        raise DSGEError(
+            "--from, --offline and --refresh are for the official series; they do not go with a table of observables."
+        )
+    preparation = None if steps == PreparationOptions() else data.Preparation(**dataclasses.asdict(steps))
     if table.data is None or settings:
-        read = read_sample(settings, columns, table.data, table.sheet)
-    else:
-        read = data.read_table(table.data, sheet=table.sheet, columns=columns)
-    return read if steps == PreparationOptions() else data.prepare(read, data.Preparation(**dataclasses.asdict(steps)))
+        return read_sample(settings, columns, table.data, table.sheet, preparation)
+    read = data.read_table(table.data, sheet=table.sheet, columns=columns)
+    return data.prepare(read, preparation) if preparation else read

@@ -1,14 +1,14 @@
 """Where the table is in a sheet: its header, its rows of data, and its dates."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 
 from jaxdsge.data._dates import as_text, is_date
 from jaxdsge.data._numbers import Column, is_missing, is_number
-from jaxdsge.data._sheets import Row, column_of, is_value
+from jaxdsge.data._sheets import Row, check_extent, column_of, is_value
 from jaxdsge.data._text import fold, quoted
-from jaxdsge.errors import DataError
+from jaxdsge.errors import DataError, listing
 
 _YEAR = {"year", "ano"}
 _QUARTER = {"quarter", "qtr", "trimestre", "trim", "tri"}
@@ -38,6 +38,24 @@ def _is_data(row: Row) -> bool:
 
 def names_in(row: Row) -> list[str]:
     return [as_text(cell).strip() for cell in row.cells]
+
+
+def matching(names: list[str], wanted: list[str], place: str) -> list[int]:
+    """The positions of the wanted names. One spelt exactly as wanted hides those that differ from it in case."""
+    exact, folded = defaultdict(list), defaultdict(list)
+    for n, name in enumerate(names):
+        if name:
+            exact[name].append(n)
+            folded[name.casefold()].append(n)
+    chosen: set[int] = set()
+    for want in wanted:
+        if len(matches := exact[want] or folded[want.casefold()]) > 1:
+            raise DataError(f"{place}: {len(matches)} columns are called {quoted(want)}. Keep one.")
+        chosen.update(matches)
+    if not chosen:
+        lacks = f"none of the columns {listing(wanted)}" if any(wanted) else "no series"
+        raise DataError(f"{place}: the table has {lacks}. It has: {listing(filter(None, names)) or 'only dates'}.")
+    return sorted(chosen)
 
 
 def _are_units(row: Row, above: Row) -> bool:
@@ -78,14 +96,19 @@ def _check_width(header: Row, body: list[Row], separator: str) -> None:
             raise DataError(f"{row.place}: {len(row.cells)} fields, but the header has {width}. {advice}")
 
 
-def find_table(rows: list[Row], wanted: Collection[str], name: str, separator: str) -> tuple[Row, list[Row]]:
-    """The header and the rows below it, without titles, units and footnotes. Empty rows inside are kept."""
+def find_table(
+    rows: list[Row], wanted: Collection[str], name: str, separator: str, from_header: bool = False
+) -> tuple[Row, list[Row]]:
+    """The header and the rows below it, without titles, units and footnotes.
+
+    Empty rows inside are kept, and if `from_header`, so are those above the first values.
+    """
     header = _header([row for row in rows if row.filled], wanted, name)
     below = rows[rows.index(header) + 1 :]
     data = [n for n, row in enumerate(below) if _is_data(row)]
     if not data:
         raise DataError(f"{header.place}: there are no rows of numbers below the header.")
-    body = [
+    body = [row for row in below[: data[0]] if from_header and not row.filled] + [
         row
         for row in below[data[0] : data[-1] + 1]
         if row.cells != header.cells and not str(row.at(0)).startswith("# ")
@@ -98,6 +121,7 @@ def find_table(rows: list[Row], wanted: Collection[str], name: str, separator: s
         if all(map(is_date, labels)) and not any(map(is_date_name, names_in(header))):
             header = header._replace(cells=["", *header.cells])
     _check_width(header, body, separator)
+    check_extent([header, *body], name)
     return header, body
 
 
@@ -149,7 +173,7 @@ def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[C
 
 def check_undated(header: Row, body: list[Row]) -> None:
     """With no dates to tell, a row without values may be a missing period or just decoration."""
-    if all(str(cell).startswith("-") and not is_number(cell) for cell in body[0].filled):
+    if body[0].filled and all(str(cell).startswith("-") and not is_number(cell) for cell in body[0].filled):
         raise DataError(f"{body[0].place} has only dashes. Write NA if it is a missing period, or else delete it.")
     for row in body:
         if not row.filled and (len(row.cells) > 1 or len(header.cells) == 1):

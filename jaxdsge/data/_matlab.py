@@ -1,15 +1,15 @@
 """MATLAB files as Dynare reads them: one vector a series."""
 
-import io
-import math
-from collections.abc import Callable
+import logging
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxdsge.data._files import check_size
+from jaxdsge.data._layout import is_date_name, matching
+from jaxdsge.data._mat import read_mat
 from jaxdsge.data._script import read_script
 from jaxdsge.errors import DataError, listing
 
@@ -24,48 +24,39 @@ def is_matlab(content: bytes, name: str) -> bool:
     )
 
 
-def _load(content: bytes, name: str) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
-
-    try:
-        check_size(sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(content))), name)
-        return loadmat(io.BytesIO(content), simplify_cells=True)
-    except DataError:
-        raise
-    except Exception as error:  # scipy has no one exception for a damaged file
-        cause = "it is in the 7.3 format" if isinstance(error, NotImplementedError) else error
-        raise DataError(f"Cannot read {name}: {cause}. Save it in MATLAB with save(..., '-v7').") from error
-
-
-def _vectors(variables: dict[str, Any], name: str) -> dict[str, np.ndarray]:
-    vectors: dict[str, np.ndarray] = {}
+def _vectors(variables: dict[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
+    """Those at the top hide a struct's fields of the same name."""
     for key, value in variables.items():
         if isinstance(value, dict):
-            found = _vectors(value, name)
-        else:
-            is_vector = isinstance(value, np.ndarray) and value.ndim == 1 and value.size > 1
-            found = {key: value} if is_vector and not key.startswith("__") else {}
-        if repeated := found.keys() & vectors.keys():
-            raise DataError(f"{name} has more than one variable called {listing(sorted(repeated))}. Keep one.")
-        vectors |= found
-    return vectors
+            yield from ((field, vector) for field, vector in _vectors(value) if not _is_vector(variables.get(field)))
+        elif _is_vector(value) and not key.startswith("__"):
+            yield key, value
 
 
-def _with_dates(vector: np.ndarray) -> np.ndarray | list[date]:
+def _is_vector(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 1 and value.size > 1
+
+
+def _with_dates(vector: np.ndarray) -> list[Any]:
     if vector.dtype.kind in "fiu" and ((vector > 6e5) & (vector < 8e5)).all():
         return [date.fromordinal(int(day) - _DATENUM_OFFSET) for day in vector]
-    return vector
+    return vector.tolist()
 
 
-def read_matlab(
-    content: bytes, name: str, is_wanted: Callable[[str], bool], is_dates: Callable[[str], bool]
-) -> pd.DataFrame:
-    vectors = _vectors((read_script if name.lower().endswith(".m") else _load)(content, name), name)
-    if not vectors:
+def read_matlab(content: bytes, name: str, wanted: list[str] | None) -> dict[str, list[Any]]:
+    """The wanted vectors, and any dates that are as many."""
+    found = list(_vectors((read_script if name.lower().endswith(".m") else read_mat)(content, name)))
+    if not found:
         raise DataError(f"{name} has no vectors. Save each series as a vector named after its observable.")
-    kept = {key: vector for key, vector in vectors.items() if is_wanted(key) or is_dates(key)}
-    if len({len(vector) for vector in kept.values()}) > 1:
-        lengths = listing(f"{key} has {len(vector)}" for key, vector in kept.items())
-        raise DataError(f"The vectors in {name} differ in length: {lengths}. Pad the short ones with NaN.")
-    kept = kept or vectors  # so that the message about absent columns can list these
-    return pd.DataFrame({k: pd.Series(_with_dates(v) if is_dates(k) else v) for k, v in kept.items()})
+    names = [key for key, _ in found]
+    chosen = matching(names, [key for key in names if not is_date_name(key)] if wanted is None else wanted, name)
+    series = dict(found[n] for n in chosen)
+    if len(lengths := {len(vector) for vector in series.values()}) > 1:
+        each = listing(f"{key} has {len(vector)}" for key, vector in series.items())
+        raise DataError(f"The vectors in {name} differ in length: {each}. Pad the short ones with NaN.")
+    check_size(len(series) * max(lengths), name)
+    dates = {key: vector for key, vector in found if is_date_name(key) and key not in series}
+    if unfit := [key for key, vector in dates.items() if len(vector) not in lengths]:
+        logging.getLogger("jaxdsge").warning("%s: %s is not as long as the series, and is not read.", name, unfit[0])
+    columns = {key: _with_dates(vector) for key, vector in dates.items() if key not in unfit}
+    return columns | {key: vector.tolist() for key, vector in series.items()}

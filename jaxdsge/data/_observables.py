@@ -11,10 +11,10 @@ import pandas as pd
 from jaxdsge.data._brazil import AREAS, REST, areas_of, regions
 from jaxdsge.data._catalogue import IBCBR, IBCR, IBCR_CODES, IPCA, SELIC, Key
 from jaxdsge.data._download import download
-from jaxdsge.data._files import PathLike
 from jaxdsge.data._preparation import Preparation, prepare, with_defaults
 from jaxdsge.data._sources import read_sources
 from jaxdsge.errors import DataError, DSGEWarning, listing
+from jaxdsge.user_files import PathLike
 
 log = logging.getLogger("jaxdsge")
 Monthly = Mapping[Key, pd.Series]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from jaxdsge.data import _excel
 from jaxdsge.data._dates import is_date
-from jaxdsge.data._files import NotATable, check_size, decode
+from jaxdsge.data._files import NotATable, check_size, text_of
 from jaxdsge.data._numbers import Cell, Column, is_missing, is_number
 from jaxdsge.errors import DataError
 
@@ -37,6 +37,11 @@ class Sheet(NamedTuple):
 
 def column_of(rows: list[Row], position: int, name: str) -> Column:
     return Column(name, [row.at(position) for row in rows], [row.place for row in rows])
+
+
+def check_extent(rows: list[Row], name: str) -> None:
+    """One long row among many short ones makes a large table of a small file."""
+    check_size(len(rows) * max(len(row.cells) for row in rows), name)
 
 
 def is_value(cell: Cell) -> bool:
@@ -78,7 +83,7 @@ def _has_words(cells: list[Cell]) -> bool:
     return any(re.search(r"[^\W\deE]|^[eE]", str(cell)) for cell in cells)
 
 
-def text_sheet(text: str, name: str) -> Sheet:
+def _text_sheet(text: str, name: str) -> Sheet:
     scores = {separator: _score(text, separator) for separator in _SEPARATORS}
     if scores[";"] or scores["\t"]:
         del scores[" "]  # titles have numbers between spaces, and may outweigh a short table
@@ -104,10 +109,11 @@ def crop(sheet: Sheet, cells: str) -> Sheet:
     return sheet._replace(rows=[row._replace(cells=row.cells[(left or 1) - 1 : right]) for row in rows])
 
 
-def read_sheets(content: bytes, name: str) -> list[Sheet]:
+def read_sheets(content: bytes, name: str, as_shown: bool = True) -> list[Sheet]:
+    """If `as_shown`, a workbook's cell that is formatted as a percentage is read in percent."""
     if not _excel.is_workbook(content):
-        return [text_sheet(decode(content, name), name)]
+        return [_text_sheet(text_of(content, name), name)]
     return [
         Sheet(title, [Row(f"{name}, sheet '{title}', row {n}", cells) for n, cells in enumerate(rows, 1)])
-        for title, rows in _excel.read_workbook(content, name).items()
+        for title, rows in _excel.read_workbook(content, name, as_shown).items()
     ]

@@ -11,7 +11,7 @@ from jaxdsge.data._dates import is_date
 from jaxdsge.data._ibge import without_marker
 from jaxdsge.data._numbers import Cell, Column, is_missing, is_number
 from jaxdsge.data._series import Found, to_series
-from jaxdsge.data._sheets import Row, Sheet
+from jaxdsge.data._sheets import Row, Sheet, check_extent
 from jaxdsge.data._text import fold
 from jaxdsge.errors import DataError
 
@@ -51,6 +51,7 @@ def _spread(labels: list[Cell], previous: list[Cell]) -> list[Cell]:
 
 def _cells(block: list[Row]) -> Iterator[tuple[list[Cell], Cell, str]]:
     """Each value with all the labels that apply to it, and its place."""
+    check_extent(block, block[0].place)
     with_values = (n for n, row in enumerate(block) if n and any(map(_is_value, row.cells[1:])))
     start = next(with_values, len(block))
     head, body = block[:start], block[start:]
@@ -63,14 +64,15 @@ def _cells(block: list[Row]) -> Iterator[tuple[list[Cell], Cell, str]]:
     if not positions:
         return
     headers = [row for row in head if any(row.at(n) != "" for n in positions)]
-    titles = [row.filled[0] for row in head if row not in headers]
+    titles = [row.filled[0] for row in head if all(row.at(n) == "" for n in positions)]
+    width = max(len(row.cells) for row in head)
     above: list[list[Cell]] = [[""] * len(headers)]
     for n in positions:
         above.append(_spread([row.at(n) for row in headers], above[-1]))
     beside: list[Cell] = [""] * positions[0]
     for row in body:
         beside = _spread([row.at(n) for n in range(positions[0])], beside)
-        if any(cell != "" for cell in row.cells[max(len(r.cells) for r in head) :]):
+        if any(cell != "" for cell in row.cells[width:]):
             raise DataError(f"{row.place}: the row has more fields than the header.")
         for n, labels in zip(positions, above[1:], strict=True):
             yield [label for label in (*titles, *beside, *labels) if label != ""], row.at(n), row.place

@@ -13,7 +13,7 @@ import pandas as pd
 
 from jaxdsge.data._brazil import BRAZIL
 from jaxdsge.data._catalogue import INDEXES, IPCA, SELIC, SELIC_MONTHLY, SELIC_TARGET, SGS_CODES, Key
-from jaxdsge.data._files import NotATable, PathLike, checksum, decode, read_bytes
+from jaxdsge.data._files import NotATable, checksum, read_bytes, text_of
 from jaxdsge.data._ibge import is_ibge_json, read_ibge_json
 from jaxdsge.data._long import read_long
 from jaxdsge.data._series import Found, check_range
@@ -21,6 +21,7 @@ from jaxdsge.data._sgs import is_sgs_json, read_sgs_json, read_sgs_table
 from jaxdsge.data._sheets import read_sheets
 from jaxdsge.data._sidra import read_sidra
 from jaxdsge.errors import DataError, DSGEWarning, listing
+from jaxdsge.user_files import PathLike, user_path
 
 log = logging.getLogger("jaxdsge")
 _ROUNDING = 0.005 + 1e-9  # exports have two decimals
@@ -43,7 +44,7 @@ def _read_json(text: str, name: str) -> list[Found]:
 def find_series(content: bytes, name: str) -> list[Found]:
     """Every series in a file of any of the known layouts."""
     if content[:200].translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip().startswith((b"[", b"{")):
-        return _read_json(decode(content, name), name)
+        return _read_json(text_of(content, name), name)
     return [
         found
         for sheet in read_sheets(content, name)
@@ -55,10 +56,10 @@ def _files(paths: Sequence[PathLike]) -> dict[Path, bool]:
     """Each file once, and whether the user named it rather than its folder."""
     files: dict[Path, bool] = {}
     for given in paths:
-        path = Path(given).expanduser()
-        if not path.exists() or not str(given):
-            raise DataError(f"'{given}' does not exist. Name a file or a folder of official series.")
+        path = user_path(given)
         try:
+            if not path.exists() or not str(given):
+                raise DataError(f"'{given}' does not exist. Name a file or a folder of official series.")
             inside = sorted(path.iterdir()) if path.is_dir() else None
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}.") from None

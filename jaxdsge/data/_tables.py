@@ -7,20 +7,20 @@ import warnings
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from jaxdsge.data._dates import as_text
-from jaxdsge.data._files import PathLike, checksum, read_bytes
-from jaxdsge.data._layout import check_undated, find_dates, find_table, is_date_name, names_in
+from jaxdsge.data._files import check_size, checksum, read_bytes
+from jaxdsge.data._layout import check_undated, find_dates, find_table, is_date_name, matching, names_in
 from jaxdsge.data._matlab import is_matlab, read_matlab
 from jaxdsge.data._numbers import Cell, Column, is_number, parse_numbers
 from jaxdsge.data._periods import parse_periods
 from jaxdsge.data._sheets import Row, Sheet, column_of, crop, read_sheets
 from jaxdsge.data._text import quoted, split_names
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
+from jaxdsge.user_files import PathLike, user_path
 
 log = logging.getLogger("jaxdsge")
 
@@ -35,23 +35,6 @@ def _folded(names: Iterable[str] | None) -> set[str]:
     return {name.casefold() for name in names or ()}
 
 
-def _positions(header: Row, dates: set[int], wanted: list[str] | None) -> list[int]:
-    """Which columns to read. A name spelt exactly as wanted hides those that differ from it in case."""
-    names = {n: name for n, name in enumerate(names_in(header)) if name and n not in dates}
-    chosen: set[int] = set()
-    for want in names.values() if wanted is None else wanted:
-        matches = [n for n, name in names.items() if name == want] or [
-            n for n, name in names.items() if name.casefold() == want.casefold()
-        ]
-        if len(matches) > 1:
-            raise DataError(f"{header.place}: {len(matches)} columns are called {quoted(want)}. Keep one.")
-        chosen.update(matches)
-    if not chosen:
-        lacks = f"none of the columns {listing(wanted)}" if wanted else "no series"
-        raise DataError(f"{header.place}: the table has {lacks}. It has: {listing(map(str, header.filled))}.")
-    return sorted(chosen)
-
-
 def _counter(column: Column) -> pd.Index | None:
     """Periods that are merely numbered, as in a simulation."""
     texts = [as_text(cell) for cell in column.cells]
@@ -61,6 +44,12 @@ def _counter(column: Column) -> pd.Index | None:
     if index.has_duplicates:
         row = index.duplicated().argmax()
         raise DataError(f"{column.places[row]}: duplicate period {index[row]} in {quoted(column.name)}.")
+    in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    if not in_order and index.max() - index.min() >= len(index):  # as the years 98, 99, 0, 1 are
+        raise DataError(
+            f"{column.places[index.argmin()]}: the numbers in {quoted(column.name)} have gaps and are out of order. "
+            "Write years with four digits, or number the periods 1, 2, 3."
+        )
     return index
 
 
@@ -69,6 +58,7 @@ def _regular(table: pd.DataFrame, name: str) -> pd.DataFrame:
     first, last = table.index.min(), table.index.max()
     dated = isinstance(table.index, pd.PeriodIndex)
     index = pd.period_range(first, last, name="date") if dated else pd.RangeIndex(first, last + 1)
+    check_size(len(index) * table.shape[1], f"{name}, which runs from {first} to {last},")
     skipped = index.difference(table.index)
     if len(skipped) > max(len(table), 12):
         message = f"{name} has only {len(table)} of the {len(index)} periods from {first} to {last}."
@@ -81,8 +71,9 @@ def _regular(table: pd.DataFrame, name: str) -> pd.DataFrame:
 def _build(header: Row, body: list[Row], wanted: list[str] | None, name: str, separator: str) -> pd.DataFrame:
     rows = [row for row in body if row.filled]
     dates, date_positions = find_dates(header, rows, _folded(wanted))
-    names = names_in(header)
-    columns = [column_of(rows, n, names[n]) for n in _positions(header, date_positions, wanted)]
+    names = ["" if n in date_positions else title for n, title in enumerate(names_in(header))]
+    chosen = matching(names, names if wanted is None else wanted, header.place)
+    columns = [column_of(rows, n, names[n]) for n in chosen]
     if dates is None:
         check_undated(header, body)
         index = pd.RangeIndex(len(rows))
@@ -106,6 +97,14 @@ def _cell(value: Any) -> Cell:
     return str(value).strip()
 
 
+def _from_columns(names: list[str], columns: Iterable[Any], wanted: list[str] | None, name: str) -> pd.DataFrame:
+    rows = [
+        Row(f"{name}, row {n}", [_cell(value) for value in values])
+        for n, values in enumerate(zip(*columns, strict=True), 1)
+    ]
+    return _build(Row(name, [*names]), rows, wanted, name, "")
+
+
 def _from_frame(frame: pd.DataFrame, wanted: list[str] | None, name: str) -> pd.DataFrame:
     if frame.empty:
         raise DataError(f"{name} is empty.")
@@ -117,59 +116,68 @@ def _from_frame(frame: pd.DataFrame, wanted: list[str] | None, name: str) -> pd.
         str(level.name) if is_date_name(str(level.name)) else "" if is_number(_cell(level[0])) else "date"
         for level in levels
     ]
-    header = Row(name, [*level_names, *(str(column).strip() for column in frame.columns)])
-    series = [*levels, *(frame.iloc[:, n] for n in range(frame.shape[1]))]
-    rows = [
-        Row(f"{name}, row {n}", [_cell(value) for value in values])
-        for n, values in enumerate(zip(*series, strict=True), 1)
-    ]
-    return _build(header, rows, wanted, name, "")
+    names = [*level_names, *(str(column).strip() for column in frame.columns)]
+    return _from_columns(names, [*levels, *(frame.iloc[:, n] for n in range(frame.shape[1]))], wanted, name)
 
 
 def _choose_sheet(sheets: list[Sheet], choice: str | int | None, wanted: set[str], name: str) -> Sheet:
     titles = [sheet.name for sheet in sheets]
     if not sheets:
         raise DataError(f"{name} is empty.")
+    if isinstance(choice, int) and 0 <= choice < len(sheets):
+        return sheets[choice]
     if choice is not None:
-        for position, sheet in enumerate(sheets):
-            if choice == position or str(choice).casefold() == sheet.name.casefold():
+        for sheet in sheets:
+            if str(choice).casefold() == sheet.name.casefold():
                 return sheet
         raise DataError(f"{name}: " + unknown("sheet", str(choice), titles))
     tables = [s for s in sheets if sum(any(map(is_number, row.cells)) for row in s.rows[:200]) > 1]
-    matching = [s for s in tables if any(wanted & _folded(names_in(row)) for row in s.rows[:200])]
-    candidates = matching or tables or sheets[:1]
+    named = [s for s in tables if any(wanted & _folded(names_in(row)) for row in s.rows[:200])]
+    candidates = named or tables or sheets[:1]
     if len(candidates) > 1:
         found = listing(repr(sheet.name) for sheet in candidates)
         raise DataError(f"{name} has tables on several sheets: {found}. Choose one by name, or save it alone.")
     return candidates[0]
 
 
-def read_table(
-    path: PathLike, *, sheet: str | int | None = None, cells: str | None = None, columns: Iterable[str] | None = None
-) -> pd.DataFrame:
+def read_table(path: PathLike, *, sheet: str | int | None = None, columns: Iterable[str] | None = None) -> pd.DataFrame:
     """Read observables from a CSV, TSV, Excel or MATLAB file, as floats with NaN for missing values.
 
     The index is a regular PeriodIndex, or a RangeIndex if the file has no dates. `columns` names the
     series to read, in any letter case; those that the file lacks are left out. `sheet` is a worksheet's
-    name or position from 0, needed only where several could be meant, and `cells` a range on it, as "B1:D200".
+    name or position from 0, needed only where several could be meant.
     """
-    path = Path(path).expanduser()
+    return read_file(path, sheet, columns)
+
+
+def read_file(
+    path: PathLike,
+    sheet: str | int | None,
+    columns: Iterable[str] | None,
+    cells: str | None = None,
+    as_dynare: bool = False,
+) -> pd.DataFrame:
+    """`read_table`, within a worksheet's range of `cells`, such as "B1:D200".
+
+    Dynare reads a cell that shows 1.5% as 0.015, and counts its periods from the row below the header.
+    """
+    path = user_path(path)
     content, name = read_bytes(path), path.name
     wanted = _wanted(columns)
     folded = _folded(wanted)
     origin = {"file": name, "sha256": checksum(content)}
-    sheets = None if is_matlab(content, name) else read_sheets(content, name)
+    sheets = None if is_matlab(content, name) else read_sheets(content, name, as_shown=not as_dynare)
     for kind, choice in [("sheet", sheet), ("range", cells)]:
         if choice is not None and not (sheets and sheets[0].name):
             raise DataError(f"{name} is not an Excel workbook, so it has no {kind} {quoted(choice)}.")
     if sheets is None:
-        frame = read_matlab(content, name, lambda key: not folded or key.casefold() in folded, is_date_name)
-        table = _from_frame(frame, wanted, name)
+        vectors = read_matlab(content, name, wanted)
+        table = _from_columns(list(vectors), vectors.values(), wanted, name)
     else:
         chosen = _choose_sheet(sheets, sheet, folded, name)
         if cells is not None:
             chosen, origin["cells"] = crop(chosen, cells), cells
-        header, body = find_table(chosen.rows, folded, name, chosen.separator)
+        header, body = find_table(chosen.rows, folded, name, chosen.separator, from_header=as_dynare)
         table = _build(header, body, wanted, name, chosen.separator)
         origin |= {"sheet": chosen.name} if chosen.name else {}
     table.attrs["origin"] = {"source": "file", **origin, "preparation": []}

@@ -71,8 +71,8 @@ def read_model(program: Program, statement: Statement) -> None:
         row.finish("an operator or ';'")
         name = tags["name"].text() if "name" in tags else f"equation {len(program.equations) + 1}"
         name += f", line {line.number}"
-        name += f" ({len(program.equations) + 1})" * any(name == other.name for other in program.equations)
-        program.equations.append(Equation(name, residual, next((t for t in ("static", "dynamic") if t in tags), "")))
+        name += f" ({len(program.equations) + 1})" * (name in program.equations)
+        program.equations[name] = Equation(residual, next((t for t in ("static", "dynamic") if t in tags), ""))
 
 
 def read_objective(program: Program, statement: Statement) -> None:
@@ -125,21 +125,25 @@ def read_initval(program: Program, statement: Statement) -> None:
 
 def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[str], Cursor]]:
     """Each entry of `shocks` as "var", "stderr" or "corr", its one or two names, and its value."""
-    names: list[str] = []
-    for row in rows:
-        if not (word := row.accept("var", "corr", "stderr", "periods", "values")):
-            raise row.unexpected("var, corr or stderr")
-        if word in ("periods", "values"):
-            program.skip("deterministic shocks", row.peek().line)
-        elif word == "stderr" and len(names) == 1:
+    remaining = iter(rows)
+    for row in remaining:
+        if not (word := row.accept("var", "corr")):
+            raise row.unexpected("var or corr")
+        names = [program.declared(row, SHOCK, VARIABLE, DETERMINISTIC)]
+        if row.accept(",") or word == "corr":
+            names.append(program.declared(row, program.kinds[names[0]]))
+        if row or len(names) > 1:
+            row.expect("=")
             yield word, names, row
+            continue
+        row = next(remaining, row)
+        if row.accept("stderr"):
+            yield "stderr", names, row
+        elif row.accept("periods") and (values := next(remaining, row)).accept("values"):
+            for part in (row, values):
+                program.skip("deterministic shocks", part.peek().line)
         else:
-            names = [program.declared(row, SHOCK, VARIABLE, DETERMINISTIC)]
-            if row.accept(",") or word == "corr":
-                names.append(program.declared(row, program.kinds[names[0]]))
-            if row or len(names) > 1:
-                row.expect("=")
-                yield word, names, row
+            raise row.unexpected(f"stderr, or periods and values, for {names[0]}")
 
 
 def read_shocks(program: Program, statement: Statement) -> None:
@@ -157,4 +161,4 @@ def read_shocks(program: Program, statement: Statement) -> None:
             continue
         scale = math.prod(program.deviations.get(name, Value(0)).number for name in names) if word == "corr" else 1
         covariance = Covariance(Value(number * scale, sources), number if word == "corr" else None, line)
-        program.covariances[program.pair(*names)] = covariance
+        program.covariances[program.pair(names[0], names[1], line)] = covariance

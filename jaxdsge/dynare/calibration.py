@@ -40,8 +40,11 @@ class Calibration:
         """In the model. `sd_e` there is the deviation of the shock e, so a parameter of that name becomes `sd_e_`."""
         if self.kind(key) != PARAMETER:
             return "_".join(["corr" if len(key) == 2 else "sd", *key])
-        taken = {self.name(other) for other in [*self.values, *self.program.estimated] if self.kind(other) != PARAMETER}
-        return key[0] + "_" * (key[0] in taken)
+        if not key[0].startswith(("sd_", "corr_")):
+            return key[0]
+        others = [(key[0].removeprefix("sd_"),), *self.program.covariances, *self.program.estimated]
+        given = [other for other in others if other in self.values or other in self.program.estimated]
+        return key[0] + "_" * any(self.kind(other) != PARAMETER and self.name(other) == key[0] for other in given)
 
     def estimate(self, options: Options, from_start: bool) -> None:
         """Add the priors. A value moves to Dynare's starting point if `from_start`, or if it has none."""

@@ -5,6 +5,7 @@ import unicodedata
 
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
 from jaxdsge.dynare.program import DETERMINISTIC, Program
+from jaxdsge.dynare.source import MAX_NAMES
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
 
@@ -12,7 +13,7 @@ _KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": DETERMINISTIC, "parame
 _ACCENTS = {"hat": "\u0302", "tilde": "\u0303", "bar": "\u0304", "overline": "\u0304", "dot": "\u0307"}
 
 
-def plain_tex(tex: str) -> str:
+def _plain_tex(tex: str) -> str:
     r"""`{\hat\pi_{w}}` as "π̂_w": plots and tables show a user's text as text."""
 
     def letter(match: re.Match[str]) -> str:
@@ -38,8 +39,10 @@ def declare(program: Program, statement: Statement) -> None:
         token = cursor.name()
         if program.kinds.setdefault(token.text, kind) != kind:
             raise token.line.error(f"'{token.text}' is already declared as a {program.kinds[token.text]}.")
+        if len(program.kinds) > MAX_NAMES:
+            raise token.line.error(f"The model declares over the limit of {MAX_NAMES:,} names.")
         program.declared_at[token.text] = token.line
-        symbol = plain_tex(cursor.take().text[1:-1]) if cursor.peek().kind == "tex" else ""
+        symbol = _plain_tex(cursor.take().text[1:-1]) if cursor.peek().kind == "tex" else ""
         words = attributes["long_name"].text() if "long_name" in (attributes := cursor.options()) else ""
         symbol = "" if symbol in (token.text, words) else symbol
         if words or symbol:

@@ -9,7 +9,8 @@ import numpy as np
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.blocks import shocks_at_rest
-from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
+from jaxdsge.dynare.expressions import LEAVES, PARAMETER, SHOCK, STEADY, VARIABLE, Node
+from jaxdsge.dynare.parser import MAX_LEAD
 from jaxdsge.dynare.program import DETERMINISTIC, Equation, Program
 from jaxdsge.dynare.tape import Tape
 from jaxdsge.errors import ModelError
@@ -24,13 +25,17 @@ class Dynamics:
         self.program, self.names, self.rest = program, names, shocks_at_rest(program)
         self.variables = [*program.names(VARIABLE), *program.expectations]
         self.logged = set(program.names(VARIABLE) if program.loglinear else ())
-        added = [Equation(n, ex.subtract(ex.leaf(VARIABLE, n), held)) for n, held in program.expectations.items()]
+        added = {n: Equation(ex.subtract(ex.leaf(VARIABLE, n), held)) for n, held in program.expectations.items()}
         self.dynamic, self.static = (
-            {equation.name: equation.residual for equation in program.equations + added if equation.holds != other}
+            {name: residual for name, (residual, holds) in (program.equations | added).items() if holds != other}
             for other in ("static", "dynamic")
         )
         if len(self.static) != len(self.dynamic):
             raise ModelError("Each equation tagged [dynamic] needs one tagged [static], and the other way round.")
+        if far := [
+            n for n in ex.in_order(self.dynamic.values()) if n.operation in LEAVES and abs(n.data[1]) > MAX_LEAD
+        ]:
+            raise program.model_at.error(f"The leads or lags of {far[0].data[0]} add up to over {MAX_LEAD:,}.")
         self.guess = {name: program.number(name) for name in program.names(VARIABLE)}
         self.guess |= {name: node.data for name, node in self._with_expectations(self._numbers(self.guess)).items()}
 
@@ -79,7 +84,8 @@ class Dynamics:
         return self.function(residuals, () if self.program.policy else (-1, 0, 1))
 
     def objective(self, formula: Node) -> Callable[[Any, Any], jax.Array]:
-        function = self.function({"": ex.substitute([formula], self._as_solved)[0]})
+        """Dynare does not move predetermined variables here: `k` is the stock that is chosen in this period."""
+        function = self.function({"": formula})
         return lambda x, p: function(x, None, p)[""]
 
     def closed_form(self) -> dict[str, Node]:

@@ -1,20 +1,20 @@
 """The options of `estimation`: the filter, the sample and the starting point."""
 
-import io
 import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 
+from jaxdsge.data._files import read_bytes
+from jaxdsge.data._mat import read_mat
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK
 from jaxdsge.dynare.program import Program
 from jaxdsge.dynare.reader import flag
-from jaxdsge.dynare.source import Line, read_source
+from jaxdsge.dynare.source import Line
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
-from jaxdsge.errors import listing
+from jaxdsge.errors import DataError, listing
 
 _STARTS: dict[int, str | float | None] = {1: None, 2: 10.0, 3: "diffuse"}  # by `lik_init`
 
@@ -49,6 +49,8 @@ class Options:
     def tail(self) -> float:
         """The probability cut from each end of a prior. Dynare's default, 1e-10, is too small to matter."""
         tail = self._number("prior_trunc", 0)
+        if not 0 <= tail < 0.5:
+            raise self._line("prior_trunc").error(f"prior_trunc must be from 0 to under 0.5, not {tail:g}.")
         return tail if tail > 1e-10 else 0
 
     def filtering(self) -> dict[str, Any]:
@@ -83,14 +85,15 @@ class Options:
             return {}
         line, path = self._line("mode_file"), program.folder / (name.replace("\\", "/").removesuffix(".mat") + ".mat")
         try:
-            stored = scipy.io.loadmat(
-                io.BytesIO(read_source(path)), simplify_cells=True, variable_names=["xparam1", "parameter_names"]
-            )
-            values = np.atleast_1d(stored["xparam1"]).astype(float).tolist()
-        except Exception as error:  # scipy has no one exception for a damaged file
-            raise line.error(
-                f"The mode_file gives no xparam1 ({error}). Remove the option to start without it."
-            ) from None
+            stored = read_mat(read_bytes(path), path.name)
+        except DataError as error:
+            raise line.error(f"The mode_file gives no xparam1. {error} Or remove the option.") from None
+        estimates = (
+            np.atleast_1d(stored["xparam1"]) if isinstance(stored.get("xparam1"), np.ndarray | float | int) else None
+        )
+        if estimates is None or estimates.ndim != 1 or estimates.dtype.kind not in "fiu":
+            raise line.error("The mode_file gives no xparam1, as a vector. Remove the option to start without it.")
+        values = estimates.astype(float).tolist()
         # Dynare's order: the deviations of shocks, then of errors, then the correlations, then the parameters.
         rows = sorted(
             program.estimated, key=lambda n: (program.kinds[n[0]] == PARAMETER, len(n), program.kinds[n[0]] != SHOCK)
@@ -101,8 +104,11 @@ class Options:
                     f"{path.name} holds {len(values)} unnamed values for {len(rows)} estimated parameters."
                 )
             return dict(zip(rows, values, strict=True))
-        keys = (str(key).removeprefix("corr ").replace(",", " ").split() for key in np.ravel(stored["parameter_names"]))
-        named = dict(zip(map(frozenset, keys), values, strict=False))
+        names = np.ravel(np.array(stored["parameter_names"], object))
+        if len(names) != len(values):
+            raise line.error(f"{path.name} holds {len(values)} values for {len(names)} parameter_names.")
+        keys = (str(key).removeprefix("corr ").replace(",", " ").split() for key in names)
+        named = dict(zip(map(frozenset, keys), values, strict=True))
         found = {row: value for row in rows if math.isfinite(value := named.get(frozenset(row), math.nan))}
         if absent := [" and ".join(row) for row in rows if row not in found]:
             program.caution(f"{path.name} has no value for {listing(absent)}, which start as without it.", line)

@@ -133,9 +133,9 @@ def shifted(node: Node, periods: int) -> Node:
 
 
 def at_rest(roots: Iterable[Node], kind: str, shocks: Mapping[str, float]) -> list[Node]:
-    """With every variable as an undated leaf of `kind`, and the shocks at these values, or zero."""
+    """With every variable as an undated leaf of `kind`, and the shocks at these values."""
 
     def replace(found: str, name: str, _: int) -> Node | None:
-        return constant(shocks.get(name, 0)) if found == SHOCK else None if found == PARAMETER else leaf(kind, name)
+        return constant(shocks[name]) if name in shocks else None if found == PARAMETER else leaf(kind, name)
 
     return substitute(roots, replace)

@@ -109,6 +109,19 @@ def _single(value: Any) -> Any:
     return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
 
 
+def _equal(a: Any, b: Any) -> bool:
+    """As in Dynare, values of two kinds always differ: true is not 1."""
+    if isinstance(a, list | tuple):
+        return type(a) is type(b) and len(a) == len(b) and all(map(_equal, a, b))
+    return type(a) is type(b) and a == b
+
+
+def _among(value: Any, items: Any) -> bool:
+    if not isinstance(items, list | tuple):
+        raise MacroError(f"'in' looks in an array or a tuple, not in '{as_text(items)[:40]}'.")
+    return any(_equal(value, item) for item in items)
+
+
 def _is(kind: type) -> Callable[[Any], bool]:
     return lambda value: isinstance(value, kind)
 
@@ -134,8 +147,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     **{"+": operator.add, "-": operator.sub, "*": lambda a, b: (a + 0) * (b + 0), "/": operator.truediv},
-    **{"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne},
-    **{"^": math.pow, "in": lambda a, b: a in b},
+    **{"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge, "^": math.pow},
+    **{"==": _equal, "!=": lambda a, b: not _equal(a, b), "in": _among},
 }
 
 
@@ -154,7 +167,7 @@ class Evaluator:
         self._steps = 0
 
     def spend(self, steps: float) -> None:
-        self._steps += int(min(steps, MAX_STEPS + 1))
+        self._steps += int(min(max(steps, 0), MAX_STEPS + 1))
         if self._steps > MAX_STEPS:
             raise MacroError(f"The macros take over the limit of {MAX_STEPS:,} steps. Shorten their loops.")
 
@@ -195,15 +208,17 @@ class Evaluator:
             return values if kind == "array" else tuple(values)
         if kind == "range":
             first, last, step = values
-            self.spend(count := max(0, math.floor((last - first) / step + 1e-10) + 1))
-            return [first + i * step for i in range(count)]
+            self.spend(count := max(0, math.floor((last - first) / step) + 1))
+            # Dynare adds the steps up, so that rounding leaves the end out of 0:0.1:0.3.
+            sums = itertools.accumulate([step] * count, initial=first + 0.0)
+            return [value for value in sums if (last - value) * step >= 0]
         if kind == "index":
             return _index(values[0], values[1:])
         if isinstance(values[0], list) and kind in ("-", "*", "^", "|", "&"):
             return self._of_arrays(kind, *values)
         if kind not in _OPERATORS:
             raise MacroError(f"'{kind}' joins arrays. For conditions, write '{kind}{kind}'.")
-        self.spend(_size(values[1]) // 20)
+        self.spend(_size(values[1]) // 4)
         return _OPERATORS[kind](*values)
 
     def _of_arrays(self, sign: str, left: list[Any], right: Any) -> list[Any]:
@@ -213,13 +228,14 @@ class Evaluator:
             for _ in range(int(right) - 1):
                 power = self._of_arrays("*", power, left)
             return power
-        self.spend(_size(left) * _size(right) // (1 if sign == "*" else 20))
+        self.spend(_size(left) * _size(right) // (1 if sign == "*" else 4))
         if sign == "*":
             pairs = itertools.product(left, right)
             return [tuple(x for side in pair for x in (side if isinstance(side, tuple) else [side])) for pair in pairs]
         if sign == "|":
-            return left + [x for x in right if x not in left]
-        return [x for x in left if (x in right) == (sign == "&")]
+            self.spend(_size(right) ** 2 // 4)
+            return left + [x for n, x in enumerate(right) if not _among(x, left + right[:n])]
+        return [x for x in right if _among(x, left)] if sign == "&" else [x for x in left if not _among(x, right)]
 
     def _call(self, name: str, arguments: tuple[Tree, ...]) -> Any:
         if name == "defined" and len(arguments) == 1 and arguments[0][0] == "name":
@@ -231,6 +247,7 @@ class Evaluator:
             return value
         if name not in _FUNCTIONS:
             raise MacroError(unknown("macro function", name, _FUNCTIONS))
+        self.spend(0 if name in ("length", "isempty") else _size(values))
         return _FUNCTIONS[name](*values)
 
 

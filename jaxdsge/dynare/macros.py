@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxdsge.dynare.macro_expressions import Evaluator, Function, MacroError, Tree, as_text, parse, parse_loop, truth
-from jaxdsge.dynare.source import MAX_CHARACTERS, MAX_NESTING, Line, decode, read_source, split_lines
+from jaxdsge.dynare.source import MAX_CHARACTERS, MAX_NESTING, Line, read_source, split_lines
 from jaxdsge.dynare.tokens import Cursor, tokenise
 from jaxdsge.errors import DSGEWarning, ModelError, unknown
+from jaxdsge.user_files import decode, is_file
 
 MAX_INCLUDES = 1000
 
@@ -42,10 +43,10 @@ def _nest(lines: list[Line]) -> list[Line | _Directive]:
         if not (match := _DIRECTIVE.match(text)):
             body.append(line)
             continue
-        argument = match[2].rstrip()
-        while argument.endswith("\\\\"):
-            argument = argument[:-2] + " " + next(remaining, line._replace(text="")).text.split("//")[0].rstrip()
-        directive = _Directive(match[1].lower(), argument, line)
+        pieces = [match[2].rstrip()]
+        while pieces[-1].endswith("\\\\"):
+            pieces[-1:] = pieces[-1][:-2], next(remaining, line._replace(text="")).text.split("//")[0].rstrip()
+        directive = _Directive(match[1].lower(), " ".join(pieces), line)
         closer = _CLOSERS.get(opened[-1].word)
         if directive.word in (*_CLOSERS, *_SIMPLE):
             body.append(directive)
@@ -53,6 +54,8 @@ def _nest(lines: list[Line]) -> list[Line | _Directive]:
         elif directive.word == closer:
             opened.pop()
         elif directive.word in ("else", "elseif") and closer == "endif":
+            if any(branch.word == "else" for branch in opened[-1].branches[-1:]):
+                raise line.error(f"This @#{directive.word} follows an @#else. Is an @#endif missing?")
             if directive.word == "else":
                 directive.cursor().finish("nothing after @#else; a second condition is written @#elseif")
             opened[-1].branches.append(directive)
@@ -84,12 +87,12 @@ def _whole(cursor: Cursor) -> Tree:
     return tree
 
 
-def _macro_value(name: str, value: Any) -> Any:
-    if isinstance(value, list | tuple | range):
-        items = [_macro_value(name, item) for item in value]
+def _macro_value(name: str, value: Any, depth: int = 0) -> Any:
+    if isinstance(value, list | tuple | range) and depth < MAX_NESTING:
+        items = [_macro_value(name, item, depth + 1) for item in value]
         return tuple(items) if isinstance(value, tuple) else items
-    if not isinstance(value, str | Real):
-        raise ModelError(f"The macro variable '{name}' must be a number, a boolean, text or a list, not {value!r}.")
+    if not (isinstance(value, str) or (isinstance(value, Real) and abs(value) < 10**308)):
+        raise ModelError(f"The macro variable '{name}' must be a number, a boolean, text or a list, not {value!r:.80}.")
     return value if isinstance(value, str | bool) else float(value)
 
 
@@ -133,11 +136,14 @@ class _Expander:
 
     def _holds(self, branch: _Directive) -> bool:
         if branch.word in ("ifdef", "ifndef"):
-            return self.evaluate.is_defined(branch.cursor().name().text) == (branch.word == "ifdef")
+            name = (cursor := branch.cursor()).name().text
+            cursor.finish("one name; a longer condition is written @#if defined(a) && defined(b)")
+            return self.evaluate.is_defined(name) == (branch.word == "ifdef")
         return branch.word == "else" or truth(self._value(branch.argument, branch.line))
 
     def _obey(self, directive: _Directive, depth: int) -> None:
         word, line = directive.word, directive.line
+        self.evaluate.spend(len(directive.argument) // 4 + len(directive.branches))
         if word == "for":
             loop = parse_loop(cursor := directive.cursor())
             cursor.finish("the end of the loop's line")
@@ -148,7 +154,7 @@ class _Expander:
         elif word == "define":
             self._define(directive.cursor())
         elif word not in ("echomacrovars", "line"):
-            text = as_text(self._value(directive.argument, line))
+            text = self._counted(as_text(self._value(directive.argument, line)))
             if word == "error":
                 raise MacroError(f"The file stops itself: {text}")
             if word == "echo":
@@ -178,10 +184,9 @@ class _Expander:
         self.includes += 1
         if self.includes > MAX_INCLUDES:
             raise MacroError(f"The model includes over the limit of {MAX_INCLUDES:,} files.")
-        try:
-            path = next(folder / name for folder in self.folders if (folder / name).is_file())
-        except (StopIteration, OSError):
-            raise MacroError(f"Cannot find '{name}' beside the model or on an @#includepath.") from None
+        self.evaluate.spend(10 * len(self.folders))
+        if not (path := next(filter(is_file, (folder / name for folder in self.folders)), None)):
+            raise MacroError(f"Cannot find '{name[:200]}' beside the model or on an @#includepath.")
         self.run(_nest(split_lines(self._counted(decode(read_source(path))), name)), depth)
 
 
@@ -191,7 +196,7 @@ def expand(lines: list[Line], folder: Path, defined: Mapping[str, Any]) -> list[
     expander.run(_nest(lines), 0)
     # A variable that only a branch not taken would read is no mistake.
     written = set(re.findall(r"\w+", " ".join(line.text for line in lines if "@" in line.text)))
-    for name in defined.keys() - expander.evaluate.read - written:
+    for name in sorted(defined.keys() - expander.evaluate.read - written):
         known = [*expander.evaluate.scope.keys() - defined.keys(), *expander.evaluate.read]
         raise ModelError(f"{lines[0].file}: {unknown('macro variable', name, sorted(set(known)))}")
     return expander.output

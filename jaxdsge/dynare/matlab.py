@@ -1,14 +1,16 @@
 """MATLAB lines. Plain assignments of numbers are evaluated; the rest is skipped, unless it could change the model."""
 
+import difflib
 import re
 
 from jaxdsge.dynare import vocabulary
 from jaxdsge.dynare.expressions import PARAMETER
 from jaxdsge.dynare.program import Program
-from jaxdsge.dynare.source import Line, decode, read_source
+from jaxdsge.dynare.source import Line, read_source
 from jaxdsge.dynare.statements import MATLAB, Statement
-from jaxdsge.dynare.tokens import Cursor, tokenise
+from jaxdsge.dynare.tokens import Cursor, Token, tokenise
 from jaxdsge.errors import ModelError
+from jaxdsge.user_files import decode, is_file
 
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try")
 _CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
@@ -21,7 +23,8 @@ _OPTIONS = "|".join(sorted(vocabulary.READ_OPTIONS - {"order"} | {"Harvey_scale_
 _STATE = rf"M_|estim_params_|bayestopt_|Sigma_e|oo_\.(?:exo_)?steady_state|options_(?!\.)|options_\.(?:{_OPTIONS})"
 _CHANGES = re.compile(
     r"\b(?:set_param_value|set_all_parameters|set_parameters|eval|evalin|evalc|assignin|run|dynare)\s*\("
-    rf"|(?:^|[;,\[])\s*(?:{_STATE})\b(?:\.\w+|\([^;\n]*?\)|\{{[^}}]*\}})*\s*(?:,[^=;\n]*\]|\])?\s*[-+*/]?=(?!=)",
+    rf"|(?:^|[;,\[])[ \t]*(?:{_STATE})\b(?:\.\w+)*+(?:\.?[({{][^;\n]*?[)}}](?:\.\w+)*+)?"
+    r"\s*+(?:,[^=;\n]*\]|\])?\s*[-+*/]?=(?!=)",
     re.MULTILINE,
 )
 
@@ -74,6 +77,8 @@ def _skip(program: Program, cursor: Cursor, line: Line) -> None:
     # A break where two words meet shows the assignment in `if a M_.params(1) = 2`.
     code = re.sub(r" (?=\W)|(?<=[^\w)]) ", "", " ".join(texts)).replace(" ", ";")
     known = texts[0] in (*_CLOSERS, *_LOADERS, *_HARMLESS, *program.workspace) or texts[0].endswith("_")
+    if not known and "=" not in texts and all(token.kind == "name" for token in tokens[:2]):
+        _refuse_misspelling(tokens[0])
     is_script = texts[0] == "run" or (len(texts) == 1 and texts[0].isidentifier() and not known)
     restores = texts[0] == "load" and re.search(r"_results|M_", cursor.text())
     if _CHANGES.search(code) or is_script or restores or _calls_a_writer(program, texts):
@@ -90,12 +95,22 @@ def _skip(program: Program, cursor: Cursor, line: Line) -> None:
         program.workspace |= dict.fromkeys(names if several else names[:1], line)
 
 
+def _refuse_misspelling(token: Token) -> None:
+    """To skip `predetermined_variable k;` as MATLAB would give another model."""
+    for keyword in difflib.get_close_matches(token.word, vocabulary.KEYWORDS - vocabulary.SKIPPED, 1, 0.85):
+        raise token.line.error(
+            f"`{keyword}` must start a line of its own, or follow another of Dynare's statements."
+            if keyword == token.word
+            else f"Unknown command '{token.text}'. Did you mean '{keyword}'?"
+        )
+
+
 def _calls_a_writer(program: Program, names: list[str]) -> bool:
     """Whether a function beside the model, by one of these names, writes to Dynare's own variables."""
     if program.folder is None:
         return False
-    files = [program.folder / f"{name}.m" for name in set(names) if name.isidentifier() and len(name) < 64]
-    texts = (re.sub(r"%.*", "", decode(read_source(file))) for file in files if file.is_file())
+    files = [program.folder / f"{name}.m" for name in set(names) if name.isidentifier()]
+    texts = (re.sub(r"%.*", "", decode(read_source(file))) for file in files if is_file(file))
     return any(_CHANGES.search(text) for text in texts)
 
 

@@ -21,6 +21,7 @@ from jaxdsge.errors import DSGEWarning, ModelError, listing
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import frozen_warning
 from jaxdsge.model.model import Model
+from jaxdsge.user_files import is_file
 
 
 class Reading(NamedTuple):
@@ -49,7 +50,7 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
     from_start = estimating and "estimation" in words
     cut = stop if from_start else cut
     # Priors and observables often follow a first stoch_simul.
-    set_up = [i for i in range(stop) if words[i] in vocabulary.ESTIMATION_SET_UP and (i >= cut or not estimating)]
+    set_up = {i for i in range(stop) if words[i] in vocabulary.ESTIMATION_SET_UP and (i >= cut or not estimating)}
 
     program = Program(path.parent if path else None)
     run(program, [statements[i] for i in range(cut) if i not in set_up])
@@ -62,7 +63,7 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
     calibration = Calibration(program)
     try:
         program.open_blocks.clear()
-        run(program, [statements[i] for i in set_up])
+        run(program, [statements[i] for i in sorted(set_up)])
         filtering, sample = _set_up(calibration, statements[:stop], file, from_start)
     except ModelError as error:
         if estimating:
@@ -79,11 +80,13 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
 
 def _refuse_neighbour(program: Program, file: str, ending: str, advice: str) -> None:
     name = f"{Path(file).stem}_{ending}.m"
-    if program.folder and (program.folder / name).is_file():
+    if program.folder and is_file(program.folder / name):
         raise ModelError(f"{file} relies on {name}, and MATLAB code is not run. {advice}; then remove that file.")
 
 
-def _set_up(calibration: Calibration, statements: list[Statement], file: str, from_start: bool) -> Any:
+def _set_up(
+    calibration: Calibration, statements: list[Statement], file: str, from_start: bool
+) -> tuple[Filtering, dict[str, Any]]:
     """Give `calibration` its priors, and return the filter's and the sample's settings."""
     program, estimation = calibration.program, statements[-1] if statements[-1].word == "estimation" else None
     _refuse_neighbour(program, file, "prior_restrictions", "Express the restrictions as bounds")

@@ -32,7 +32,10 @@ def _subject(program: Program, fields: list[Cursor]) -> tuple[str, ...]:
     first.finish("','")
     if word != "corr":
         return tuple(names)
-    return program.pair(names[0], program.declared(fields.pop(0) if fields else first, program.kinds[names[0]]))
+    second = fields.pop(0) if fields else first
+    names.append(program.declared(second, program.kinds[names[0]]))
+    second.finish("','")
+    return program.pair(names[0], names[1], second.peek().line)
 
 
 def read_estimated(program: Program, statement: Statement) -> None:
@@ -47,6 +50,8 @@ def read_estimated(program: Program, statement: Statement) -> None:
         numbers = [program.evaluate(field).number if field else math.nan for field in fields[:at] + fields[at + 1 :]]
         if statement.word == "estimated_params":
             shape = fields[at].take().word if at < len(fields) else ""
+            if shape:
+                fields[at].finish("','")
             if names in program.estimated:
                 raise line.error(f"{' and '.join(names)} is estimated twice.")
             if shape and shape not in _FAMILIES:

@@ -24,7 +24,6 @@ class Value(NamedTuple):
 
 
 class Equation(NamedTuple):
-    name: str
     residual: Node
     holds: str = ""  # "static" or "dynamic", if only there
 
@@ -44,7 +43,7 @@ class Program:
     predetermined: set[str] = field(default_factory=set)
 
     model_at: Line = Line("", 0, "")
-    equations: list[Equation] = field(default_factory=list)
+    equations: dict[str, Equation] = field(default_factory=dict)
     locals: dict[str, Node] = field(default_factory=dict)
     expectations: dict[str, Node] = field(default_factory=dict)  # the variables that EXPECTATION adds
     linear: bool = False
@@ -91,8 +90,10 @@ class Program:
         """A parameter's value, NaN if it has none; or a variable's or shock's initial value."""
         return self.values.get(name, Value(math.nan if self.kinds[name] == PARAMETER else 0.0)).number
 
-    def pair(self, first: str, second: str) -> tuple[str, str]:
+    def pair(self, first: str, second: str, line: Line) -> tuple[str, str]:
         """Two shocks in the order of their declaration."""
+        if first == second:
+            raise line.error(f"This names {first} twice. A covariance or a correlation is of two shocks.")
         order = list(self.kinds)
         return (first, second) if order.index(first) <= order.index(second) else (second, first)
 
@@ -114,7 +115,7 @@ class Estimated:
     upper: float = math.nan
 
 
-def not_run(name: str, reader: Line, writer: Line) -> ModelError:
+def _not_run(name: str, reader: Line, writer: Line) -> ModelError:
     return reader.error(
         f"'{name}' may come from a statement that is not run here ({writer.quote()}). Assign it a number or a "
         "formula instead."
@@ -132,7 +133,7 @@ class _Numbers(Parser):
 
     def call(self, token: Token) -> Node:
         if isinstance(writer := self.program.workspace.get(token.text), Line):
-            raise not_run(token.text, token.line, writer)
+            raise _not_run(token.text, token.line, writer)
         return super().call(token)
 
     def value(self, token: Token) -> Node:
@@ -152,7 +153,7 @@ class _Numbers(Parser):
         else:
             raise token.line.error(unknown("name", name, [*program.kinds, *program.workspace]))
         if isinstance(value, Line):
-            raise not_run(name, token.line, value)
+            raise _not_run(name, token.line, value)
         self.sources |= value.sources | ({name} if program.kinds.get(name) == PARAMETER else set())
         return constant(value.number)
 

@@ -1,5 +1,6 @@
 """Run a file's statements in order, as far as they describe a model."""
 
+import re
 from collections.abc import Callable, Iterable
 
 from jaxdsge.dynare import blocks, vocabulary
@@ -18,6 +19,8 @@ def _predetermine(program: Program, statement: Statement) -> None:
 
 
 def _observe(program: Program, statement: Statement) -> None:
+    if program.observables:
+        raise statement.line.error("There is already a `varobs`. List all the observables in one.")
     program.observables = variables_in(program, statement.cursor())
 
 
@@ -65,7 +68,7 @@ _READERS: dict[str, Callable[[Program, Statement], None]] = {
 
 
 def flag(options: dict[str, Cursor], name: str) -> bool:
-    return name in options and options[name].text().lower() not in ("0", "false")
+    return name in options and not re.fullmatch(r"false|0+\.?0*", options[name].text().lower())
 
 
 def check_options(program: Program, statement: Statement) -> None:
@@ -85,11 +88,23 @@ def check_options(program: Program, statement: Statement) -> None:
         program.caution(f"Dynare would work at order {order} here. The first order was computed.", statement.line)
 
 
+def _check_closed(program: Program, statement: Statement) -> None:
+    """A command without its semicolon would swallow the next statement."""
+    depth = 0
+    for token in statement.tokens:
+        depth += (token.text == "(") - (token.text == ")")
+        starts = token.word in vocabulary.KEYWORDS and token.line != statement.line and token.text not in program.kinds
+        if not depth and (token.text == "=" or (starts and statement.word not in vocabulary.DECLARATIONS)):
+            raise statement.line.error(f"This `{statement.word}` runs on into the next statement. End it with ';'.")
+
+
 def run(program: Program, statements: Iterable[Statement]) -> None:
     for statement in statements:
         word, line = statement.word, statement.line
         if word in vocabulary.REFUSED:
             raise line.error(f"`{word}` is not supported. {vocabulary.REFUSED[word]}")
+        if word in vocabulary.COMMANDS:
+            _check_closed(program, statement)
         if word not in _READERS:
             program.skip(word, line)
             continue

@@ -1,14 +1,15 @@
 """A file as lines that remember where they came from."""
 
-import codecs
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxdsge.errors import ModelError
+from jaxdsge.user_files import read_limited
 
 MAX_CHARACTERS = 5_000_000  # of one file, and of a model once its macros are expanded
+MAX_NAMES = 20_000  # declared ones
 MAX_NESTING = 50  # of brackets, of macro blocks and of includes
 
 
@@ -26,23 +27,7 @@ class Line(NamedTuple):
 
 
 def read_source(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_CHARACTERS + 1)
-    except (OSError, ValueError) as error:
-        raise ModelError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
-    if len(content) > MAX_CHARACTERS:
-        raise ModelError(f"{path} is over the limit of {MAX_CHARACTERS:,} bytes for a model.")
-    return content
-
-
-def decode(content: bytes) -> str:
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    return read_limited(path, MAX_CHARACTERS, ModelError)
 
 
 def split_lines(text: str, file: str) -> list[Line]:

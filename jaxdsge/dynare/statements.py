@@ -15,7 +15,8 @@ ASSIGNMENT, MATLAB = "=", "MATLAB"
 _BLANK = re.compile(r"(?:\s+|(?://|%)[^\n]*|/\*.*?\*/)*", re.DOTALL)
 # A quotation mark straight after a value transposes it.
 _MATLAB_PIECE = re.compile(
-    r"""(?P<blank>/\*.*?\*/|\.\.\.[^\n]*\n|(?://|%)[^\n]*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[^\n]""", re.DOTALL
+    r"""(?P<blank>/\*.*?(?:\*/|\Z)|\.\.\.[^\n]*\n|(?://|%)[^\n]*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[^\n]""",
+    re.DOTALL,
 )
 _ASSIGNED = re.compile(r"[ \t]*=|\.[A-Za-z]")
 _END = re.compile(r"end\s*;", re.IGNORECASE)
@@ -59,6 +60,8 @@ class _Scanner:
     def matlab(self, line: Line) -> Statement:
         pieces = []
         while match := _MATLAB_PIECE.match(self.text, self.position):
+            if match[0].startswith("/*") and not match[0].endswith("*/"):
+                raise line.error("This comment is never closed with */.")
             pieces.append(" " if match.lastgroup else match[0])
             self.position = match.end()
         return Statement(MATLAB, line, [], "".join(pieces))
@@ -78,13 +81,14 @@ def split_statements(lines: list[Line]) -> list[Statement]:
     scanner, statements = _Scanner(lines), list[Statement]()
     declared: set[str] = set()
     while token := scanner.peek():
+        assigned = _ASSIGNED.match(scanner.text, scanner.position + len(token.text))
         if token.text == ";":
             scanner.position += 1
         elif token.word == "verbatim":
             statements += scanner.verbatim(token)
-        elif token.text in declared:
+        elif token.text in declared and (assigned or token.word not in vocabulary.KEYWORDS):
             statements.append(Statement(ASSIGNMENT, token.line, scanner.until(token, ";")))
-        elif _ASSIGNED.match(scanner.text, scanner.position + len(token.text)):  # `data = 1` is no command
+        elif assigned:  # `data = 1` is no command
             statements.append(scanner.matlab(token.line))
         elif token.word in vocabulary.BLOCKS:
             statements.append(Statement(token.word, token.line, scanner.until(token, "end", ";")[1:]))
@@ -94,7 +98,7 @@ def split_statements(lines: list[Line]) -> list[Statement]:
                 depth = 0
                 for part in statements[-1].tokens:
                     depth += (part.text == "(") - (part.text == ")")
-                    if part.kind == "name" and not depth and part.word not in vocabulary.BLOCKS | vocabulary.COMMANDS:
+                    if part.kind == "name" and not depth:
                         declared.add(part.text)
         else:
             statements.append(scanner.matlab(token.line))

@@ -93,8 +93,11 @@ class Cursor:
         options = {}
         for part in filter(None, self.split(",", brackets[1]) if self.accept(brackets[0]) else ()):
             name = part.name()
-            part.accept("=")
-            options[name.word] = Cursor(part.tokens[part.position :], name.line)
+            if part and not part.accept("="):
+                raise part.unexpected("'=' or ','")
+            if len(part.split("=")) > 1:  # which would swallow the next option
+                raise name.line.error(f"A comma is missing after the value of {name.text}.")
+            options[name.word] = Cursor(part.tokens[2:], name.line)
         return options
 
     def text(self) -> str:

@@ -66,6 +66,7 @@ COMMANDS = (
     _words("varobs predetermined_variables planner_objective ramsey_model")
     | (DECLARATIONS | COMPUTATIONS | STEADY_STATE_COMMANDS | SKIPPED | REFUSED_IN_ESTIMATION | frozenset(REFUSED))
 ) - BLOCKS
+KEYWORDS = BLOCKS | COMMANDS
 
 READ_OPTIONS = _words(
     """order loglinear planner_discount instruments datafile first_obs nobs presample prefilter logdata lik_init

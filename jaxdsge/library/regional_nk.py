@@ -242,10 +242,15 @@ def model(
     )
 
 
+def capital_shares(shares: Mapping[str, float]) -> list[float]:
+    """`alpha` for regions by their labels."""
+    return [0.4 if label == "SP" else 0.3 for label in shares]
+
+
 def _calibration(regions: Any) -> tuple[dict[str, float], list[float]]:
     """GDP shares by label, and capital shares."""
     if hasattr(regions, "keys"):
-        return dict(regions), [0.4 if label == "SP" else 0.3 for label in dict(regions)]
+        return dict(regions), capital_shares(dict(regions))
     if isinstance(regions, bool) or not isinstance(regions, int | np.integer) or not 1 <= regions <= 200:
         raise dsge.ModelError(f"`regions` must be a number from 1 to 200, or GDP shares by label, not {regions!r}.")
     others = {str(i): 0.682 / (int(regions) - 1) for i in range(2, regions + 1)}

@@ -1,6 +1,7 @@
 """Priors as plain data, for study files and `run.json`."""
 
 import dataclasses
+import inspect
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -54,18 +55,17 @@ def from_spec(spec: Mapping[str, Any] | None) -> Any:
     if spec is None:
         return None
     if not isinstance(spec, Mapping) or not isinstance(spec.get("family"), str):
-        raise ModelError(f'A prior is written as {{family = "beta", mean = 0.5, sd = 0.2}}, not {spec!r}.')
+        raise ModelError(f'A prior is written as {{family = "beta", mean = 0.5, sd = 0.2}}, not {spec!r:.80}.')
     arguments = dict(spec)
     family = arguments.pop("family").lower()
     if family == "numpyro":
         return _from_numpyro(str(spec.get("distribution")), spec.get("arguments"))
     if family not in _FAMILIES:
         raise ModelError(unknown("prior family", family, _FAMILIES))
-    fields = dataclasses.fields(_FAMILIES[family])
-    for name in arguments.keys() - {field.name for field in fields}:
-        raise ModelError(f"For a {family} prior: {unknown('setting', name, [field.name for field in fields])}")
-    absent = [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in arguments]
-    if absent and family != "uniform":
+    settings = inspect.signature(_FAMILIES[family]).parameters
+    if odd := [name for name in arguments if name not in settings]:
+        raise ModelError(f"For a {family} prior: {unknown('setting', odd[0], settings)}")
+    if absent := [n for n, setting in settings.items() if setting.default is setting.empty and n not in arguments]:
         raise ModelError(f"A {family} prior needs {' and '.join(absent)}.")
     return _FAMILIES[family](**arguments)
 
@@ -75,6 +75,14 @@ def _from_numpyro(name: str, arguments: Any) -> dist.Distribution:
     if isinstance(kind, type) and issubclass(kind, dist.Distribution) and isinstance(arguments, Mapping):
         try:
             return kind(**{key: np.asarray(value, float) for key, value in arguments.items()}, validate_args=True)
-        except (TypeError, ValueError, AssertionError) as error:
+        except (
+            TypeError,
+            ValueError,
+            ArithmeticError,
+            AssertionError,
+            AttributeError,
+            LookupError,
+            RuntimeError,
+        ) as error:
             raise ModelError(f"The numpyro prior {name} cannot be built from its arguments: {error}") from None
     raise ModelError(f"The numpyro prior {name} cannot be built from plain arguments. Pass the prior itself.")

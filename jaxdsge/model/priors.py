@@ -12,6 +12,18 @@ from scipy import optimize, special
 from jaxdsge.errors import ModelError
 
 
+def _number(field: str, value: Any) -> float:
+    try:
+        if not isinstance(value, bool):
+            return float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ModelError(
+        f"A prior's {field} is one number, not {value!r:.80}. For a prior on one element, use its name, such as "
+        "'theta_SP'."
+    )
+
+
 @dataclasses.dataclass(frozen=True)
 class Prior:
     """A family of densities, chosen by `mean` and `sd`, which describe it before `lower` and `upper` cut it.
@@ -36,13 +48,9 @@ class Prior:
 
     def __post_init__(self) -> None:
         for field in ("mean", "sd", "lower", "upper", "shift", "scale"):
-            try:
-                object.__setattr__(self, field, float(getattr(self, field)))
-            except (TypeError, ValueError):
-                raise ModelError(
-                    f"A prior's {field} is one number, not {getattr(self, field)!r}. For a prior on one "
-                    "element, use its name, such as 'theta_SP'."
-                ) from None
+            object.__setattr__(self, field, _number(field, getattr(self, field)))
+        if not isinstance(self.renormalise, bool | np.bool_):
+            raise ModelError(f"A prior's `renormalise` is true or false, not {self.renormalise!r:.80}.")
         if not (math.isfinite(self.shift) and 0 < self.scale < math.inf):
             raise ModelError(f"{self}: the shift must be finite, and the scale positive.")
         low, high = (self.shift + self.scale * end for end in self._support)
@@ -50,6 +58,12 @@ class Prior:
             raise ModelError(f"{self}: the mean must lie between {low:g} and {high:g}.")
         if not (self.sd > 0 and (math.isfinite(self.sd) or self._allows_infinite_sd)):
             raise ModelError(f"{self}: the standard deviation must be positive and finite.")
+        try:
+            usable = all(math.isfinite(shape) and shape > self._support[0] for shape in self._shapes())
+        except (ArithmeticError, ValueError):  # an overflow, or no root within the search's bracket
+            usable = False
+        if not usable:
+            raise ModelError(f"{self}: the mean and the standard deviation are too far apart, or too extreme.")
         if not self._mass() > 0:
             raise ModelError(f"{self}: the bounds leave no probability between them.")
 
@@ -101,7 +115,7 @@ class Prior:
         return max(self.lower, low), min(self.upper, high)
 
     def _mass(self) -> float:
-        with np.errstate(divide="ignore"):
+        with np.errstate(all="ignore"):
             return float(np.diff(self._cdf(np.array(self._bounds())))[0])
 
     def _quantile(self, q: Any) -> Any:
@@ -258,6 +272,7 @@ class Uniform(Prior):
         upper: float = math.inf,
         renormalise: bool = True,
     ) -> None:
+        lower, upper = _number("lower", lower), _number("upper", upper)
         if mean is None and sd is None and -math.inf < lower < upper < math.inf:
             mean, sd = (lower + upper) / 2, (upper - lower) / math.sqrt(12)
         if mean is None or sd is None:

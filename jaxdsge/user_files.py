@@ -1,0 +1,50 @@
+"""A file that a user names, as a path, as bytes and as text."""
+
+import codecs
+import os
+from pathlib import Path
+
+from jaxdsge.errors import DSGEError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def user_path(path: PathLike) -> Path:
+    """With `~` expanded. Path's own method raises for a name such as Excel's ~$book.xlsx."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def is_file(path: PathLike) -> bool:
+    """Path's own method raises for a name that is too long."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def read_limited(path: Path, limit: int, error: type[DSGEError], advice: str = "Is it the right file?") -> bytes:
+    """The file's content, or else `error`. `advice` is for a file of over `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)  # a pipe has no size to ask for
+    except FileNotFoundError:
+        raise error(f"{path} does not exist.") from None
+    except (OSError, ValueError) as cause:
+        raise error(f"Cannot read {path}: {getattr(cause, 'strerror', cause)}.") from None
+    if len(content) > limit:
+        raise error(f"{path} is over the limit of {limit / 1e6:g} MB. {advice}")
+    return content
+
+
+def decode(content: bytes) -> str:
+    """As its byte-order mark says; else UTF-8; else Windows-1252, which has the dashes that Latin-1 lacks."""
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
