@@ -48,4 +48,5 @@ def read_ibge_json(reply: Any, name: str) -> list[Found]:
             for entry in result["series"]
         ]
     except (KeyError, TypeError, AttributeError) as error:
-        raise DataError(f"{name} is not laid out as IBGE's replies are ({error!r}).") from None
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else "a field is of the wrong kind"
+        raise DataError(f"{name} is not laid out as IBGE's replies are: {cause}.") from None

@@ -11,6 +11,7 @@ from typing import Any
 from jaxdsge.data._files import MAX_UNPACKED, check_size
 from jaxdsge.errors import DataError
 
+OCTAVE_TEXT = b"# Created by Octave"  # what Octave saves by default, under any name
 # From the MAT-file format, level 5: the types of elements, and the classes of arrays.
 _MATRIX, _COMPRESSED, _PLAIN = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CONTAINERS, _SPARSE, _OPAQUE, _COMPLEX = (1, 2, 3, 16), 5, 17, 0x800
@@ -64,14 +65,17 @@ def read_mat(content: bytes, name: str) -> dict[str, Any]:
     from scipy.io import matlab
 
     try:
+        if content.startswith(OCTAVE_TEXT):
+            raise ValueError("it is in Octave's text format")
         version, _ = matlab.matfile_version(io.BytesIO(content))
         if version == 2:
             raise ValueError("it is in the 7.3 format")
         if version == 1:
             _check_layout(content, name)
-        with warnings.catch_warnings(action="error", category=matlab.MatReadWarning):
+        with warnings.catch_warnings(action="error", category=UserWarning):  # SciPy only warns of corrupt data
+            warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # its name for any object
             return matlab.loadmat(io.BytesIO(content), simplify_cells=True)
     except DataError:
         raise
     except Exception as error:  # SciPy has no one exception for a damaged file
-        raise DataError(f"Cannot read {name}: {error}. Save it in MATLAB with save(..., '-v7').") from None
+        raise DataError(f"Cannot read {name}: {error}. Save it with save(..., '-v7').") from None

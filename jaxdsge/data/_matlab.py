@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxdsge.data._files import check_size
 from jaxdsge.data._layout import is_date_name, matching
-from jaxdsge.data._mat import read_mat
+from jaxdsge.data._mat import OCTAVE_TEXT, read_mat
 from jaxdsge.data._script import read_script
 from jaxdsge.errors import DataError, listing
 
@@ -17,11 +17,9 @@ _DATENUM_OFFSET = 366  # MATLAB counts days from the year 0, and Python from the
 
 
 def is_matlab(content: bytes, name: str) -> bool:
-    # Version 4 has no signature.
-    binary = b"\0" in content[:4] and name.lower().endswith(".mat")
-    return (
-        binary or name.lower().endswith(".m") or (content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"))
-    )
+    signed = content.startswith(OCTAVE_TEXT) or (content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"))
+    version_4 = b"\0" in content[:4] and name.lower().endswith(".mat")
+    return signed or version_4 or name.lower().endswith(".m")
 
 
 def _vectors(variables: dict[str, Any]) -> Iterator[tuple[str, np.ndarray]]:

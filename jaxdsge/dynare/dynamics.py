@@ -13,7 +13,6 @@ from jaxdsge.dynare.expressions import LEAVES, PARAMETER, SHOCK, STEADY, VARIABL
 from jaxdsge.dynare.parser import MAX_LEAD
 from jaxdsge.dynare.program import DETERMINISTIC, Equation, Program
 from jaxdsge.dynare.tape import Tape
-from jaxdsge.errors import ModelError
 from jaxdsge.model.roots import find_root, least_squares
 from jaxdsge.model.steady import Numerical
 
@@ -31,11 +30,10 @@ class Dynamics:
             for other in ("static", "dynamic")
         )
         if len(self.static) != len(self.dynamic):
-            raise ModelError("Each equation tagged [dynamic] needs one tagged [static], and the other way round.")
-        if far := [
-            n for n in ex.in_order(self.dynamic.values()) if n.operation in LEAVES and abs(n.data[1]) > MAX_LEAD
-        ]:
-            raise program.model_at.error(f"The leads or lags of {far[0].data[0]} add up to over {MAX_LEAD:,}.")
+            raise program.model_at.error("Each equation tagged [dynamic] needs one tagged [static], and the reverse.")
+        terms = (node.data for node in ex.in_order(self.dynamic.values()) if node.operation in LEAVES)
+        if far := [name for name, lead in terms if abs(lead) > MAX_LEAD]:
+            raise program.model_at.error(f"The leads or lags of {far[0]} add up to over {MAX_LEAD:,}.")
         self.guess = {name: program.number(name) for name in program.names(VARIABLE)}
         self.guess |= {name: node.data for name, node in self._with_expectations(self._numbers(self.guess)).items()}
 

@@ -88,10 +88,9 @@ class Options:
             stored = read_mat(read_bytes(path), path.name)
         except DataError as error:
             raise line.error(f"The mode_file gives no xparam1. {error} Or remove the option.") from None
-        estimates = (
-            np.atleast_1d(stored["xparam1"]) if isinstance(stored.get("xparam1"), np.ndarray | float | int) else None
-        )
-        if estimates is None or estimates.ndim != 1 or estimates.dtype.kind not in "fiu":
+        held = stored.get("xparam1")
+        estimates = np.atleast_1d(held if isinstance(held, np.ndarray | float | int) else "")
+        if estimates.ndim != 1 or estimates.dtype.kind not in "fiu":
             raise line.error("The mode_file gives no xparam1, as a vector. Remove the option to start without it.")
         values = estimates.astype(float).tolist()
         # Dynare's order: the deviations of shocks, then of errors, then the correlations, then the parameters.

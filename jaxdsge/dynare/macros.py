@@ -167,9 +167,10 @@ class _Expander:
     def _define(self, cursor: Cursor) -> None:
         name = cursor.name()
         arguments = [part.name().text for part in cursor.split(",", ")")] if cursor.accept("(") else None
+        tree: Tree = ("value", 1.0)
         if cursor:
             cursor.expect("=")
-        tree = _whole(cursor) if cursor else ("value", 1.0)
+            tree = _whole(cursor)
         value = self.evaluate(tree) if arguments is None else Function(arguments, tree)
         if name.text not in self.evaluate.read and self.given.get(name.text, value) != value:
             warnings.warn(
@@ -196,7 +197,7 @@ def expand(lines: list[Line], folder: Path, defined: Mapping[str, Any]) -> list[
     expander.run(_nest(lines), 0)
     # A variable that only a branch not taken would read is no mistake.
     written = set(re.findall(r"\w+", " ".join(line.text for line in lines if "@" in line.text)))
-    for name in sorted(defined.keys() - expander.evaluate.read - written):
+    if unused := sorted(defined.keys() - expander.evaluate.read - written):
         known = [*expander.evaluate.scope.keys() - defined.keys(), *expander.evaluate.read]
-        raise ModelError(f"{lines[0].file}: {unknown('macro variable', name, sorted(set(known)))}")
+        raise ModelError(f"{lines[0].file}: {unknown('macro variable', unused[0], sorted(set(known)))}")
     return expander.output

@@ -160,7 +160,7 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
         "observables": program.observables,
         "priors": {calibration.name(key): prior for key, prior in calibration.priors.items()},
         "descriptions": {
-            k: t for k, t in described.items() if k in parameters or program.kinds[k] in (VARIABLE, SHOCK)
+            k: t for k, t in described.items() if k in parameters or program.kinds.get(k) in (VARIABLE, SHOCK)
         },
         "name": name,
     }

@@ -19,7 +19,7 @@ _MATLAB_PIECE = re.compile(
     re.DOTALL,
 )
 _ASSIGNED = re.compile(r"[ \t]*=|\.[A-Za-z]")
-_END = re.compile(r"end\s*;", re.IGNORECASE)
+_END = re.compile(r"\bend\s*;", re.IGNORECASE)
 
 
 class Statement(NamedTuple):
@@ -57,9 +57,11 @@ class _Scanner:
                 return tokens[: -len(closing)]
         raise opening.line.error(f"This statement is never closed with '{''.join(closing)}'.")
 
-    def matlab(self, line: Line) -> Statement:
+    def matlab(self, line: Line, verbatim: bool = False) -> Statement:
         pieces = []
         while match := _MATLAB_PIECE.match(self.text, self.position):
+            if verbatim and _END.match(self.text, self.position):
+                break
             if match[0].startswith("/*") and not match[0].endswith("*/"):
                 raise line.error("This comment is never closed with */.")
             pieces.append(" " if match.lastgroup else match[0])
@@ -72,7 +74,7 @@ class _Scanner:
             if _END.match(self.text, self.position):
                 self.until(opening, ";")
                 return
-            yield self.matlab(token.line)
+            yield self.matlab(token.line, verbatim=True)
         raise opening.line.error("This statement is never closed with 'end;'.")
 
 

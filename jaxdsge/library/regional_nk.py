@@ -5,7 +5,7 @@ investment uses the local one. Variables are quarterly, in levels and per unit o
 relative to the national consumer price index. See docs/library/regional_nk.md.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -242,9 +242,9 @@ def model(
     )
 
 
-def capital_shares(shares: Mapping[str, float]) -> list[float]:
+def capital_shares(labels: Iterable[str]) -> list[float]:
     """`alpha` for regions by their labels."""
-    return [0.4 if label == "SP" else 0.3 for label in shares]
+    return [0.4 if label == "SP" else 0.3 for label in labels]
 
 
 def _calibration(regions: Any) -> tuple[dict[str, float], list[float]]:
@@ -254,7 +254,7 @@ def _calibration(regions: Any) -> tuple[dict[str, float], list[float]]:
     if isinstance(regions, bool) or not isinstance(regions, int | np.integer) or not 1 <= regions <= 200:
         raise dsge.ModelError(f"`regions` must be a number from 1 to 200, or GDP shares by label, not {regions!r}.")
     others = {str(i): 0.682 / (int(regions) - 1) for i in range(2, regions + 1)}
-    return {"1": 0.318 if others else 1.0, **others}, [0.4] + [0.3] * len(others)
+    return {"1": 0.318 if others else 1.0, **others}, capital_shares(["SP", *others])
 
 
 def _chosen(option: str, value: Any, allowed: list[str]) -> list[str]:

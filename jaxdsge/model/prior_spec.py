@@ -75,14 +75,6 @@ def _from_numpyro(name: str, arguments: Any) -> dist.Distribution:
     if isinstance(kind, type) and issubclass(kind, dist.Distribution) and isinstance(arguments, Mapping):
         try:
             return kind(**{key: np.asarray(value, float) for key, value in arguments.items()}, validate_args=True)
-        except (
-            TypeError,
-            ValueError,
-            ArithmeticError,
-            AssertionError,
-            AttributeError,
-            LookupError,
-            RuntimeError,
-        ) as error:
+        except Exception as error:  # numpyro has no one exception for wrong arguments
             raise ModelError(f"The numpyro prior {name} cannot be built from its arguments: {error}") from None
     raise ModelError(f"The numpyro prior {name} cannot be built from plain arguments. Pass the prior itself.")

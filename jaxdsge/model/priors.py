@@ -219,7 +219,7 @@ class RootInvGamma(InvGamma):
             return 2 * math.log(special.poch(a - 0.5, 0.5)) - log_a_less_1 - math.log1p((self._sd / self._mean) ** 2)
 
         shape = 1 + math.exp(optimize.brentq(excess, -200, 30, xtol=1e-14)) if math.isfinite(self._sd) else 1.0
-        return shape, (self._mean * special.poch(shape - 0.5, 0.5)) ** 2
+        return shape, (self._mean * float(special.poch(shape - 0.5, 0.5))) ** 2
 
     @staticmethod
     def _standard(a: Any, b: Any) -> dist.Distribution:

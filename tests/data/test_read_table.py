@@ -190,7 +190,7 @@ def test_old_excel_format(shared):
     from jaxdsge.data._sheets import read_sheets
 
     sheet = read_sheets((shared / "data/samples/ipeadata_state_gdp.xls").read_bytes(), "gdp.xls")[0]
-    (parana,) = (row.cells for row in sheet.rows if row.cells[0] == "PR")
+    (parana,) = (row.cells for row in sheet.rows if row.at(0) == "PR")
     assert (sheet.name, parana[3]) == ("Séries", pytest.approx(254904519.517259))
 
 

@@ -34,7 +34,7 @@ planner_objective p^2 + x^2; ramsey_model(planner_discount=b, instruments=(x)); 
 MACROS = """@#define a = [1, 2, 3]
 @#define s = "ab" + (string) 1
 @#define f(x, y) = x^y - mod(x, 2)/round(y)
-@#for (i, j) in a*[4:2:8] when i < j && !(i in a - [2] | [7])
+@#for (i, j) in a*(4:2:8) when i < j && !(i in a - [1, 3] | [7])
   @#if defined(s) && s[1:2] == "ab" || isempty(a & [1])
     @{f(i, j)} @{[k for k in a^2 when length(k) > 1]}
   @#elseif (bool) sum(a)

@@ -25,7 +25,7 @@ TEXTS = {
     "script.m": "%{\nnote\n%}\nn = 3;\nm = [1 2; 3 NaN ...\n; 5d0, 6];\ny = m(:, 1);\ndates = [731947 732038 732129]';\n",
 }
 WORDS = ["date", "year", "quarter", "y", "NA", "2004Q1", "31/12/2004", "jan/04", "1.234", "Fonte:", "\n\n", "#N/A"]
-MONTHS = [f"{month:02}/2004" for month in range(1, 10)]
+MONTHS = [f"{month:02}/{year}" for year in (2004, 2005) for month in range(1, 13)]
 SGS = "Data;25394 - IBCR;24364 - IBC-Br;433 - IPCA;4189 - Selic\n" + "".join(
     f"{month};10{n},5 ;9{n},1 ;0,{n} ;16,3 \n" for n, month in enumerate(MONTHS)
 )
