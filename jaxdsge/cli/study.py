@@ -20,6 +20,7 @@ _MOST_DOTS = 250  # tomllib's time and memory grow as the square of a dotted key
 _KEYS = {"sources": "from", "define": "options", "assign": "set"}
 _NOT_STORED = ("overwrite", "resume")  # these are asked for each time
 _SLIPS = {
+    "\xa0": " Replace the no-break space, as pasted text has, with a plain one.",
     "[“”‘’]": " Use straight quotation marks.",
     r'".*\\': " Write a path with / or within 'single quotes'.",
     r"\d,\d": " Write numbers with a decimal point and no thousands separator.",

@@ -48,7 +48,7 @@ def _compile(*forms: str) -> list[re.Pattern[str]]:
 
 
 _FORMS = _compile("Y", "Y_m_d", "Y_m", "Y_?Mm", "m_Y", "Y_?Q_?q", "Q_?q_?y", "q[.]?o_?Q_?y", "Y_r", "r_Y")
-_FORMS += _compile("b_?y", "Y_b", "do_?b_?y", "b_do_Y", "Y_b_d")
+_FORMS += _compile("yQq", "b_?y", "Y_b", "do_?b_?y", "b_do_Y", "Y_b_d")
 _DAY_FIRST, _MONTH_FIRST = _compile("d_m_y", "m_d_y")
 _COMPACT = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?", re.ASCII)
 _TIME = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")

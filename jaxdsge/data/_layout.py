@@ -3,8 +3,9 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
+from itertools import pairwise
 
-from jaxdsge.data._dates import as_text, is_date
+from jaxdsge.data._dates import as_text, is_date, parse_date
 from jaxdsge.data._numbers import Column, is_missing, is_number
 from jaxdsge.data._sheets import Row, check_extent, column_of, is_value
 from jaxdsge.data._text import fold, quoted
@@ -143,6 +144,22 @@ def _holds_years(column: Column) -> bool:
     )
 
 
+def _has_numbers(body: list[Row], position: int) -> bool:
+    return any(is_number(row.at(position)) for row in body)
+
+
+def _check_one_calendar(leading: list[Column]) -> None:
+    """Series pasted side by side may each follow dates of their own, and then a row is not one period."""
+    calendars = [column for column in leading if any(map(is_date, column.cells))]
+    for other in calendars[1:]:
+        for first, second, place in zip(calendars[0].cells, other.cells, other.places, strict=True):
+            if second != "" and parse_date(first) != parse_date(second):
+                raise DataError(
+                    f"{place}: the row has two dates, {quoted(first)} and {quoted(second)}. Align the series under "
+                    "one column of dates."
+                )
+
+
 def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[Column | None, set[int]]:
     """The column that orders the rows, if any, and the positions of all columns that hold dates."""
     columns = {
@@ -153,6 +170,7 @@ def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[C
     named = {n: column for n, column in columns.items() if is_date_name(column.name)}
     dated = {n: c for n, c in columns.items() if 2 * sum(map(is_date, c.cells)) > len(body)}
     used = named.keys() | dated.keys()
+    _check_one_calendar([columns[n] for n in sorted(used) if n + 1 not in used and _has_numbers(body, n + 1)])
     if dated:
         return dated[min(dated.keys() & named.keys() or dated)], used
     by_name = {fold(column.name): column for column in named.values()}
@@ -171,12 +189,21 @@ def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[C
     return None, set()
 
 
-def check_undated(header: Row, body: list[Row]) -> None:
+def looks_like_periods(column: Column) -> bool:
+    """Whether labels that are no known dates may still order the rows otherwise than from top to bottom."""
+    texts = [as_text(cell) for cell in column.cells]
+    if all(text.isdecimal() and len(text) < 10 for text in texts):
+        return len(texts) > 2 and all(int(above) == int(below) + 1 for above, below in pairwise(texts))
+    return len(set(texts)) == len(texts) and all(re.search(r"\d", text) and not is_number(text) for text in texts)
+
+
+def check_undated(header: Row, body: list[Row], separator: str) -> None:
     """With no dates to tell, a row without values may be a missing period or just decoration."""
     if body[0].filled and all(str(cell).startswith("-") and not is_number(cell) for cell in body[0].filled):
         raise DataError(f"{body[0].place} has only dashes. Write NA if it is a missing period, or else delete it.")
     for row in body:
-        if not row.filled and (len(row.cells) > 1 or len(header.cells) == 1):
+        blank_line = separator and len(row.cells) < 2 <= len(header.cells)  # a missing period would have separators
+        if not row.filled and not blank_line:
             raise DataError(
                 f"{row.place} is empty, and the table has no dates. "
                 f"Write NA under {quoted(header.filled[0])} if it is a missing period, or else delete it."

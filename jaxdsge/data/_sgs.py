@@ -31,7 +31,7 @@ def _series(key: Key | None, dates: Column, values: Column, separator: str = "")
 def _read_column(sheet: Sheet, name: str, date: int, position: int, key: Key | None) -> pd.Series:
     titles = names_in(sheet.rows[0])
     _, body = find_table(sheet.rows, [titles[date].casefold()], name, sheet.separator)
-    rows = [row for row in body if row.filled]
+    rows = [row for row in body if row.at(date) != "" or row.at(position) != ""]
     dates, values = column_of(rows, date, titles[date]), column_of(rows, position, titles[position])
     return _series(key, dates, values, sheet.separator)
 
@@ -44,11 +44,13 @@ def read_sgs_table(sheet: Sheet, name: str) -> list[Found]:
         keys = {n: SGS_KEYS.get(int(m[1])) for n, t in enumerate(titles) if (m := _CODED_TITLE.fullmatch(t))}
         if "valor" in titles:
             keys[titles.index("valor")] = _key_in_name(name)
-        date = next((n for n, title in enumerate(titles) if title in ("data", "date")), None)
-        if keys and date is not None:
+        dates = [n for n, title in enumerate(titles) if title in ("data", "date")]
+        if keys and dates:
             table = sheet._replace(rows=sheet.rows[start:])
+            # Exports that were pasted side by side keep their own dates, on their left.
+            own = {n: max((date for date in dates if date < n), default=dates[0]) for n in keys}
             return [
-                Found(names_in(row)[n], key, partial(_read_column, table, name, date, n, key))
+                Found(names_in(row)[n], key, partial(_read_column, table, name, own[n], n, key))
                 for n, key in keys.items()
             ]
     return []

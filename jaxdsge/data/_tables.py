@@ -13,7 +13,15 @@ import pandas as pd
 
 from jaxdsge.data._dates import as_text
 from jaxdsge.data._files import check_size, checksum, read_bytes
-from jaxdsge.data._layout import check_undated, find_dates, find_table, is_date_name, matching, names_in
+from jaxdsge.data._layout import (
+    check_undated,
+    find_dates,
+    find_table,
+    is_date_name,
+    looks_like_periods,
+    matching,
+    names_in,
+)
 from jaxdsge.data._matlab import is_matlab, read_matlab
 from jaxdsge.data._numbers import Cell, Column, is_number, parse_numbers
 from jaxdsge.data._periods import parse_periods
@@ -75,8 +83,11 @@ def _build(header: Row, body: list[Row], wanted: list[str] | None, name: str, se
     chosen = matching(names, names if wanted is None else wanted, header.place)
     columns = [column_of(rows, n, names[n]) for n in chosen]
     if dates is None:
-        check_undated(header, body)
+        check_undated(header, body, separator)
         index = pd.RangeIndex(len(rows))
+        if 0 not in chosen and looks_like_periods(labels := column_of(rows, 0, names[0])):
+            message = f"{labels.places[0]}: {quoted(as_text(labels.cells[0]))} is not read as a date, so the top row"
+            warnings.warn(f"{message} counts as the oldest. Write dates as 2004Q1.", DSGEWarning, stacklevel=4)
     elif (index := _counter(dates)) is None:
         index = parse_periods(dates)
     values = parse_numbers(columns, separator)

@@ -95,6 +95,11 @@ def test_sgs_columns_go_by_code_and_a_dash_is_missing():
     assert known(text) == [("IBC-Br", "2004-02", 3.5)]
 
 
+def test_sgs_exports_pasted_side_by_side_keep_their_dates():
+    text = "Data;24364 - IBC-Br;Data;4189 - Selic\n01/2004;1,5;03/2004;16\n02/2004;2,5;;\n"
+    assert known(text) == [("IBC-Br", "2004-01", 1.5), ("IBC-Br", "2004-02", 2.5), ("Selic", "2004-03", 16)]
+
+
 def test_sgs_api_files_go_by_their_name():
     values = {"01/01/2004": "16.32", "01/02/2004": None, "01/03/2004": ""}
     text = json.dumps([{"data": day, "datafim": day, "valor": value} for day, value in values.items()])

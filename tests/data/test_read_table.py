@@ -59,6 +59,7 @@ def test_encodings(write, encoding):
         ("2004 T2|2004 T3|2004 T4|2005 T1", "2004Q2"),
         ("2º trimestre 2004|3º trimestre de 2004|4° trim. 2004|1T05", "2004Q2"),
         ("Q2 2004|2004-q3|2004.IV|1Q2005", "2004Q2"),
+        ("04Q2|04Q3|04Q4|05Q1", "2004Q2"),
         ("abr/2004|jul/04|Outubro de 2004|Jan 2005", "2004Q2"),
         ("01/04/2004|01/07/2004|01/10/2004|01/01/2005", "2004Q2"),
         ("04/01/2004|07/01/2004|10/01/2004|01/01/2005", "2004Q2"),
@@ -112,6 +113,23 @@ def test_only_wanted_columns_must_be_numbers(write):
         read_table(path, columns=["z"])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,w,date,y\n2004Q1,0,2004 T1,1\n2004Q2,0,2004 T2,2\n",
+        "released,quarter,y,revised\n2004-06-01,2004Q1,1,2009-01-01\n2004-09-01,2004Q2,2,2009-01-01\n",
+    ],
+)
+def test_other_dates_beside_the_periods(write, text):
+    assert read_table(write(text), columns=["y"]).y.rename(str).to_dict() == {"2004Q1": 1, "2004Q2": 2}
+
+
+@pytest.mark.parametrize("text", ["t,y\n3,3\n2,2\n1,1\n", "when,y\n04-Jul,3\n04-Apr,2\n04-Jan,1\n"])
+def test_labels_that_may_be_periods_are_not_ignored_in_silence(write, text):
+    with pytest.warns(DSGEWarning, match="line 2: .* is not read as a date, so the top row"):
+        assert list(read_table(write(text), columns=["y"]).y) == [3, 2, 1]
+
+
 def test_years_under_any_name_order_the_rows(write):
     assert list(read_table(write("ref,y\n2005,2\n2004,1\n"), columns=["y"]).y) == [1, 2]
 
@@ -143,6 +161,8 @@ def test_years_under_any_name_order_the_rows(write):
         ("y,z\n-,-\n1,2\n", "line 2 has only dashes"),
         ("y\n1\n#DIV/0!\n", "line 3.*not a number"),
         ("".join(LINES), "line 1: the data have no header"),
+        ("date,w,date,y\n2004Q1,1,2005Q1,3\n2004Q2,2,2005Q2,4\n", "line 2: the row has two dates"),
+        (b"# Created by Octave 7\n# name: y\n 1\n 2\n", "Octave's text format"),
         (HEADER, "no rows of numbers"),
         ("", "no rows of numbers"),
         (b"\x89PNG\0\x81", "not a CSV"),

@@ -4,6 +4,7 @@ import json
 
 import jax
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
@@ -106,6 +107,22 @@ def test_a_sheet_and_a_range(write, tmp_path):
     assert data.y.tolist() == [0.5, -0.2, 0.1]
 
 
+def test_a_workbook_is_read_as_dynare_reads_it(write, tmp_path):
+    """From its first sheet, with percentages as fractions. An empty row would shift first_obs."""
+    book = openpyxl.Workbook()
+    for row in [["y", "w"], [7, 7], [0.015, 7], [0.02, 7]]:
+        book.active.append(row)
+    book.active["A3"].number_format = "0.0%"
+    book.copy_worksheet(book.active)["A4"] = 9
+    book.save(tmp_path / "book.xlsx")
+    _, data = dsge.load_estimation(write("varobs y; estimation(datafile=book, first_obs=2);"))
+    assert data.y.tolist() == [0.015, 0.02]
+    book.active.insert_rows(2)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(dsge.DataError, match="row 2 is empty"):
+        dsge.load_estimation(tmp_path / "theirs.mod")
+
+
 def test_a_script_of_plain_numbers_is_read_and_any_other_refused(tmp_path):
     (path := tmp_path / "data.m").write_text("raw = [1 2 % first\n 3, NaN];\ny = raw(:, 2);\n")
     assert dsge.data.read_table(path).y.tolist() == pytest.approx([2, np.nan], nan_ok=True)
@@ -124,6 +141,7 @@ def test_a_script_of_plain_numbers_is_read_and_any_other_refused(tmp_path):
         (f"varexo u; shocks; var u = 1; var e, u = 0.1; end; {PRIORS}", "covariance cannot be held fixed"),
         ("estimation(nobs=[2:4]);", "several estimations"),
         ("estimation(lik_init=4);", "lik_init may be 1, 2 or 3"),
+        (f"{PRIORS}estimation(prior_trunc=0.5);", "prior_trunc must be from 0"),
         ("estimation(endogenous_prior);", "could change the result"),
         ("estimation(mode_file=absent);", "mode_file gives no xparam1"),
         ("estimation(first_obs=2, nobs=4);", "need 5 periods; the data have 4"),

@@ -110,6 +110,10 @@ def test_assignments_follow_dynare(load):
     assert dict(load(text).parameters) == {"a": -math.pi / 4, "b": -0.25, "sd_e": 1}
 
 
+def test_a_verbatim_block_may_end_on_its_first_line(load):
+    assert load("verbatim; x = 0.7; legend; end; b = x;").parameters["b"] == 0.7
+
+
 def test_set_leaves_derived_parameters_and_says_so(write, command):
     printed = command("solve", write(), "--set", "a=0.9", "--json")
     assert json.loads(printed.out)["parameters"] == {"a": 0.9, "b": 0.25, "sd_e": 1}
@@ -141,6 +145,12 @@ def test_set_leaves_derived_parameters_and_says_so(write, command):
         ("x = 0.1;\nx += 1;\nb = x;", "'x' may come from a statement that is not run"),
         ("for i = 1:2\nb = 0.1;", "stands in a MATLAB block"),
         ("steady; b = y;", "'y' may come from a statement that is not run"),
+        ("predetermined_variable y;", "Did you mean 'predetermined_variables'"),
+        ("disp(1); predetermined_variables y;", "must start a line of its own"),
+        ("resid b = 0.1;", "runs on into the next statement"),
+        ("shocks; var e; end;", "Expected stderr, or periods and values, for e"),
+        ("shocks; corr e, e = 0.5; end;", "names e twice"),
+        ("var z; model; z = y; [static] z = 0; end;", "needs one tagged"),
         ("external_function(name=f);", "`external_function` is not supported"),
         ("stoch_simul(partial_information);", "could change the result"),
     ],
