@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from jaxdsge.dynare.macro_expressions import Evaluator, Function, MacroError, Tree, as_text, parse, parse_loop, truth
 from jaxdsge.dynare.source import MAX_CHARACTERS, MAX_NESTING, Line, read_source, split_lines
@@ -91,7 +91,7 @@ def _macro_value(name: str, value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple | range) and depth < MAX_NESTING:
         items = [_macro_value(name, item, depth + 1) for item in value]
         return tuple(items) if isinstance(value, tuple) else items
-    if not (isinstance(value, str) or (isinstance(value, Real) and abs(value) < 10**308)):
+    if not (isinstance(value, str) or (isinstance(value, Real) and -1e308 < cast(float, value) < 1e308)):
         raise ModelError(f"The macro variable '{name}' must be a number, a boolean, text or a list, not {value!r:.80}.")
     return value if isinstance(value, str | bool) else float(value)
 

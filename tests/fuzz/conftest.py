@@ -12,6 +12,7 @@ import signal
 import time
 import traceback
 import warnings
+from pathlib import Path
 
 import psutil
 import pytest
@@ -103,7 +104,7 @@ def damaged(rng, sample, words=()):
 
 
 def outcome(read, path):
-    """ "read", "refused", or else what went wrong."""
+    """The word "read" or "refused", or else what went wrong."""
     try:
         with bounded(), warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
@@ -112,7 +113,7 @@ def outcome(read, path):
     except DSGEError as error:
         return f"An unclear message: {error}"[:150] if LEAKED.search(str(error)) else "refused"
     except (Exception, Runaway) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if "jaxdsge" in f.filename.split(os.sep)]
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if "jaxdsge" in Path(f.filename).parts]
         return f"{type(error).__name__} at " + "".join(f"{f.filename}:{f.lineno}" for f in frames[-1:])
     return "read"
 

@@ -18,11 +18,11 @@ from jaxdsge.data._sources import find_series
 
 TEXTS = {
     "quarters.csv": 'date,y,w\n2004Q1,1.5,0.25\n2004Q2,NA,-0.5\n2004Q3,2.25,"1,000.5"\n2005Q1,12,0\n',
-    "brazilian.csv": "PIB, 2004\n\nData;y;w\n;%;%\n01/01/2004;1.200,5;3\n01/04/2004;2,5;-\n01/07/2004;3;4\nFonte: IBGE\n",
+    "brazilian.csv": "PIB 04\n\nData;y;w\n;%;%\n01/01/2004;1.200,5;3\n01/04/2004;2,5;-\n01/07/2004;3;4\nFonte: IBGE\n",
     "split.tsv": "ano\tmes\ty\n2004\tnov\t1.5\n\t12\t2\n2005\t1\t3\n",
     "numbered.txt": "period y w\n1 1.5 2\n2 2.5 3\n4 1e3 4\n",
     "decimal.csv": ",y\n2004.25,1\n2004.5,2\n2004.75,3\n2005,4\n",
-    "script.m": "%{\nnote\n%}\nn = 3;\nm = [1 2; 3 NaN ...\n; 5d0, 6];\ny = m(:, 1);\ndates = [731947 732038 732129]';\n",
+    "script.m": "%{\nx\n%}\nn = 3;\nm = [1 2; 3 NaN ...\n; 5d0, 6];\ny = m(:, 1);\ndates = [731947 732038 732129]';\n",
 }
 WORDS = ["date", "year", "quarter", "y", "NA", "2004Q1", "31/12/2004", "jan/04", "1.234", "Fonte:", "\n\n", "#N/A"]
 MONTHS = [f"{month:02}/{year}" for year in (2004, 2005) for month in range(1, 13)]
