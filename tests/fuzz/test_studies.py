@@ -49,7 +49,7 @@ sd_e = { family = "root_inv_gamma", mean = 0.1, sd = inf }
 """
 PARAMETERS = '{"parameters": {"a": 0.7, "b": 1e-3}, "shock_std": {"e": 2}, "irf": [1, null]}'
 WORDS = ["true", "[]", "{}", "[[1]]", '"1"', '""', "2004-01-01", "07:00:00", "null", "NaN", "gamma", "Beta", "scale"]
-GROUPS = ["RunOptions", "TableOptions", "SeriesOptions", "PreparationOptions", "SamplerOptions"]
+GROUPS = ["Problem", "Preparation", "Sampler", "Run", "Table", "Series"]
 
 
 @pytest.fixture(autouse=True)
@@ -58,12 +58,12 @@ def model_file(tmp_path):
 
 
 def studied(path):
-    model, groups = options.ModelOptions(str(path)), [getattr(options, name)() for name in GROUPS]
+    model, groups = options.ModelOptions(str(path)), [getattr(options, f"{name}Options")() for name in GROUPS]
     apply_study(study := read_study(path), [model, *groups], ())
-    run, _, _, steps, sampler = groups
+    problem, steps, sampler, *_ = groups
     Preparation(**dataclasses.asdict(steps))
-    built = runs.with_study_priors(models.build_model(model, run.region), study)
-    return runs.with_fixed(built, run.fix or [], list(models.assigned(model))), sampler
+    built = runs.with_study_priors(models.build_model(model, problem.region), study)
+    return runs.with_fixed(built, problem.fix or [], list(models.assigned(model))), sampler
 
 
 def with_parameters(path):
