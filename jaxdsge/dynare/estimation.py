@@ -1,6 +1,7 @@
 """The options of `estimation`: the filter, the sample and the starting point."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ class Options:
         cursor = self.given[name]
         if cursor.peek().text == "[" or any(token.text == ":" for token in cursor.tokens):
             raise self._line(name).error(f"A list in {name} asks for several estimations. Give one number.")
+        if re.fullmatch(r"\d+[QMYA]\d*", cursor.text(), re.IGNORECASE):
+            raise self._line(name).error(f"{name} counts rows. Give a number, or remove it and use --start and --end.")
         return self.program.evaluate(Cursor(cursor.tokens, self._line(name))).number
 
     def _line(self, name: str) -> Line:
@@ -81,7 +84,7 @@ class Options:
     def mode(self) -> dict[tuple[str, ...], float]:
         """The estimates in `mode_file`."""
         program, name = self.program, self._text("mode_file")
-        if name is None or program.folder is None:
+        if not name or program.folder is None:
             return {}
         line, path = self._line("mode_file"), program.folder / (name.replace("\\", "/").removesuffix(".mat") + ".mat")
         try:

@@ -57,6 +57,9 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
     if not program.equations:
         raise ModelError(f"{file} has no model block before its first computation.")
     _refuse_neighbour(program, file, "steadystate", "Move its formulas to steady_state_model, or give initval")
+    for earlier in statements[: cut - 1]:
+        if earlier.word == "stoch_simul":
+            program.skip(earlier.word, earlier.line)
     if words[cut - 1] in vocabulary.COMPUTATIONS - {"estimation"}:
         check_options(program, statements[cut - 1])
 
@@ -183,9 +186,8 @@ def _complete(dynamics: Dynamics, declaration: dict[str, Any]) -> Model:
 
 
 def _notes(program: Program, file: str, unread: list[Statement]) -> list[str]:
-    options = [line.text for line in program.skipped.pop("options", [])]
     items = [f"{what} (line {line_ranges(lines, file)})" for what, lines in program.skipped.items()]
-    items += [f"the options {', '.join(dict.fromkeys(options))}"] * bool(options)
+    items += [f"the options {', '.join(dict.fromkeys(program.idle_options))}"] * bool(program.idle_options)
     if unread:
         commands = dict.fromkeys("assignments" if s.word == ASSIGNMENT else s.word for s in unread)
         items.append(f"all from line {line_ranges([unread[0].line], file)} on ({', '.join(commands)})")

@@ -68,6 +68,7 @@ class Program:
     loglinear: bool = False
 
     skipped: dict[str, list[Line]] = field(default_factory=dict)
+    idle_options: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
     def names(self, *kinds: str) -> list[str]:

@@ -40,6 +40,11 @@ def _plan(program: Program, statement: Statement) -> None:
         program.values[DISCOUNT] = program.evaluate(options["planner_discount"])
 
 
+def _steady(program: Program, statement: Statement) -> None:
+    program.idle_options += statement.cursor().options()
+    blocks.compute_steady_state(program, statement)
+
+
 def _compute(program: Program, statement: Statement) -> None:
     if statement.word.endswith("_policy"):
         _plan(program, statement)
@@ -50,7 +55,7 @@ def _compute(program: Program, statement: Statement) -> None:
 _READERS: dict[str, Callable[[Program, Statement], None]] = {
     **dict.fromkeys(vocabulary.DECLARATIONS, declare),
     **dict.fromkeys(vocabulary.ESTIMATION_SET_UP, read_estimated),
-    **dict.fromkeys(vocabulary.STEADY_STATE_COMMANDS, blocks.compute_steady_state),
+    **dict.fromkeys(vocabulary.STEADY_STATE_COMMANDS, _steady),
     **dict.fromkeys(vocabulary.COMPUTATIONS, _compute),
     **dict.fromkeys(["initval", "endval"], blocks.read_initval),
     ASSIGNMENT: assign,
@@ -79,7 +84,7 @@ def check_options(program: Program, statement: Statement) -> None:
             if flag(options, name):
                 program.caution(f"{name} is not applied: the moments and responses are the plain ones.", statement.line)
         elif name in vocabulary.IDLE_OPTIONS or name.startswith(vocabulary.IDLE_PREFIXES):
-            program.skip("options", statement.line._replace(text=name))
+            program.idle_options.append(name)
         elif name not in vocabulary.READ_OPTIONS:
             hint = unknown("option", name, vocabulary.READ_OPTIONS | vocabulary.IDLE_OPTIONS).partition(" Choose")[0]
             raise statement.line.error(f"{hint} It could change the result, so it is not skipped. Remove it to go on.")

@@ -63,6 +63,11 @@ def test_an_estimation_stands_where_it_is_written_and_at_its_start(write):
     assert (list(model.priors), model.observables) == (["b", "sd_e"], ["y"])
 
 
+def test_what_an_estimation_passes_over_is_listed(write, caplog):
+    dsge.load_estimation(write(f"steady(maxit=9);\nstoch_simul;\n{PRIORS}estimation(mh_replic=9);\nforecast;"), DATA)
+    assert "not run: stoch_simul (line 6); the options maxit, mh_replic; all from line 9 on (forecast)." in caplog.text
+
+
 def test_use_calibration_yields_to_a_start_that_is_given(write):
     model, _ = dsge.load_estimation(write(f"{PRIORS}estimated_params_init(use_calibration); end; estimation;"), DATA)
     assert (model.parameters["b"], model.parameters["sd_e"]) == (0.3, 1)
@@ -140,6 +145,7 @@ def test_a_script_of_plain_numbers_is_read_and_any_other_refused(tmp_path):
         ("estimated_params; b, betta_pdf, 0.5, 0.1; end;", "Did you mean 'beta_pdf'"),
         (f"varexo u; shocks; var u = 1; var e, u = 0.1; end; {PRIORS}", "covariance cannot be held fixed"),
         ("estimation(nobs=[2:4]);", "several estimations"),
+        ("estimation(first_obs=2004Q1);", "first_obs counts rows"),
         ("estimation(lik_init=4);", "lik_init may be 1, 2 or 3"),
         (f"{PRIORS}estimation(prior_trunc=0.5);", "prior_trunc must be from 0"),
         ("estimation(endogenous_prior);", "could change the result"),
