@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from jaxdsge.errors import DSGEError, listing
@@ -80,6 +81,12 @@ def readable(model: Model, layout: Layout, key: str) -> str:
         return key
     labels = [layout.coords[dim][i] for dim, i in zip(layout.dims[chosen.name], chosen.at, strict=False)]
     return ", ".join([model._note("descriptions")[chosen.name], *labels])
+
+
+def with_descriptions(table: pd.DataFrame, model: Model, layout: Layout) -> pd.DataFrame:
+    """A table by name, with a last column of what the names mean if the model says."""
+    words = [model._note("descriptions").get(layout.select(key).name, "") for key in table.index]
+    return table.assign(description=words) if any(words) else table
 
 
 def describe(array: xr.DataArray, model: Model, units: Callable[[str], str] = str) -> xr.DataArray:

@@ -124,6 +124,8 @@ def _read_parameters(path: Path, model: Model) -> dict[str, Any]:
     if not isinstance(deviations := content.get("shock_std", {}), dict):
         raise DSGEError(f'In {path}, `shock_std` must be an object, as in {{"eM": 0.01}}.')
     values = {f"sd_{shock}": sd for shock, sd in deviations.items()} | content["parameters"]
+    if flags := [key for key, value in values.items() if isinstance(value, bool)]:
+        raise DSGEError(f"In {path}, '{flags[0]}' must be a number.")
     structure = model._structure
     try:
         derived = [key for key in values if structure.parameters.select(key).name in structure.steady_state.calibrated]

@@ -41,9 +41,11 @@ def print_json(result: Mapping[str, Any]) -> None:
 
 def print_table(table: "pd.DataFrame") -> None:
     special = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
-    cells = {name: [format(value + 0.0, special.get(name, ".5g")) for value in table[name]] for name in table}
+    numbers = table.select_dtypes("number")
+    cells = {name: [format(value + 0.0, special.get(name, ".5g")) for value in table[name]] for name in numbers}
     first = [str(table.index.name), *table.index]
     columns = [[text.ljust(max(map(len, first))) for text in first]]
     for name, texts in cells.items():
         columns.append([text.rjust(max(map(len, [name, *texts]))) for text in [name, *texts]])
-    print("\n".join("  ".join(row) for row in zip(*columns, strict=True)), flush=True)
+    columns += [[name, *table[name]] for name in table if name not in numbers]
+    print("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)), flush=True)

@@ -11,6 +11,7 @@ import xarray as xr
 
 import jaxdsge as dsge
 from jaxdsge.analysis.history import STEADY
+from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.cli.printing import note, print_json, print_table
 from jaxdsge.errors import listing
 from jaxdsge.infer.record import by_flat_name
@@ -41,7 +42,8 @@ def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
     edges = [f"Largest stable root {roots[states - 1]:.6g}."] if states else []
     print(*edges, *([f"Smallest unstable root {roots[states]:.6g}."] if unstable else []), end="\n\n")
     index = pd.Index(structure.variables.labelled, name="variable")
-    return print_table(pd.DataFrame({"steady state": steady.round(12), "std": std.round(12)}, index))
+    table = pd.DataFrame({"steady state": steady.round(12), "std": std.round(12)}, index)
+    return print_table(with_descriptions(table, model, structure.variables))
 
 
 def _nested(array: xr.DataArray, labels: dict[str, list[str]]) -> Any:
@@ -91,7 +93,8 @@ def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json
         print(f"{name.replace('_', ' '):<15}{density:16.6f}")
     print()
     index = pd.Index(prior.labelled, name="parameter")
-    return print_table(pd.DataFrame({"value": values, "d log likelihood": slopes}, index))
+    point = pd.DataFrame({"value": values, "d log likelihood": slopes}, index)
+    return print_table(with_descriptions(point, model, layout))
 
 
 def show_checks(

@@ -9,6 +9,7 @@ import jax
 import pandas as pd
 
 import jaxdsge as dsge
+from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.cli import models, tables
 from jaxdsge.cli.options import (
     ClusterOptions,
@@ -116,7 +117,7 @@ def run(
         values = dict(zip(layout.labelled, by_flat_name(layout, truth.parameters).values(), strict=True))
         summary.insert(0, "true", pd.Series(values))
         print("Estimates from simulated data, beside the true values.\n")
-    print_table(summary)
+    print_table(with_descriptions(summary, model, model._structure.parameters))
     print(f"\n{_verdict(fit.info, summary)}", flush=True)
     note(f"Saved the run in {folder}")
     if options.report:

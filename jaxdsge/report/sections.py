@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpyro.distributions import Distribution
 
 from jaxdsge.analysis.draws import Draws
+from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.analysis.summaries import difference, peak, sample_dims
 from jaxdsge.errors import listing
 from jaxdsge.infer.fit import Fit
@@ -131,7 +132,8 @@ class Sections:
             "The posterior. Shift is the move of the median, in prior standard deviations; width is the 90% "
             "interval's, over the prior's."
         )
-        yield Table("parameters", caption, table.join(shift[["shift", "width"]]))
+        table, model = table.join(shift[["shift", "width"]]), self.fit.model
+        yield Table("parameters", caption, with_descriptions(table, model, model._structure.parameters))
         if unmoved := shift.index[(shift["shift"].abs() < 0.25) & (shift["width"] > 0.9)].tolist():
             yield f"The data say little about {listing(unmoved)}: the posterior is close to the prior."
         names = prior.labelled[:_MOST_PARAMETERS]

@@ -46,10 +46,13 @@ def test_the_regional_models_file_gives_its_reference_posterior(shared):
 
 @pytest.mark.slow
 def test_a_run_of_a_file_has_its_report_and_loads_without_the_file(write, command, tmp_path):
-    path = write(f"{PRIORS}estimation(datafile=simulated, first_obs=2, prefilter=1, presample=1);")
+    named = "parameters b (long_name='persistence');"
+    path = write(f"{named}{PRIORS}estimation(datafile=simulated, first_obs=2, prefilter=1, presample=1);")
     pd.DataFrame({"y": np.random.default_rng(0).normal(size=40)}).to_csv(tmp_path / "simulated.csv", index=False)
-    command("estimate", path, "--out", tmp_path / "run", "--chains", 1, "--draws", 20, "--warmup", 20)
+    printed = command("estimate", path, "--out", tmp_path / "run", "--chains", 1, "--draws", 20, "--warmup", 20)
     assert "sample, demean" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "persistence" in printed.out
+    assert pd.read_csv(tmp_path / "run" / "tables" / "parameters.csv").description[0] == "persistence"
     path.unlink()
     assert dsge.load_run(tmp_path / "run").model.filtering == dsge.Filtering(presample=1, first_period=2, demeaned=True)
 

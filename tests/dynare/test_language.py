@@ -114,6 +114,11 @@ def test_a_verbatim_block_may_end_on_its_first_line(load):
     assert load("verbatim; x = 0.7; legend; end; b = x;").parameters["b"] == 0.7
 
 
+def test_long_names_reach_the_printed_table(write, command):
+    printed = command("solve", write(r"var y $\hat y$ (long_name='output gap');"))
+    assert printed.out.splitlines()[-1].endswith("  output gap (y\u0302)")
+
+
 def test_set_leaves_derived_parameters_and_says_so(write, command):
     printed = command("solve", write(), "--set", "a=0.9", "--json")
     assert json.loads(printed.out)["parameters"] == {"a": 0.9, "b": 0.25, "sd_e": 1}

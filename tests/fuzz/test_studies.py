@@ -114,6 +114,7 @@ def test_extreme_moments_give_a_usable_prior_or_an_error(family):
         ("draws", "a." * 50_000 + "a", "over 250 dots"),
         ("runs/1", "C:\\data", "single quotes"),
         ("0.9", "0,9", "decimal point.*\n  target-accept = 0,9"),
+        ("draws =", "draws\xa0=", "no-break space"),
         ("b = 0.25", "b = [1]", "must be one number"),
         ("theirs.mod", "~nobody-here/theirs.mod", "does not exist"),
         ("theirs.mod", "\\u0000.py", "Cannot read the model"),
@@ -126,8 +127,9 @@ def test_bad_studies(refused, old, new, message):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("0.7", "9" * 400, "must be a finite number"), ('{"e": 2}', "[2]", "`shock_std` must be an object")],
-    ids=["huge", "list"],
+    [("0.7", "9" * 400, "must be a finite number"), ("0.7", "true", "'a' must be a number")]
+    + [('{"e": 2}', "[2]", "`shock_std` must be an object")],
+    ids=["huge", "flag", "list"],
 )
 def test_bad_parameters(refused, old, new, message):
     refused(with_parameters, "point.json", PARAMETERS.replace(old, new), message)
