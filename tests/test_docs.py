@@ -1,5 +1,6 @@
 """Every Python example in the manual runs: a page's blocks in order, from an empty folder."""
 
+import ast
 import functools
 import re
 import warnings
@@ -40,3 +41,11 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_troubleshooting_quotes_messages_that_exist():
+    trees = [ast.parse(file.read_text(encoding="utf-8")) for file in ROOT.glob("jaxdsge/**/*.py")]
+    source = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    quoted = re.findall(r"(?m)^\| `(.*?)` \|", (ROOT / "docs/troubleshooting.md").read_text(encoding="utf-8"))
+    assert quoted
+    assert [text for text in quoted if not all(part.strip() in source for part in text.split("…"))] == []
