@@ -32,13 +32,18 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + more
 
 
+def suggestion(name: str, known: list[str]) -> str:
+    """A sentence to add to a message, with the nearest names that exist. Empty if none is near."""
+    nearest = difflib.get_close_matches(name.lower(), {k.lower() for k in known}, n=2)
+    close = [k for folded in nearest for k in known if k.lower() == folded]
+    return f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """The message for a name that does not exist, with the nearest ones that do."""
     known = list(known)
-    nearest = difflib.get_close_matches(name.lower(), {k.lower() for k in known}, n=2)
-    close = [k for folded in nearest for k in known if k.lower() == folded]
-    if close:
-        return f"Unknown {kind} '{name}'. Did you mean {' or '.join(map(repr, close))}?"
+    if hint := suggestion(name, known):
+        return f"Unknown {kind} '{name}'.{hint}"
     return f"Unknown {kind} '{name}'. " + (f"Choose from: {listing(known, 30)}." if known else "There are none.")
 
 

@@ -102,7 +102,7 @@ class Source:
         if not isinstance(model, Model):
             raise ModelError(f"`model` in {self.filename} must return a Model, not {type(model).__name__}.")
         named = model.replace(name=self.name) if model.name == "model" else model
-        return named._from({**self.origin, "options": options})
+        return named._with(origin={**self.origin, "options": options})
 
     def _checked(self, name: str, value: Any) -> Any:
         if name not in self.options:

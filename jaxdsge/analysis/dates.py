@@ -19,7 +19,9 @@ def as_dates(labels: Sequence[Any] | np.ndarray) -> pd.Index:
 
 
 def following(dates: pd.Index, periods: int) -> pd.Index:
-    return pd.Index([dates[-1] + ahead for ahead in range(1, periods + 1)])
+    if isinstance(dates, pd.PeriodIndex):
+        return pd.period_range(dates[-1] + 1, periods=periods)
+    return pd.Index(dates[-1] + np.arange(1, periods + 1))
 
 
 def period_name(dates: pd.Index) -> str:

@@ -1,65 +1,30 @@
 """A model at many parameter points."""
 
 import copy
-import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from jaxdsge.analysis.analyses import Analyses
+from jaxdsge.analysis.programs import at_each_point, checked, solving
 from jaxdsge.errors import DSGEWarning, whole_number
-from jaxdsge.machine import compiler_options, cores, require_memory
+from jaxdsge.machine import cores, require_memory, workers
 from jaxdsge.model.model import Model
-from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan
-from jaxdsge.solver.rule import Rule, decision_rule
+from jaxdsge.solver.rule import Rule
 
 _BATCH = 50  # draws in one call, at most: this bounds the memory, and one program serves any number of draws
 _BATCH_FLOATS, _KEPT_FLOATS = 10**6, 2 * 10**7  # of decision rules: in one call, and kept between analyses
 
 
-def checked_seed(seed: int | None) -> int | None:
-    return None if seed is None else whole_number("seed", seed, 0)
-
-
-def random_key(seed: Any, index: Any) -> dict[str, jax.Array]:
-    return {} if seed is None else {"key": jax.random.fold_in(jax.random.key(seed), index)}
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    def precise(*arguments: Any) -> Any:
-        with jax.default_matmul_precision("highest"):
-            return function(*arguments)
-
-    jitted, host = jax.jit(precise, compiler_options=compiler_options("cpu")), jax.local_devices(backend="cpu")[0]
-    return lambda *arguments: jitted(*jax.device_put(arguments, host))
-
-
-# Solving is a program of its own, so that each analysis compiles only its kernel.
-@functools.lru_cache(maxsize=16)
-def _solver(structure: Structure, solver: str) -> Callable[..., Rule]:
-    return compiled(lambda points: jax.lax.map(lambda point: decision_rule(structure, point, solver), points))
-
-
-@functools.lru_cache(maxsize=64)
-def _program(kernel: Callable[..., Any], structure: Structure, settings: tuple[Any, ...]) -> Callable[..., Any]:
-    def run(rules: Rule, indices: jax.Array, seed: Any, arrays: dict[str, Any]) -> Any:
-        def at(point: tuple[Rule, jax.Array]) -> Any:
-            rule, index = point
-            result = kernel(structure, rule, *settings, **arrays, **random_key(seed, index))
-            return jax.tree.map(lambda leaf: jnp.where(rule.verdict.ok, leaf, jnp.nan), result)
-
-        return jax.lax.map(at, (rules, indices))
-
-    return compiled(run)
+def require_draws(draws: int, parameters: int) -> None:
+    """With room for copies of their values, and for their labels."""
+    require_memory(draws * (4 * parameters + 16), f"{draws:,} draws", "Ask for fewer.")
 
 
 class Draws(Analyses):
@@ -89,9 +54,14 @@ class Draws(Analyses):
     def _sample_coords(self) -> Mapping[str, Sequence[Any]]:
         return {dim: self._values[dim].to_numpy().tolist() for dim in ("chain", "draw")}
 
+    @property
+    def _count(self) -> int:
+        return self._values.sizes["chain"] * self._values.sizes["draw"]
+
     def _points(self, indices: np.ndarray) -> dict[str, np.ndarray]:
         """All parameters at the draws with these flat indices."""
         layout, at = self.model._structure.parameters, np.divmod(indices, self._values.sizes["draw"])
+        require_draws(len(indices), layout.size)
         points = {name: np.repeat(np.asarray(v)[None], len(indices), 0) for name, v in self.model._values.items()}
         for key, array in self._values.items():
             name, element, _ = layout.select(str(key))
@@ -102,12 +72,12 @@ class Draws(Analyses):
         return {name: values[0] for name, values in self._points(np.array([index])).items()}
 
     def _rules(self, indices: np.ndarray) -> Rule:
-        return _solver(self.model._structure, self._solver)(self._points(indices))
+        return solving(self.model._structure, self._solver)(self._points(indices))
 
     def _batches(self, function: Callable[[Rule, np.ndarray], Any]) -> Any:
         """`function` of each batch's rules and flat indices, joined by chain and draw."""
         structure, shape = self.model._structure, (self._values.sizes["chain"], self._values.sizes["draw"])
-        count, layout = math.prod(shape), plan(structure.equations)
+        count, layout = self._count, plan(structure.equations)
         floats = len(layout.variables) * (len(layout.indices.states) + structure.shocks.size)
         batch = int(np.clip(_BATCH_FLOATS // floats, 1, _BATCH))
 
@@ -124,10 +94,8 @@ class Draws(Analyses):
             for whole, leaf in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
                 whole[first : first + batch] = leaf[: count - first]
 
-        with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
+        with workers() as pool:
             part = run(0)
-            size = count * sum(leaf[0].size for leaf in jax.tree.leaves(part))
-            require_memory(3 * size, "This result", "Name only the `variables` that you need, or `thin` the draws.")
             results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), part)
             store(0, part)
             list(pool.map(lambda first: store(first, run(first)), range(batch, count, batch)))
@@ -136,9 +104,16 @@ class Draws(Analyses):
     def _solved(self) -> np.ndarray:
         return self._batches(lambda rules, _: rules.verdict.ok)
 
-    def _map(self, kernel: Callable[..., Any], *settings: Any, seed: int | None = None, **arrays: Any) -> Any:
-        program, seed = _program(kernel, self.model._structure, settings), checked_seed(seed)
-        results, ok = self._batches(lambda rules, indices: (program(rules, indices, seed, arrays), rules.verdict.ok))
+    def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
+        program, arrays = at_each_point(kernel, self.model._structure, settings), checked(arrays)
+
+        def run(rules: Rule, indices: np.ndarray) -> Any:
+            if indices[0] == 0:
+                calls = math.ceil(self._count / len(indices))
+                program.require_memory(rules, indices, arrays, calls=calls, at_once=cores())
+            return program(rules, indices, arrays), rules.verdict.ok
+
+        results, ok = self._batches(run)
         if not ok.all():
             message = f"The model has no unique stable solution at {np.sum(~ok)} of {ok.size} draws, which give NaN."
             warnings.warn(message, DSGEWarning, stacklevel=3)
@@ -152,6 +127,7 @@ class Repeated(Draws):
     """One solved point, many times."""
 
     def __init__(self, model: Model, rule: Rule, draws: int) -> None:
+        require_draws(draws, 0)
         super().__init__(model, xr.Dataset(coords={"chain": [0], "draw": range(draws)}), "qz")
         self._rule = jax.device_get(rule)
 

@@ -20,6 +20,7 @@ from jaxdsge.errors import DataError, DSGEError, listing, whole_number
 from jaxdsge.kalman.observations import observe
 from jaxdsge.kalman.smoother import predicted_states, started
 from jaxdsge.kalman.start import offsets
+from jaxdsge.machine import require_memory
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import Rule
@@ -33,8 +34,8 @@ def _steering(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax
     With F their rows of the shocks' factor and M the responses to F z by date, it is F M⁺ gap.
     """
     factor, periods = on[:, None] * rule.factor, len(gap)
-    lag = np.subtract.outer(np.arange(periods), np.arange(periods))
-    M = propagate(structure, rule, rule.H @ factor, periods, fixed)[np.maximum(lag, 0)] * (lag >= 0)[..., None, None]
+    lag = jnp.arange(periods)[:, None] - jnp.arange(periods)
+    M = propagate(structure, rule, rule.H @ factor, periods, fixed)[jnp.maximum(lag, 0)] * (lag >= 0)[..., None, None]
     M = M.transpose(0, 2, 1, 3).reshape(gap.size, -1)
     # Rows of one size, so that units do not decide what counts as out of reach.
     size = jnp.linalg.norm(M, axis=1)
@@ -102,18 +103,30 @@ def _autoregression(y: np.ndarray, periods: int) -> np.ndarray:
     return np.array(path[-periods:])
 
 
+def _by_date(name: str, path: Any, dates: pd.Index) -> Any:
+    """A path that has dates of its own, at the forecast's. One without starts at the first."""
+    if isinstance(path, xr.DataArray):
+        path = path.to_pandas()
+    elif isinstance(path, Mapping):
+        path = pd.Series(path)
+    if not isinstance(path, pd.Series) or path.index.equals(pd.RangeIndex(len(path))):
+        return path
+    if isinstance(path.index, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
+        path = path.to_period(dates.freqstr)
+    path, labels = path.rename(str), dates.astype(str)
+    if path.index.has_duplicates or not path.index.isin(labels).all():
+        raise DSGEError(f"The path of {name} has dates outside the forecast, {dates[0]} to {dates[-1]}, or one twice.")
+    return path.reindex(labels)
+
+
 def _paths(layout: Layout, given: Mapping[str, Any], dates: pd.Index) -> tuple[tuple[int, ...], np.ndarray]:
     """The fixed variables' positions, and their values by date."""
     if not hasattr(given, "items"):
         raise DSGEError('`given` must be a dict of paths by variable, as in {"rate_obs": [0.5, 0.5]}.')
     paths: dict[int, np.ndarray] = {}
     for name, path in given.items():
-        if isinstance(path, pd.Series) and isinstance(path.index, pd.PeriodIndex):
-            if not path.index.isin(dates).all():
-                raise DSGEError(f"The path of {name} has dates outside the forecast, {dates[0]} to {dates[-1]}.")
-            path = path.reindex(dates)
         try:
-            values = np.array(path, float)
+            values = np.array(_by_date(name, path, dates), float)
         except (TypeError, ValueError):
             values = np.array(np.nan)
         if values.ndim != 1 or len(values) > len(dates) or np.isinf(values).any():
@@ -150,7 +163,8 @@ class Forecasts(Observed):
     ) -> xr.DataArray:
         """The `variables`, by default the observed ones, in levels, at the `periods` dates after the data.
 
-        given: paths to hold, as in `{"rate_obs": [0.5, 0.5, None, 0.2]}`; None leaves a date free.
+        given: paths to hold, as in `{"rate_obs": [0.5, 0.5, None, 0.2]}`; None leaves a date free. A path may also
+            be a dict, a Series or a result by date.
         using: the shocks that hold them, by surprise in each period. By default all do.
         raw: the data before their means, seasons or trends were removed. Those are then added back, and `given`
             includes them too.
@@ -159,7 +173,9 @@ class Forecasts(Observed):
         """
         structure, observations = self.model._structure, self._observations(data)
         layout, chosen = structure.variables, self._grid(variables, observations)
-        dates = following(observations.dates, whole_number("periods", periods, 1))
+        periods = whole_number("periods", periods, 1)
+        require_memory(periods * (8 * layout.size + 40), "This forecast", "Ask for fewer `periods`.")
+        dates = following(observations.dates, periods)
         fixed, path = _paths(layout, {} if given is None else given, dates)
         if using is not None and not fixed:
             raise DSGEError("`using` names the shocks that hold a path, so it needs `given`.")

@@ -57,7 +57,8 @@ def _parts(
     openings = jnp.pad(opening[:, None], ((0, 0), (members.shape[1], 0)))
     paths = follow(structure, rule, openings, shocks[..., None] * jnp.pad(members, ((0, 0), (0, 1))), kept)[1].T
     rest = [level, *[errors] * bool(structure.measurement_errors)]
-    return jnp.concatenate([paths, jnp.stack([part.T[np.array(kept)] for part in rest])])
+    parts = jnp.concatenate([paths, jnp.stack([part.T[np.array(kept)] for part in rest])])
+    return jnp.where(jnp.isnan(paths).any(), jnp.nan, parts)  # a failure of the filter shows as all NaN
 
 
 class History(Observed):

@@ -10,27 +10,68 @@ from jaxdsge.analysis.moments import Form, autocovariances
 from jaxdsge.analysis.paths import baseline
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import ModelError, SolveError, whole_number
+from jaxdsge.kalman.diffuse import diffuse_start
+from jaxdsge.kalman.start import start_of
+from jaxdsge.kalman.statespace import state_space
 from jaxdsge.model.joint_prior import JointPrior, joint_prior
 from jaxdsge.model.priors import Normal
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import Rule, decision_rule
 
 _ROUNDING = 1e-8  # a singular value under this is zero, where the Jacobian's columns have length one
+_OFFSET = 2**-1.5  # irrational, so that no frequency is that of a trend or a season
+
+
+def _stationary(structure: Structure, rule: Rule, series: tuple[int, ...], lags: int) -> jax.Array:
+    """The means and autocovariances, over the standard deviations."""
+    covariances = autocovariances(Form.of(structure, rule).of_variables(series), lags, crossed=True)
+    now = covariances[0] + jnp.diag(structure.measurement_sd(rule.parameters)[np.array(series)] ** 2)
+    sd = _deviations(jnp.diag(now))
+    scale = jnp.outer(sd, sd)
+    means = _means(structure, rule, series) / sd
+    parts = means.ravel(), (now / scale)[np.triu_indices(len(sd))], (covariances[1:] / scale).ravel()
+    return jnp.concatenate(parts)
+
+
+def _integrated(structure: Structure, rule: Rule, series: tuple[int, ...], lags: int) -> jax.Array:
+    """What unit roots leave of the means, and the spectral density A A* at lags + 1 frequencies, for
+
+    A = U + Z (exp(iω) I - T)⁻¹ R. Differencing would multiply it by a number, which the scaling takes out again.
+    """
+    space = state_space(structure, rule, series)
+    (Z, T), (U, R) = (jnp.split(matrix, [len(series)]) for matrix in (space.G, space.H))
+
+    def density(omega: jax.Array) -> tuple[jax.Array, jax.Array]:
+        A = U + Z @ jnp.linalg.solve(jnp.exp(1j * omega) * jnp.eye(len(T)) - T, R)
+        sd = _deviations((A * A.conj()).real.sum(axis=1))
+        scaled = (A / sd[:, None]) @ (A / sd[:, None]).conj().T
+        return scaled.real + scaled.imag, sd  # one is symmetric and the other is not, so their sum holds both
+
+    densities, sd = jax.lax.map(density, np.pi * (jnp.arange(lags + 1) + _OFFSET) / (lags + 1))
+    sd = sd.mean(axis=0)
+    # The start moves the series' levels freely in these directions, so a mean says nothing along them.
+    loading = diffuse_start(jax.lax.stop_gradient(space)).loading
+    free, values, _ = jnp.linalg.svd(jax.lax.stop_gradient(Z) @ loading / sd[:, None], full_matrices=False)
+    free = free * (values > _ROUNDING * jax.lax.stop_gradient(jnp.abs(Z / sd[:, None]).max(initial=0)))
+    means = _means(structure, rule, series) / sd
+    return jnp.concatenate([means[0] - free @ (means[0] @ free), (means[1:] - means[0]).ravel(), densities.ravel()])
+
+
+def _deviations(variances: jax.Array) -> jax.Array:
+    return jax.lax.stop_gradient(jnp.sqrt(jnp.where(variances == 0, 1, variances)))
+
+
+def _means(structure: Structure, rule: Rule, series: tuple[int, ...]) -> jax.Array:
+    """The first two dates' hold the steady state and any trend, as far as the data keep them."""
+    return baseline(structure, rule, series, 2)[: 1 + (structure.filtering.trends is not None), np.array(series)]
 
 
 def _jacobian(structure: Structure, rule: Rule, free: JointPrior, series: tuple[int, ...], lags: int) -> jax.Array:
-    """R with R'R = J'J, for J the derivative of the means and autocovariances, over the standard deviations."""
+    """R with R'R = J'J, for J the derivative of the standardised moments."""
 
     def moments(values: jax.Array) -> jax.Array:
-        at, kept = decision_rule(structure, free.write(values, rule.parameters), "qz"), np.array(series)
-        covariances = autocovariances(Form.of(structure, at).of_variables(series), lags, crossed=True)
-        now = covariances[0] + jnp.diag(structure.measurement_sd(at.parameters)[kept] ** 2)
-        sd = jax.lax.stop_gradient(jnp.sqrt(jnp.where(jnp.diag(now) == 0, 1, jnp.diag(now))))
-        scale = jnp.outer(sd, sd)
-        # The first two dates' means hold the steady state and any trend, as far as the data keep them.
-        means = baseline(structure, at, series, 2)[: 1 + (structure.filtering.trends is not None), kept]
-        parts = (means / sd).ravel(), (now / scale)[np.triu_indices(len(sd))], (covariances[1:] / scale).ravel()
-        return jnp.concatenate(parts)
+        at = decision_rule(structure, free.write(values, rule.parameters), "qz")
+        return (_stationary if start_of(structure) == "stationary" else _integrated)(structure, at, series, lags)
 
     values = free.read(rule.parameters)
     J = jax.jacfwd(moments)(values)
@@ -65,7 +106,8 @@ class Identification(Points):
     def identification(self, *, parameters: Names = None, observables: Names = None, lags: int = 10) -> xr.Dataset:
         """Whether the means and autocovariances of the `observables` pin the `parameters` down near each point.
 
-        Both default to the model's: its observables, and the parameters that have a prior. By `parameter`:
+        Both default to the model's: its observables, and the parameters that have a prior. Unless the filter's
+        start is stationary, the spectrum at `lags` + 1 frequencies stands for the autocovariances. By `parameter`:
 
         identified: false if some change in it, with or without others, leaves every moment as it is.
         sensitivity: how far the standardised moments move for a unit change in it.
@@ -83,8 +125,8 @@ class Identification(Points):
         R = self._map(_jacobian, free, tuple(series.values()), whole_number("lags", lags, 0))
         if not np.isfinite(R).all():
             raise SolveError(
-                "The moments or their derivatives are not finite, so identification cannot be judged. The model "
-                "may have a unit root, or a parameter may lie on the edge of its range."
+                "The moments or their derivatives are not finite, so identification cannot be judged. A parameter "
+                "may lie on the edge of its range, or a unit root may need `Filtering(start='diffuse')`."
             )
         dims = (*self._sample_coords, "parameter", "other")
         coords = {**self._sample_coords, "parameter": free.labelled, "other": free.labelled}

@@ -27,7 +27,7 @@ class Grid(NamedTuple):
 
 
 def _listed(layout: Layout, names: Names) -> list[str]:
-    chosen = list(layout.dims) if names is None else [names] if isinstance(names, str) else list(names)
+    chosen = list(layout.dims) if names is None else layout.names(names)
     if not layout.dims:
         raise DSGEError(f"The model has no {layout.kind}s.")
     if not chosen:

@@ -98,7 +98,7 @@ def _filtered(form: Form, lags: int, crossed: bool, hp_lambda: float) -> jax.Arr
         gain = 1 - 1 / (1 + 4 * hp_lambda * (1 - jnp.cos(omega)) ** 2)
         A = gain * (H + G @ jnp.linalg.solve(jnp.exp(1j * omega) * np.eye(len(T)) - T, R))
         density = jnp.einsum("ik,jk->ij" if crossed else "ik,ik->i", A, A.conj())
-        return total + jnp.tensordot(jnp.exp(1j * omega * np.arange(lags + 1)), density, 0).real / count, None
+        return total + jnp.tensordot(jnp.exp(1j * omega * jnp.arange(lags + 1)), density, 0).real / count, None
 
     return jax.lax.scan(add, jnp.zeros((lags + 1, *[len(G)] * (1 + crossed))), frequencies)[0]
 

@@ -49,7 +49,7 @@ def _simulated(
     shocks, errors = draw_future(structure, rule, burn_in + periods, key)
     _, path = follow(structure, rule, jnp.zeros(len(rule.G)), shocks, kept)
     filtering = structure.filtering
-    dates = filtering.first_period + np.arange(periods)[:, None]
+    dates = filtering.first_period + jnp.arange(periods)[:, None]
     level = rule.steady + dates * trend_slopes(filtering, structure.variables, rule.parameters) + errors[burn_in:]
     return (path[burn_in:] + level[:, np.array(kept)]).T
 

@@ -27,11 +27,11 @@ class Points(abc.ABC):
     def _sample_coords(self) -> Mapping[str, Sequence[Any]]: ...
 
     @abc.abstractmethod
-    def _map(self, kernel: Callable[..., Any], *settings: Any, seed: int | None = None, **arrays: Any) -> Any:
+    def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
         """`kernel(structure, rule, *settings, **arrays)` at each point, as NumPy arrays.
 
-        The settings are hashable, and the arrays cause no new compilation. With a `seed`, the kernel also
-        gets a random `key` of each point's own.
+        The settings are hashable, and the arrays cause no new compilation. In place of a `seed` among them, the
+        kernel gets a random `key` of each point's own. What would not fit in memory is refused.
         """
 
     @abc.abstractmethod

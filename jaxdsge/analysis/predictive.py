@@ -43,5 +43,5 @@ class Predictive(Observed):
         values = self._over_data(_replicated, observations, seed=seed)
         simulated = self._label(values, "simulated", {"statistic": STATISTICS, "variable": names}).drop_vars("units")
         actual = xr.DataArray(np.asarray(_statistics(observations.values)), dims=("statistic", "variable"))
-        above = (simulated > actual).where(simulated.notnull()).mean(list(self._sample_coords))
+        above = (simulated > actual).where(simulated.notnull() & actual.notnull()).mean(list(self._sample_coords))
         return xr.Dataset({"simulated": simulated, "observed": actual, "probability": above})

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxdsge.analysis.draws import Draws
+from jaxdsge.analysis.draws import Draws, require_draws
 from jaxdsge.analysis.labels import to_dataset
 from jaxdsge.errors import ModelError, SolveError, whole_number
 from jaxdsge.model.joint_prior import joint_prior
@@ -29,6 +29,7 @@ def sample_prior(
     prior = joint_prior(model._structure, model.priors if priors is None else priors)
     if not prior.dimension:
         raise ModelError("No parameter has a prior, so there is nothing to draw. Give the model `priors`.")
+    require_draws(draws, len(prior.positions))
     model = model if priors is None else model.replace(priors=priors)
 
     def as_draws(values: np.ndarray) -> Draws:

@@ -13,7 +13,6 @@ import xarray as xr
 from jaxdsge.analysis.labels import Names, elements, grid, one_element
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import DSGEError, DSGEWarning, listing, whole_number
-from jaxdsge.machine import require_memory
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
@@ -66,8 +65,6 @@ class Responses(Points):
         """
         structure, periods = self.model._structure, whole_number("periods", periods, 1)
         impulses, chosen = elements(structure.shocks, shocks), grid(structure.variables, variables)
-        size = math.prod(map(len, self._sample_coords.values())) * len(impulses) * len(chosen.kept) * periods
-        require_memory(2 * size, "These responses", "Name the `shocks` and `variables` that you need.")
         values = self._map(responses, periods, tuple(impulses.values()), chosen.kept)
         if impact is not None:
             values = values * self._scales(impulses, impact)[..., None, None]

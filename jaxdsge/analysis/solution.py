@@ -1,7 +1,6 @@
 """A model solved at its parameters."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,19 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.analysis.draws import Draws, Repeated, checked_seed, compiled, random_key
+from jaxdsge.analysis.draws import Draws, Repeated
+from jaxdsge.analysis.programs import at_one_point, checked
 from jaxdsge.errors import SolveError, whole_number
+from jaxdsge.memory import make_room_to_compile
 from jaxdsge.model.model import Model
 from jaxdsge.solver.explain import explain, held_names, roots
 from jaxdsge.solver.implicit import check_solver
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule, decision_rule
 from jaxdsge.solver.status import Status
-
-
-@functools.lru_cache(maxsize=64)
-def _program(kernel: Callable[..., Any], structure: Any, settings: tuple[Any, ...]) -> Callable[..., Any]:
-    return compiled(lambda rule, seed, arrays: kernel(structure, rule, *settings, **arrays, **random_key(seed, 0)))
 
 
 @jax.tree_util.register_dataclass
@@ -82,14 +78,16 @@ class Solution(Analyses):
     def _sample_coords(self) -> Mapping[str, Sequence[Any]]:
         return {}
 
-    def _map(self, kernel: Callable[..., Any], *settings: Any, seed: int | None = None, **arrays: Any) -> Any:
+    def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
         if isinstance(self.status, jax.core.Tracer) or self.status.ndim:
             raise SolveError(
                 "Labelled results need one solution, outside `jit`, `grad` and `vmap`. Use the arrays "
                 "`steady`, `transition` and `impact` there."
             )
-        program = _program(kernel, self.model._structure, settings)
-        return jax.device_get(program(self._checked()._rule, checked_seed(seed), arrays))
+        program = at_one_point(kernel, self.model._structure, settings)
+        arguments = self._checked()._rule, checked(arrays)
+        program.require_memory(*arguments)
+        return jax.device_get(program(*arguments))
 
     def _point(self, index: int) -> dict[str, Any]:
         return self.model._values
@@ -109,6 +107,7 @@ def solve(model: Model, *, solver: str = "qz") -> Solution:
     Where there is none this raises `SolveError`; under `jit`, `grad` or `vmap`, read `status` instead.
     """
     check_solver(solver)
+    make_room_to_compile()
     solution = Solution(model, decision_rule(model._structure, model._values, solver))
     traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(solution))
     return solution if traced else solution._checked()

@@ -14,7 +14,7 @@ from jaxdsge.dynare.parser import MAX_LEAD
 from jaxdsge.dynare.program import DETERMINISTIC, Equation, Program
 from jaxdsge.dynare.tape import Tape
 from jaxdsge.model.roots import find_root, least_squares
-from jaxdsge.model.steady import Numerical
+from jaxdsge.model.steady import CONVERGED, Numerical
 
 
 class Dynamics:
@@ -124,14 +124,12 @@ class Dynamics:
                 {n: p[self.names[n]] for n in used},
                 jnp.asarray(np.array([*self.guess.values()], float)),
             )
+            converged = jnp.array(True)
             if self.program.linear:
                 root = start - least_squares(jax.jacfwd(residuals)(start, parameters), residuals(start, parameters))
             else:
                 root, converged = find_root(residuals, start, parameters)
-                # A point that leaves residuals is handed on, for the model's own check to name them.
-                exposed = (self.static == self.dynamic) & ~(jnp.abs(residuals(root, parameters)).max() < 1e-6)
-                root = jnp.where(converged | exposed, root, jnp.nan)
             values = zip(self.variables, jnp.unstack(root), strict=True)
-            return {name: jnp.log(value) if name in self.logged else value for name, value in values}
+            return {n: jnp.log(value) if n in self.logged else value for n, value in values} | {CONVERGED: converged}
 
         return search

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from jaxdsge.dynare.expressions import ON_HOST, Node, apply, constant, is_constant, shifted, subtract, weighted_sum
 from jaxdsge.dynare.tokens import Cursor, Token
+from jaxdsge.errors import suggestion
 
 MAX_LEAD = 1000
 
@@ -34,6 +35,10 @@ class Parser:
         """Whether `name` is a value, which hides a function of that name."""
         raise NotImplementedError
 
+    def names(self) -> list[str]:
+        """Those that may take a lead or lag."""
+        return []
+
     def value(self, token: Token) -> Node:
         raise NotImplementedError
 
@@ -55,6 +60,7 @@ class Parser:
         raise token.line.error(
             f"'{token.text}' is neither declared nor a known function of {len(arguments)} arguments. Check its "
             "spelling; MATLAB's functions are not run, so write one out as a formula."
+            + suggestion(token.text, self.names())
         )
 
     def whole(self) -> Node:

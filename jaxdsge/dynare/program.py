@@ -173,10 +173,13 @@ class Formulas(Parser):
     def knows(self, name: str) -> bool:
         return name in self.known or name in self.program.kinds
 
+    def names(self) -> list[str]:
+        return [*self.program.names(*self.kinds), *self.known]
+
     def value(self, token: Token) -> Node:
         if token.text in self.known:
             return self.known[token.text]
         if (kind := self.program.kinds.get(token.text)) not in self.kinds:
-            names = [*self.program.names(*self.kinds), *self.known]
+            names = self.names()
             raise token.line.error(f"A {kind} cannot stand here." if kind else unknown("name", token.text, names))
         return leaf(SHOCK if kind == DETERMINISTIC else str(kind), token.text)

@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,24 @@ def as_arviz(tree: xr.DataTree) -> Any:
     if _arviz().__version__.startswith("0."):
         return _arviz().InferenceData(**{name: node.to_dataset() for name, node in tree.children.items()})
     return tree
+
+
+def plot_traces(posterior: xr.Dataset, size: tuple[float, float], colours: Sequence[str]) -> tuple[Any, Any]:
+    """A figure of each parameter's density and path; and those pairs of axes, unless ArviZ has labelled them."""
+    from matplotlib.figure import Figure
+
+    data = as_arviz(xr.DataTree.from_dict({"posterior": posterior}))
+    if _arviz().__version__.startswith("0."):
+        figure = Figure(size, layout="constrained")
+        axes = figure.subplots(len(posterior), 2, squeeze=False)
+        _arviz().plot_trace(data, axes=axes, compact=False, chain_prop={"color": colours}, show=False)
+        return figure, axes
+    import matplotlib.pyplot as plt
+
+    plots = _arviz().plot_trace_dist(data, backend="matplotlib", compact=False, figure_kwargs={"figsize": size})
+    plt.close(figure := plots.viz["figure"].item())
+    figure.set_layout_engine("constrained")
+    return figure, ()
 
 
 def ess_and_r_hat(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

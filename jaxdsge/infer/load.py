@@ -106,7 +106,7 @@ def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike
         return given
     if "text" in source and given is None:  # a Dynare file, which is parsed and never run
         model = read_model(split_lines(source["text"], source["file"]), None, source["estimating"]).model
-        return model._from({**source, "options": info["options"]})
+        return model._with(origin={**source, "options": info["options"]})
     if given is not None:
         file = Path(given).expanduser()
         try:

@@ -11,6 +11,8 @@ import pandas as pd
 
 from jaxdsge.data import as_table
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
+from jaxdsge.memory import make_room_to_compile
+from jaxdsge.model.labelled import in_order
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
 
@@ -31,6 +33,9 @@ def column_names(model: Model) -> list[str] | None:
 def observe(model: Model, data: Any) -> Observations:
     """`data` is a DataFrame, or a dict of arrays by name, which may be traced and may span a dimension."""
     variables = model._structure.variables
+    make_room_to_compile()
+    if isinstance(data, Mapping) and data and all(isinstance(column, pd.Series) for column in data.values()):
+        data = _joined(data)
     if isinstance(data, pd.DataFrame):
         offered = [str(name) for name in data.columns]
         table = as_table(data, columns=column_names(model))
@@ -60,11 +65,25 @@ def observe(model: Model, data: Any) -> Observations:
     return Observations(values, series, dates)
 
 
+def _joined(series: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Series meet by date, and not by position."""
+    if len({(column.index.dtype.kind, getattr(column.index.dtype, "freq", None)) for column in series.values()}) > 1:
+        raise DataError(f"The series {listing(map(str, series))} have dates of different kinds. Give them one kind.")
+    if repeated := [str(name) for name, column in series.items() if column.index.has_duplicates]:
+        raise DataError(f"{listing(repeated)} has a date twice. Remove one.")
+    return pd.DataFrame(dict(series))
+
+
 def _from_arrays(variables: Layout, data: Mapping[str, Any]) -> dict[str, Any]:
     columns: dict[str, Any] = {}
+    dated = [value.index for value in data.values() if isinstance(value, pd.Series | pd.DataFrame)]
+    if not all(index.equals(dated[0]) for index in dated):
+        raise DataError("The series have different dates. Join them in one DataFrame, with a column for each.")
     for name, value in data.items():
+        if dims := variables.dims.get(name):
+            value = in_order(name, value, {dim: variables.coords[dim] for dim in dims}, DataError)
         try:
-            array = value if isinstance(value, jax.core.Tracer) else np.asarray(value, float)
+            array = value if isinstance(value, jax.core.Tracer) else _floats(value)
         except (TypeError, ValueError):
             raise DataError(f"The series '{name}' must hold numbers, with NaN where one is missing.") from None
         shape = variables.shapes.get(name, ())
@@ -76,6 +95,12 @@ def _from_arrays(variables: Layout, data: Mapping[str, Any]) -> dict[str, Any]:
         lengths = listing(f"{name} {len(column)}" for name, column in columns.items())
         raise DataError(f"The series differ in length ({lengths}). Pad the shorter ones with NaN.")
     return columns
+
+
+def _floats(value: Any) -> np.ndarray:
+    """With NaN for every kind of missing value. Plain NumPy would read the number under a mask."""
+    array = np.ma.asarray(value)
+    return np.where(np.ma.getmaskarray(array) | pd.isna(array.data), np.nan, array.data).astype(float)
 
 
 def _match(variables: Layout, columns: list[str], wanted: list[int]) -> dict[int, str]:

@@ -26,11 +26,10 @@ def start_of(structure: Structure) -> str | float:
         return "stationary"
     if start is not None:
         return start
-    declared = {name: structure.parameters.conform(name, value) for name, value in structure.defaults.items()}
-    if any(isinstance(value, jax.core.Tracer) for value in declared.values()):
+    if any(isinstance(value, jax.core.Tracer) for value in structure.defaults.values()):
         return "stationary"
     with jax.core.eval_context(), jax.enable_x64(True):
-        moduli = roots(structure, declared).roots
+        moduli = roots(structure, structure.defaults).roots
     if not np.any((moduli > UNIT_ROOT) & (moduli < CUT_OFF)):
         return "stationary"
     logging.getLogger("jaxdsge").info("The model has a unit root, so its filter has an exact diffuse start.")

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.errors import ModelError, listing
-from jaxdsge.model.layout import Coords, Layout
+from jaxdsge.model.layout import Coords, Layout, require_solvable
 from jaxdsge.model.sparsity import dependence
 from jaxdsge.model.views import Dated, Namespace, blame
 
@@ -58,16 +58,16 @@ class Equations:
     def __init__(
         self, function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout, coords: Coords
     ) -> None:
-        self.function, self.variables, self.shocks = function, variables, shocks
-        steady, values = abstract(variables), abstract(parameters)
-        self.terms, self.shapes = self._survey(steady, values)
+        self.function, self.variables, self.shocks, self.parameters = function, variables, shocks, parameters
+        self.terms, self.shapes = self._survey(abstract(variables), abstract(parameters))
+        self._require_memory()
         self.rows = row_names(self.shapes, coords)
         self.columns = [
             Column(name in shocks.dims, position, shift)
             for name, shift in self.terms
             for position in (shocks if name in shocks.dims else variables).positions([name])
         ]
-        self.incidence = self._incidence(steady, values)
+        self.incidence = self._incidence(self.trace().jaxpr)
 
     def __call__(self, dated: Mapping[Term, jax.Array], steady: Arrays, parameters: Arrays) -> jax.Array:
         """The residuals as one vector."""
@@ -113,21 +113,41 @@ class Equations:
             raise ModelError("The equations use no variable.")
         return sorted(terms), shapes
 
-    def _incidence(self, steady: Arrays, values: Arrays) -> np.ndarray:
+    def trace(self) -> Any:
+        """The closed jaxpr of the residuals, as the user's function gives it now."""
+        steady = abstract(self.variables)
+        shapes = steady | abstract(self.shocks)
+        dated = {term: shapes[term[0]] for term in self.terms}
+        return jax.make_jaxpr(lambda *arguments: self(*arguments))(dated, steady, abstract(self.parameters))
+
+    def _incidence(self, jaxpr: Any) -> np.ndarray:
         """Which column appears in which row."""
         width = len(self.columns)
-        shapes = {**steady, **abstract(self.shocks)}
-        dated = {term: shapes[term[0]] for term in self.terms}
-        jaxpr = jax.make_jaxpr(self.__call__)(dated, steady, values).jaxpr
         seeds = [np.moveaxis(seed, 0, -1) for seed in self.split(np.eye(width, dtype=bool)).values()]
-        fixed = [np.zeros((*leaf.shape, width), bool) for leaf in jax.tree.leaves((steady, values))]
+        fixed = [np.broadcast_to(False, (*var.aval.shape, width)) for var in jaxpr.invars[len(seeds) :]]
         return dependence(jaxpr, seeds + fixed, width)[0]
+
+    def _require_memory(self) -> None:
+        """The solver holds one more variable for each period of a long lead or lag."""
+        sizes = {name: math.prod(shape) for name, shape in (self.variables.shapes | self.shocks.shapes).items()}
+        extra: dict[tuple[str, bool], int] = {}
+        for name, shift in self.terms:
+            periods = -shift if name in self.shocks.dims else abs(shift) - 1
+            extra[name, shift > 0] = max(extra.get((name, shift > 0), 0), periods * sizes[name])
+        name, shift = max(self.terms, key=lambda term: abs(term[1]))
+        if any(extra.values()):
+            advice = f"Each period of a lead or lag such as {name}({shift:+d}) adds a variable. Shorten it."
+            require_solvable(self.variables.size + sum(extra.values()), advice)
+        require_solvable(self.shocks.size, "Use fewer shocks, each of which counts as a variable here.")
+
+    def _unused(self, is_shock: bool) -> list[str]:
+        present = (self.columns[i] for i in np.flatnonzero(self.incidence.any(axis=0)))
+        used = {column.position for column in present if column.is_shock == is_shock}
+        return [name for i, name in enumerate((self.shocks if is_shock else self.variables).labelled) if i not in used]
 
     def check_square(self) -> None:
         is_variable = np.array([not column.is_shock for column in self.columns])
-        present = self.incidence.any(axis=0) & is_variable
-        used = {column.position for column, found in zip(self.columns, present, strict=True) if found}
-        unused = [name for i, name in enumerate(self.variables.labelled) if i not in used]
+        unused = self._unused(is_shock=False)
         empty = [self.rows[i] for i in np.flatnonzero(~self.incidence[:, is_variable].any(axis=1))]
         problems = []
         if len(self.rows) != self.variables.size:
@@ -139,6 +159,8 @@ class Equations:
         if empty:
             problems.append(f"No variable appears in {listing(map(repr, empty))}.")
         if len(self.rows) < self.variables.size and not unused:
+            if idle := self._unused(is_shock=True):
+                problems.append(f"No equation uses the shock {listing(idle)}.")
             problems.append("Add what is missing, and check that no two equations have the same name.")
         if problems:
             raise ModelError(" ".join(problems))

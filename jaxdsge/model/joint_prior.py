@@ -183,6 +183,8 @@ def _owners(structure: Structure, priors: Mapping[str, Any]) -> dict[int, str]:
                 f"The prior of '{key}' must be one such as Beta(0.5, 0.2), or a numpyro distribution, not {prior!r}."
             )
         name, at, _ = layout.select(key)
+        if prior is not None and name in structure.derived:
+            raise ModelError(f"'{name}' has a prior, but is derived from other parameters. Estimate those instead.")
         if prior is not None and name in structure.steady_state.calibrated:
             raise ModelError(f"'{name}' has a prior, but the steady state sets it. Estimate its target instead.")
         for position in layout.positions([key]):

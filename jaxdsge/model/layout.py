@@ -10,11 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdsge.errors import ModelError, listing, unknown
+from jaxdsge.errors import ModelError, unknown
+from jaxdsge.machine import require_memory
+from jaxdsge.model.labelled import in_order
 
 Coords = Mapping[str, tuple[str, ...]]
 Dims = tuple[str, ...]
 
+_MATRICES = 40
 _DECLARATION = re.compile(r"\s*([^\W\d]\w*)\s*(?:\[([^\]]*)\])?\s*")
 
 
@@ -39,6 +42,16 @@ def declare(declarations: str | Iterable[str], coords: Coords) -> dict[str, Dims
     return declared
 
 
+def require_names(count: int, what: str) -> None:
+    """Each element has its names and its place as Python objects, of about a kilobyte."""
+    require_memory(128 * count, f"The names of {count:,} {what}", "Use fewer labels in `coords`.")
+
+
+def require_solvable(variables: int, advice: str = "Use fewer regions or other labels.") -> None:
+    """The solution and its derivative hold some tens of dense matrices, variable by variable."""
+    require_memory(_MATRICES * variables**2, f"Solving for {variables:,} variables", advice)
+
+
 class Selection(NamedTuple):
     """A whole array, or one element of it."""
 
@@ -54,6 +67,7 @@ class Layout:
         self.kind, self.coords = kind, coords
         self.dims = dict(dims)
         self.shapes = {name: tuple(len(coords[d]) for d in dims[name]) for name in dims}
+        require_names(sum(map(math.prod, self.shapes.values())), f"{kind}s")
         self.flat: list[str] = []  # Y_1
         self.labelled: list[str] = []  # Y_SP
         self.elements: list[Selection] = []
@@ -83,17 +97,20 @@ class Layout:
             raise ModelError(unknown(self.kind, str(key), self._selections))
         return self._selections[key]
 
+    def names(self, names: str | Iterable[str]) -> list[str]:
+        """A list as it is, and `"Y PI"` as two names. A label may itself hold a space."""
+        if isinstance(names, str):
+            return [names] if names in self else names.replace(",", " ").split()
+        return list(names)
+
     def positions(self, keys: Sequence[str]) -> list[int]:
         return [int(i) for key in keys for i in np.ravel(self.select(key).positions)]
 
     def conform(self, key: str, value: Any) -> Any:
         """`value` as floats in the shape of what `key` selects. One number serves all; labels are matched."""
         shape = np.shape(self.select(key).positions)
-        if len(shape) == 1 and hasattr(value, "keys") and all(isinstance(label, str) for label in dict(value)):
-            labels = self.coords[self.dims[key][0]]
-            if set(value.keys()) != set(labels):
-                raise ModelError(f"'{key}' is over {listing(labels)}, but got values for {listing(value.keys())}.")
-            value = [value[label] for label in labels]
+        if shape:
+            value = in_order(key, value, {dim: self.coords[dim] for dim in self.dims[key]})
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
         xp: Any = jnp if traced else np
         try:

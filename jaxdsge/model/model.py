@@ -29,7 +29,6 @@ class _Declaration:
     frozen: Frozen = dataclasses.field(default_factory=dict)
 
 
-@jax.tree_util.register_pytree_node_class
 class Model:
     """A DSGE model at one point of its parameters. It is immutable, and a pytree of those parameters.
 
@@ -77,27 +76,26 @@ class Model:
         arguments: dict[str, Any] = {
             "equations": equations,
             "variables": variables if isinstance(variables, str) else tuple(variables),
-            "shocks": copy.copy(shocks),
-            "parameters": copy.copy(parameters or {}),
+            "shocks": _copied(shocks),
+            "parameters": _copied(_as_dict("parameters", parameters)),
             "derived": derived,
             "steady_state": steady_state,
-            "coords": dict(coords or {}),
+            "coords": _as_dict("coords", coords),
             "suffixes": suffixes if isinstance(suffixes, str) else tuple(suffixes),
-            "correlations": dict(correlations or {}),
-            "measurement_errors": dict(measurement_errors or {}),
+            "correlations": _copied(_as_dict("correlations", correlations)),
+            "measurement_errors": _copied(_as_dict("measurement_errors", measurement_errors)),
             "filtering": filtering,
         }
         structure = Structure(**arguments)
-        self._values = {key: _checked(structure, key, value) for key, value in structure.defaults.items()}
+        self._values, arguments["coords"] = dict(structure.defaults), structure.coords
         notes = {"observables": observables, "priors": priors, "headline": headline}
         self._declare(structure, arguments | notes | {"descriptions": descriptions, "units": units, "name": name})
 
     def _declare(self, structure: Structure, arguments: dict[str, Any]) -> None:
         for key in ("observables", "headline"):
-            names = arguments[key]
-            arguments[key] = tuple(names.replace(",", " ").split() if isinstance(names, str) else names)
+            arguments[key] = tuple(structure.variables.names(arguments[key]))
         for key in ("priors", "descriptions", "units"):
-            arguments[key] = dict(arguments[key] or {})
+            arguments[key] = _as_dict(key, arguments[key])
         structure.variables.positions([*arguments["observables"], *arguments["headline"][1:]])
         structure.shocks.positions(arguments["headline"][:1])
         structure.parameters.positions(list(arguments["priors"]))
@@ -159,14 +157,14 @@ class Model:
 
         It works under `jit`, `grad` and `vmap`, and the result shares this model's compiled code.
         """
-        structure, new, given = self._structure, dict(self._values), {**(values or {}), **named}
+        structure, new, given = self._structure, dict(self._values), _as_dict("values", values) | named
         for key, value in given.items():
             name, at, _ = structure.parameters.select(key)
             if name in structure.derived:
                 raise ModelError(f"'{name}' is derived from other parameters. Set those instead.")
             if name in structure.steady_state.calibrated:
                 raise ModelError(f"'{name}' is set by the steady state, so a value given here would be ignored.")
-            value = _checked(structure, key, value)
+            value = structure.checked(key, value)
             if not at:
                 new[name] = value
             elif isinstance(value, np.ndarray) and isinstance(new[name], np.ndarray):
@@ -176,7 +174,7 @@ class Model:
             else:
                 new[name] = jnp.asarray(new[name]).at[at].set(value)
         self._warn_of_frozen(given)
-        return self.tree_unflatten(self._declaration, (new,))
+        return self._at(new)
 
     def _warn_of_frozen(self, moved: Iterable[str]) -> None:
         """A parameter that has a prior got this warning along with it."""
@@ -200,45 +198,67 @@ class Model:
             model = copy.copy(self)
             model._declare(self._structure, arguments | changes)
             return model._with(origin=self._declaration.origin, frozen=frozen)
+        if not changes.keys() & _DEFINING:
+            self._structure.require_unchanged()
         model = Model(**arguments | changes)
         old, new = self._structure, model._structure
         redeclared = {name for key in changes for name in _declared_by(new, key)}
+        kept = new.defaults.keys() - redeclared - {*new.steady_state.calibrated, *old.derived}
         for name, value in self._values.items():
-            if name in new.defaults and name not in redeclared | {*new.steady_state.calibrated}:
-                if new.parameters.shapes[name] == value.shape:
-                    model = model.set({name: value})
-                elif not np.array_equal(value, old.parameters.conform(name, old.defaults[name])):
+            if name in kept and not _same(value, old.defaults[name]):
+                if new.parameters.shapes[name] != value.shape or _reordered(old, new, name):
                     raise ModelError(f"The value set for '{name}' does not fit the new dimensions. Set it after.")
+                model = model.set({name: value})
         return model._with(origin=None if changes.keys() & _DEFINING else self._declaration.origin, frozen=frozen)
 
     def _with(self, **notes: Any) -> "Model":
-        return self.tree_unflatten(dataclasses.replace(self._declaration, **notes), (self._values,))
+        return _assembled(dataclasses.replace(self._declaration, **notes), (self._values,))
 
-    def _from(self, origin: Mapping[str, Any] | None) -> "Model":
-        return self._with(origin=origin)
+    def _at(self, values: dict[str, Any]) -> "Model":
+        return _assembled(self._declaration, (values,))
 
     def __repr__(self) -> str:
         structure = self._structure
         sizes = f"{structure.variables.size} variables, {structure.shocks.size} shocks"
         return f"<Model {self.name}: {sizes}, {structure.parameters.size} parameters>"
 
-    def tree_flatten(self) -> tuple[tuple[dict[str, Any]], _Declaration]:
-        return (self._values,), self._declaration
 
-    @classmethod
-    def tree_unflatten(cls, declaration: _Declaration, children: Sequence[dict[str, Any]]) -> "Model":
-        model = object.__new__(cls)
-        model._declaration, (model._values,) = declaration, children
-        return model
+def _assembled(declaration: _Declaration, children: Iterable[dict[str, Any]]) -> Model:
+    model = object.__new__(Model)
+    model._declaration, (model._values,) = declaration, children
+    return model
 
 
-def _checked(structure: Structure, key: str, value: Any) -> Any:
-    array = structure.parameters.conform(key, value)
-    if isinstance(array, np.ndarray):
-        if not np.isfinite(array).all() and key not in structure.derived:
-            raise ModelError(f"The parameter '{key}' must be a finite number, not {value!r}.")
-        array.flags.writeable = False
-    return array
+jax.tree_util.register_pytree_node(Model, lambda model: ((model._values,), model._declaration), _assembled)
+
+
+def _as_dict(argument: str, value: Any) -> dict[Any, Any]:
+    if not (value is None or hasattr(value, "keys")):
+        raise ModelError(f"`{argument}` must be a dict by name, not {type(value).__name__}.")
+    return {} if value is None else dict(value)
+
+
+def _copied(value: Any) -> Any:
+    """`replace` reads the arguments again, and by then their owner may have changed an array."""
+    if isinstance(value, Mapping):
+        return {label: _copied(part) for label, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_copied(part) for part in value]
+    return value.copy() if hasattr(value, "copy") and not isinstance(value, jax.Array) else value
+
+
+def _same(value: Any, declared: Any) -> bool:
+    return isinstance(value, np.ndarray) and isinstance(declared, np.ndarray) and np.array_equal(value, declared)
+
+
+def _reordered(old: Structure, new: Structure, name: str) -> bool:
+    """Whether a label of this parameter has moved to another place. New labels only rename the places."""
+    pairs = zip(old.parameters.dims[name], new.parameters.dims[name], strict=True)
+    return any(
+        a != b and a in new.coords[now]
+        for was, now in pairs
+        for a, b in zip(old.coords[was], new.coords[now], strict=True)
+    )
 
 
 def _declared_by(structure: Structure, argument: str) -> Iterable[str]:

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 from jax.extend.core import Literal
 
+from jaxdsge.machine import require_memory
+
+_SMALL = 10**7  # bytes of a mask
 _ELEMENTWISE = set(
     """abs acos acosh add add_any and asin asinh atan atan2 atanh cbrt ceil clamp convert_element_type copy
     copy_p cos cosh digamma div eq erf erf_inv erfc exp exp2 expm1 floor ge gt integer_pow is_finite le lgamma
@@ -27,10 +30,12 @@ def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.
 
     def read(var: Any) -> np.ndarray:
         if isinstance(var, Literal) or var not in masks:
-            return np.zeros((*var.aval.shape, width), bool)
+            return np.broadcast_to(False, (*var.aval.shape, width))
         return masks[var]
 
     for eqn in jaxpr.eqns:
+        if (size := sum(var.aval.size for var in eqn.outvars) * width) > _SMALL:
+            require_memory(size // 4, "Reading these equations", "Use fewer labels, or `@` for a weighted sum.")
         results = _propagate(eqn, [read(var) for var in eqn.invars], width)
         for var, mask in zip(eqn.outvars, results, strict=True):
             masks[var] = np.broadcast_to(mask, (*var.aval.shape, width))
@@ -40,7 +45,7 @@ def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.
 def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray]:
     name, params = eqn.primitive.name, eqn.params
     if name in _ELEMENTWISE:
-        return [np.asarray(np.logical_or.reduce(np.broadcast_arrays(*masks)))]
+        return [functools.reduce(np.logical_or, masks)]
     if name in _REDUCTIONS:
         either: Any = masks[0].any(axis=tuple(params["axes"]))
         return [either]

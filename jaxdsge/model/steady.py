@@ -15,6 +15,8 @@ from jaxdsge.model.layout import Coords, Layout
 from jaxdsge.model.roots import find_root
 from jaxdsge.model.views import Namespace, blame
 
+CONVERGED = "(converged)"  # under this key, a closed form that runs a search of its own says how that ended
+
 
 @dataclasses.dataclass(frozen=True)
 class Numerical:
@@ -29,6 +31,17 @@ class Numerical:
     guess: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]]
     closed_form: Callable[[Any, Any], Mapping[str, Any]] | None = None
     targets: Callable[[Any, Any], Mapping[str, Any]] | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Explained:
+    """A closed form that can say why it is not finite: `cause` takes the parameters, and gives a message or ""."""
+
+    func: Callable[[Any], Mapping[str, Any]]
+    cause: Callable[[Arrays], str]
+
+    def __call__(self, p: Any) -> Mapping[str, Any]:
+        return self.func(p)
 
 
 class SteadyState(NamedTuple):
@@ -58,13 +71,22 @@ class SteadyStateProblem:
         self.target_rows: list[str] = []
         jax.eval_shape(functools.partial(self._survey, coords), abstract(parameters))
 
+    def unchecked_parts(self, parameters: Arrays) -> Any:
+        """What the user's functions give that the equations cannot check: guesses, parameters and targets."""
+        unknowns, derived = self.guess(parameters), self._derive(parameters)
+        if len(self.calibrated) == len(derived):
+            return unknowns, derived
+        steady, values = self.fill(unknowns, parameters)
+        return unknowns, values, self._targets(steady, values)
+
     def __call__(self, parameters: Arrays) -> SteadyState:
         unknowns, converged = self.guess(parameters), jnp.array(True)
         if unknowns:
             start, unravel = ravel_pytree(unknowns)
             root, converged = find_root(lambda u, p: self.residuals(*self.fill(unravel(u), p)), start, parameters)
             unknowns = unravel(root)
-        return SteadyState(*self.fill(unknowns, parameters), converged)
+        values = self._filled(unknowns, parameters)
+        return SteadyState(*self._split(values), converged & values.get(CONVERGED, True))
 
     def residuals(self, steady: Arrays, parameters: Arrays) -> jax.Array:
         """Those of the equations at rest, then those of the targets."""
@@ -87,9 +109,9 @@ class SteadyStateProblem:
             raise ModelError(f"The steady state must be a dict of values by name, not {type(values).__name__}.")
         known = {**dict.fromkeys(variables.dims, variables), **dict.fromkeys(self.parameters.dims, self.parameters)}
         for name in values:
-            if name not in known:
+            if name not in known and name != CONVERGED:
                 raise ModelError(f"In the steady state: {unknown('variable', str(name), known)}")
-        return {name: jnp.asarray(known[name].conform(name, value)) for name, value in values.items()}
+        return {n: jnp.asarray(known[n].conform(n, value) if n in known else value) for n, value in values.items()}
 
     def guess(self, parameters: Arrays) -> dict[str, jax.Array]:
         if not isinstance(self.declared, Numerical):
@@ -109,9 +131,14 @@ class SteadyStateProblem:
 
     def fill(self, unknowns: Arrays, parameters: Arrays) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
         """The variables and the parameters that go with these values of the unknowns."""
+        return self._split(self._filled(unknowns, parameters))
+
+    def _filled(self, unknowns: Arrays, parameters: Arrays) -> Arrays:
         values = {**parameters, **unknowns, **self._closed_form(unknowns, parameters)}
-        values.update(self._derive(values))
-        return {name: values[name] for name in self.equations.variables.dims}, {n: values[n] for n in parameters}
+        return {**values, **self._derive(values)}
+
+    def _split(self, values: Arrays) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
+        return {n: values[n] for n in self.equations.variables.dims}, {n: values[n] for n in self.parameters.dims}
 
     def _survey(self, coords: Coords, parameters: Arrays) -> None:
         unknowns = self.guess(parameters)

@@ -1,7 +1,8 @@
 """All of a model that fixes the shape of its compiled programs: everything but numbers."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import jax
@@ -9,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.errors import ModelError, unknown
+from jaxdsge.memory import make_room_to_compile
+from jaxdsge.model.constants import constants_of
 from jaxdsge.model.equations import Arrays, Equations, abstract
 from jaxdsge.model.filtering import Filtering, trend_slopes
-from jaxdsge.model.layout import Layout, declare
+from jaxdsge.model.layout import Layout, declare, require_names, require_solvable
 from jaxdsge.model.steady import SteadyStateProblem
 from jaxdsge.model.views import Namespace, blame
 
@@ -37,6 +40,7 @@ class Structure:
         filtering: Filtering | None = None,
         square: bool = True,  # not while policy instruments are free
     ) -> None:
+        make_room_to_compile()
         for argument, value in [("shocks", shocks), ("parameters", parameters)]:
             if not isinstance(value, Mapping):
                 meaning = "standard deviations" if argument == "shocks" else "values"
@@ -46,7 +50,9 @@ class Structure:
         for dim in suffixes:
             if dim not in self.coords:
                 raise ModelError(f"In `suffixes`: {unknown('dimension', dim, self.coords)}")
-        self.variables = Layout("variable", declare(variables, self.coords), self.coords, suffixes)
+        declared = declare(variables, self.coords)
+        require_solvable(sum(math.prod(len(self.coords[dim]) for dim in dims) for dims in declared.values()))
+        self.variables = Layout("variable", declared, self.coords, suffixes)
         self.shocks = Layout("shock", declare(shocks, self.coords), self.coords, suffixes)
 
         entries = list(zip(declare(parameters, self.coords).items(), parameters.values(), strict=True))
@@ -74,7 +80,7 @@ class Structure:
                 )
         self._check_no_overlap()
         self.parameters = Layout("parameter", dict(declaration for declaration, _ in entries), self.coords, suffixes)
-        self.defaults = {name: value for (name, _), value in entries}
+        self.defaults = {name: self.checked(name, value) for (name, _), value in entries}
         self.equations = Equations(equations, self.variables, self.shocks, self.parameters, self.coords)
         if square:
             self.equations.check_square()
@@ -82,7 +88,31 @@ class Structure:
         self.filtering = Filtering() if filtering is None else filtering
         if not isinstance(self.filtering, Filtering):
             raise ModelError(f"`filtering` must be one such as Filtering(start='diffuse'), not {filtering!r}.")
-        jax.eval_shape(lambda p: trend_slopes(self.filtering, self.variables, p), abstract(self.parameters))
+        self._constants = self._outside_values()
+
+    def _outside_values(self) -> Hashable:
+        def others(p: Arrays) -> Any:
+            return self.steady_state.unchecked_parts(p), trend_slopes(self.filtering, self.variables, p)
+
+        with jax.enable_x64(True), jax.disable_jit(False):
+            return constants_of(self.equations.trace()), constants_of(jax.make_jaxpr(others)(abstract(self.parameters)))
+
+    def require_unchanged(self) -> None:
+        """Each compilation runs the user's functions again, and would mix old values with new ones."""
+        if self._outside_values() != self._constants:
+            raise ModelError(
+                "The model's functions read a Python value that has changed since the model was declared, as a "
+                "loop's variable does. Make it a parameter and use `set`, or bind it with `functools.partial`."
+            )
+
+    def checked(self, key: str, value: Any) -> Any:
+        """A parameter's value in its shape, as a copy that cannot be written to."""
+        array = self.parameters.conform(key, value)
+        if isinstance(array, np.ndarray):
+            if not np.isfinite(array).all() and key not in self.derived:
+                raise ModelError(f"The parameter '{key}' must be a finite number, not {value!r}.")
+            array.flags.writeable = False
+        return array
 
     def _call_derived(self, parameters: Arrays) -> Mapping[str, Any]:
         if self._derived is None:
@@ -151,6 +181,7 @@ class Structure:
 def _labels(dim: str, labels: Sequence[Any]) -> tuple[str, ...]:
     if dim in RESERVED_DIMENSIONS:
         raise ModelError(f"Results already have a dimension '{dim}'. Choose another name.")
+    require_names(len(labels) if isinstance(labels, Sized) else 0, f"labels of '{dim}'")
     names = tuple(map(str, labels)) if isinstance(labels, Iterable) and not isinstance(labels, str) else ()
     if not names or len(set(names)) < len(names):
         raise ModelError(f"The dimension '{dim}' needs a list of distinct labels, not {labels!r}.")

@@ -4,11 +4,14 @@ import contextlib
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import jax
 
 from jaxdsge.errors import DSGEError, ModelError, unknown
+
+_PACKAGE = Path(__file__).parents[1]  # whose own lines tell a user nothing
 
 
 class Namespace:
@@ -67,6 +70,6 @@ def located(error: Exception, filename: str) -> ModelError:
     elif not isinstance(error, DSGEError):
         cause = f"{type(error).__name__}: {cause.strip()}"
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == filename]
-    if frames and f"\n  {filename}, line" not in cause:
+    if frames and not Path(filename).is_relative_to(_PACKAGE) and f"\n  {filename}, line" not in cause:
         cause += f"\n  {filename}, line {frames[-1].lineno}: {frames[-1].line}"
     return ModelError(cause)

@@ -10,10 +10,11 @@ import numpy as np
 from jax import lax
 from jax.flatten_util import ravel_pytree
 
-from jaxdsge.errors import ModelError, SolveError
+from jaxdsge.errors import DSGEError, ModelError, SolveError
 from jaxdsge.model.equations import Arrays, Column
 from jaxdsge.model.model import Model
 from jaxdsge.model.roots import least_squares
+from jaxdsge.model.steady import Explained
 from jaxdsge.policy._problem import (
     Discount,
     Objective,
@@ -60,8 +61,11 @@ def discretion(
         start, parameters, closed = problem.completed(structure.steady_state.guess(read(p, structure.parameters)), p)
         return closed | game.steady_state(start, parameters)
 
-    model = problem.model(equations=equations, steady_state=steady_state)
-    game.check({name: model.parameters[name] for name in structure.parameters.dims})
+    model = problem.model(
+        equations=equations, steady_state=Explained(steady_state, lambda p: str(game.failure(p) or ""))
+    )
+    if failure := game.failure(model.parameters):
+        raise failure
     return model
 
 
@@ -142,20 +146,25 @@ class _Game:
         tolerance = np.sqrt(jnp.finfo(root.dtype).eps) * largest(jacobian) * (largest(root) + 0.01)
         return variables.unpack(root[: self.n] * jnp.where(largest(conditions(root)) <= tolerance, 1, jnp.nan))
 
-    def check(self, parameters: Arrays) -> None:
-        """Say now, in words, what would otherwise be a steady state that is not finite."""
-        declared = self.problem.structure.steady_state
-        found = jax.jit(lambda p: self.equilibrium(*declared.fill(declared.guess(p), p)))(parameters)
+    def failure(self, parameters: Arrays) -> DSGEError | None:
+        """In words, what would otherwise be a steady state that is not finite."""
+        found = self._at_guess({name: parameters[name] for name in self.problem.structure.parameters.dims})
         if not found.linear_quadratic:
-            raise ModelError(
-                "Discretion needs linear equations and a quadratic objective. Write the model's linear form, or use "
-                "`ramsey`, which takes any."
+            return ModelError(
+                "Discretion needs linear equations and a quadratic objective, with finite coefficients. Write the "
+                "model's linear form, or use `ramsey`, which takes any."
             )
         if not jnp.isfinite(found.rule).all():
-            raise SolveError(
+            return SolveError(
                 "No discretionary equilibrium was found: the planners' best responses do not settle. Check that "
                 "each free instrument affects the objective, and that policy can keep the economy stable."
             )
+        return None
+
+    @functools.partial(jax.jit, static_argnums=0)
+    def _at_guess(self, parameters: Arrays) -> _Equilibrium:
+        declared = self.problem.structure.steady_state
+        return self.equilibrium(*declared.fill(declared.guess(parameters), parameters))
 
 
 def _matching(rows: list[Column], columns: list[Column]) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaxdsge.errors import ModelError
 from jaxdsge.model.equations import Equations
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
+from jaxdsge.policy._pinned import pinned
 from jaxdsge.policy._problem import (
     Discount,
     Objective,
@@ -33,7 +34,8 @@ def expected_loss(source: Model | Analyses, /, loss: Objective, discount: Discou
     by `chain` and `draw`. It is infinite where a unit root reaches the loss.
     """
     source = solved(source)
-    value, sloped = statistic(source, loss_kernel, loss, discount)
+    structure = source.model._structure
+    value, sloped = statistic(source, loss_kernel, pinned(loss, structure, True), pinned(discount, structure))
     if isinstance(sloped, jax.core.Tracer):
         return jnp.where((sloped == 1) & (statistic(source, _is_linear) == 0), jnp.nan, value)
     if np.any(np.asarray(sloped) == 1):

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.errors import DSGEError, listing, whole_number
-from jaxdsge.model.layout import Layout
+from jaxdsge.analysis.labels import one_element
+from jaxdsge.errors import DSGEError, whole_number
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
 from jaxdsge.model.views import Namespace, blame
+from jaxdsge.policy._pinned import pinned
 from jaxdsge.policy._quadratic import covariance, expectation, solved, statistic
 from jaxdsge.solver.rule import Rule
 
@@ -37,20 +38,13 @@ def multiplier(
     """
     source = solved(source)
     structure = source.model._structure
-    pair = _position(structure.variables, output), _position(structure.variables, spending)
+    pair = one_element(structure.variables, output, "output"), one_element(structure.variables, spending, "spending")
     lengths = whole_number("horizon", horizon, 1, 200), whole_number("average", average, 1, 200)
-    value, still = statistic(source, _slope, pair, _position(structure.shocks, shock), *lengths, unbounded)
+    impulse = one_element(structure.shocks, shock, "shock")
+    value, still = statistic(source, _slope, pair, impulse, *lengths, pinned(unbounded, structure))
     if not isinstance(still, jax.core.Tracer) and np.any(np.asarray(still) == 1):
         raise DSGEError(f"'{spending}' does not respond to '{shock}', so it has no multiplier. Name another shock.")
     return value
-
-
-def _position(layout: Layout, name: str) -> int:
-    first, *others = layout.positions([name])
-    if others:
-        names = listing(layout.labelled[i] for i in (first, *others))
-        raise DSGEError(f"A multiplier needs one {layout.kind}, but '{name}' has several. Choose from: {names}.")
-    return first
 
 
 def _slope(

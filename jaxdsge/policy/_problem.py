@@ -12,6 +12,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.model.equations import Arrays, Equations, named_residuals
+from jaxdsge.model.frozen import Frozen
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
@@ -85,9 +86,12 @@ class Problem:
             if name not in defaults:
                 raise ModelError(unknown("argument", name, defaults))
         self._values: Arrays = {}
+        self._frozen: Frozen = {}
         if isinstance(economy, Model):
             economy = economy.replace(**declaration) if declaration else economy
             self.arguments, self._values = dict(economy._declaration.arguments), economy.parameters
+            economy._structure.require_unchanged()
+            self._frozen = economy._declaration.frozen
         elif callable(economy) and {"variables", "shocks"} <= declaration.keys():
             self.arguments = {**defaults, **declaration, "equations": economy}
         else:
@@ -98,10 +102,11 @@ class Problem:
         def rows(x: Any, e: Any, p: Any) -> dict[str, Any]:
             with blame(given["equations"]):
                 residuals = named_residuals(given["equations"](x, e, p))
+            tags = {name: name.partition(", line ")[0] for name in residuals}  # a Dynare file's names end in a line
             for name in dropped:
-                if name not in residuals:
-                    raise ModelError(f"In `without`: {unknown('equation', name, residuals)}")
-            kept = {name: residual for name, residual in residuals.items() if name not in dropped}
+                if name not in tags and name not in tags.values():
+                    raise ModelError(f"In `without`: {unknown('equation', name, tags.values())}")
+            kept = {name: residual for name, residual in residuals.items() if not {name, tags[name]} & {*dropped}}
             return {**kept, OBJECTIVE: period_value(objective, x, p)}
 
         self.structure = Structure(
@@ -135,4 +140,5 @@ class Problem:
         """The economy with the planner's equations, at the values that it had."""
         model = Model(**self.arguments | changes)
         calibrated = model._structure.steady_state.calibrated
-        return model.set({name: value for name, value in self._values.items() if name not in calibrated})
+        values = {name: value for name, value in self._values.items() if name not in calibrated}
+        return model.set(values)._with(frozen=self._frozen)

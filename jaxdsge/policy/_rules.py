@@ -19,6 +19,7 @@ from jaxdsge.errors import DSGEError, DSGEWarning, SolveError, listing
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
 from jaxdsge.policy._losses import expected_loss, loss_kernel, require_linear
+from jaxdsge.policy._pinned import pinned
 from jaxdsge.policy._problem import Discount, Objective
 from jaxdsge.policy._quadratic import solved
 from jaxdsge.solver.rule import decision_rule
@@ -57,7 +58,8 @@ def optimal_rule(
     is local, by exact gradients, from the coefficients' current values or their posterior means.
     """
     source = solved(source)
-    layout = source.model._structure.parameters
+    structure = source.model._structure
+    layout, settings = structure.parameters, (pinned(loss, structure, True), pinned(discount, structure))
     bounds = _bounds(layout, coefficients)
     low, high = np.array(list(bounds.values())).T
     points = _points(source)
@@ -70,7 +72,7 @@ def optimal_rule(
         return dict(zip(bounds, values.tolist(), strict=True))
 
     def mean_loss(values: np.ndarray) -> tuple[float, np.ndarray]:
-        (losses, sloped), slopes = _losses(source.model, points, tuple(bounds), values, loss, discount)
+        (losses, sloped), slopes = _losses(source.model, points, tuple(bounds), values, *settings)
         if np.any(sloped):
             check_linear()
         return float(np.mean(losses)), np.asarray(slopes).mean(axis=0)
@@ -103,8 +105,7 @@ def optimal_rule(
 def _bounds(layout: Layout, coefficients: str | Iterable[str] | Mapping[str, Bounds]) -> dict[str, tuple[float, float]]:
     """By the labelled name of each element."""
     if not isinstance(coefficients, Mapping):
-        names = coefficients.replace(",", " ").split() if isinstance(coefficients, str) else coefficients
-        coefficients = dict.fromkeys(names, (None, None))
+        coefficients = dict.fromkeys(layout.names(coefficients), (None, None))
     bounds: dict[str, tuple[float, float]] = {}
     for name, pair in coefficients.items():
         try:
@@ -122,7 +123,7 @@ def _bounds(layout: Layout, coefficients: str | Iterable[str] | Mapping[str, Bou
 def _points(source: Analyses) -> dict[str, np.ndarray]:
     """Every parameter at each draw. A solution is one draw."""
     if isinstance(source, Draws):
-        return source._points(np.arange(source._values.sizes["chain"] * source._values.sizes["draw"]))
+        return source._points(np.arange(source._count))
     return {name: np.asarray(value)[None] for name, value in source.model.parameters.items()}
 
 
@@ -149,7 +150,7 @@ def _losses(
     """`loss_kernel` and the loss's gradient at each point. The loss is NaN where there is no solution."""
 
     def at(values: jax.Array, point: dict[str, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        moved = Model.tree_unflatten(model._declaration, (point,)).set(dict(zip(names, values, strict=True)))
+        moved = model._at(point).set(dict(zip(names, values, strict=True)))
         rule = decision_rule(model._structure, moved._values, "doubling")
         value, sloped = loss_kernel(model._structure, rule, loss, discount)
         return jnp.where(rule.verdict.ok, value, jnp.nan), rule.verdict.ok & sloped

@@ -91,7 +91,7 @@ class Sections:
         # The smoother's cost grows with the cube of the states, so a large model uses fewer draws.
         states = len(plan(structure.equations).indices.states)
         self.some = fit.thin(math.ceil(np.clip(5e7 / (states + 1) ** 3, 40, 400) / fit._values.sizes["chain"]))
-        self.over = f"over {math.prod(map(len, self.some._sample_coords.values()))} evenly spaced draws"
+        self.over = f"over {self.some._count} evenly spaced draws"
         self.series = [structure.variables.labelled[i] for i in fit._data.series[:_MOST_SERIES]]
         self.shown = f" The first {_MOST_SERIES} series are shown." * (len(fit._data.series) > _MOST_SERIES)
         self.groups = {name: name for name in structure.shocks.dims}

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxdsge.analysis.summaries import sample_dims
-from jaxdsge.errors import DSGEError, listing
+from jaxdsge.errors import DSGEError, listing, whole_number
 
 # Okabe and Ito's colours, which stay distinct under each kind of colour blindness. Dashes and hatches back them up.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7", "#F0E442")
@@ -54,7 +54,7 @@ def axes_for(
         if len(given) < count:
             raise DSGEError(f"This plot has {count} panels, but got {len(given)} axes.")
         return given[:count]
-    columns = min(count, columns or (2 if count == 4 else 3 if count <= 12 else 5))
+    columns = min(count, whole_number("columns", columns or (2 if count == 4 else 3 if count <= 12 else 5), 1))
     lines = math.ceil(count / columns)
     inches = max(size[0] * columns, 4.6), size[1] * lines + 0.5
     figure = new_figure(inches) if axes is None else axes

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from jaxdsge.errors import DSGEError, whole_number
+
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -26,7 +28,7 @@ def _shown(value: Any, digits: int) -> str:
     if pd.isna(value):
         return ""
     whole = isinstance(value, numbers.Integral) or 10 ** (digits - 1) <= abs(float(value)) < 1e9
-    return f"{float(value):.0f}" if whole else f"{float(value) + 0.0:#.{digits}g}"
+    return f"{float(value):.0f}" if whole else f"{float(value) + 0.0:#.{digits}g}".rstrip(".")
 
 
 def as_text(table: pd.DataFrame, digits: int = 3) -> tuple[list[str], list[list[str]], list[bool]]:
@@ -39,7 +41,9 @@ def as_text(table: pd.DataFrame, digits: int = 3) -> tuple[list[str], list[list[
 
 def to_latex(table: pd.DataFrame | pd.Series, *, digits: int = 3) -> str:
     """A `tabular` for the booktabs package, with `digits` significant digits. `.to_pandas()` makes a table."""
-    header, rows, numeric = as_text(pd.DataFrame(table), digits)
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise DSGEError(f"`to_latex` takes a pandas table, not {type(table).__name__}. Use `.to_pandas()` first.")
+    header, rows, numeric = as_text(pd.DataFrame(table), whole_number("digits", digits, 1, 17))
 
     def line(cells: list[str], maths: list[bool]) -> str:
         escaped = (cell.translate(_LATEX) for cell in cells)

@@ -50,7 +50,11 @@ def tile_map(result: xr.DataArray, ax: Axes | None = None) -> Axes:
     if odd := off_the_map(medians):
         raise DSGEError(f"{listing(odd)} is no state or macro-region of Brazil. Label the regions as SP or Sul.")
     owners = dict.fromkeys(STATES if REST in medians else (), REST)
-    owners |= {state: label for label in medians for state in states_of(find_label(label) or "")}
+    members = {label: states_of(find_label(label) or "") for label in medians}
+    # A state keeps its own number beside that of its macro-region.
+    owners |= {
+        state: label for label in sorted(medians, key=lambda key: -len(members[key])) for state in members[label]
+    }
     finite = [value for value in medians.values() if np.isfinite(value)] or [0.0]
     limit = max(map(abs, finite)) or 1.0
     if min(finite) < 0 < max(finite):

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from jaxdsge.errors import listing
 from jaxdsge.model.equations import Arrays
-from jaxdsge.model.steady import Numerical, SteadyState
+from jaxdsge.model.steady import Explained, Numerical, SteadyState
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.implicit import at_generic_root, equilibrate
 from jaxdsge.solver.linearise import Expansion, System, linearise, plan
@@ -20,6 +20,7 @@ from jaxdsge.solver.status import CUT_OFF, Status
 
 @functools.partial(jax.jit, static_argnums=0)
 def _expand(structure: Structure, parameters: Arrays) -> tuple[SteadyState, jax.Array, Expansion, System]:
+    structure.require_unchanged()
     steady = structure.steady_state(parameters)
     expansion = linearise(structure.equations, steady)
     scaled, _ = equilibrate(expansion.system, plan(structure.equations).indices)
@@ -75,27 +76,30 @@ def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
             f"left free: {heaviest(right[null].T, held_names(structure, range(len(left))))}. Replace the "
             "redundant equation; Walras's law often makes one budget or market condition redundant."
         )
-    if status == Status.BREAKDOWN:
+    found = schur(system, indices)  # its count of the roots stands, whichever solver failed
+    if status == Status.BREAKDOWN or found.status in (Status.OK, Status.BREAKDOWN):
         return (
             "The solver broke down, which says nothing about determinacy: a root lies at the stability "
             "cut-off, or the system is very badly scaled. Use the QZ solver, or rescale the variables."
         )
-    return _blanchard_kahn(structure, schur(system, indices), status)
+    return _blanchard_kahn(structure, parameters, system, found)
 
 
 def _no_steady_state(structure: Structure, steady: SteadyState, residuals: Any, misfit: Any) -> str:
     problem = structure.steady_state
-    values = np.asarray(structure.variables.pack(steady.variables))
-    if undefined := [structure.variables.labelled[i] for i in np.flatnonzero(~np.isfinite(values))]:
-        return (
-            f"The steady state of {listing(undefined)} is not finite at these parameters. Look for a division "
-            "by zero, or a power or logarithm of a negative number."
-        )
+    if isinstance(problem.declared, Explained) and (cause := problem.declared.cause(steady.parameters)):
+        return cause
     names = [*structure.equations.rows, *problem.target_rows]
     misfit = np.concatenate([misfit, np.abs(residuals[len(misfit) :]) / 1e-8])
     misfit = np.nan_to_num(misfit, nan=np.inf, posinf=np.inf)
     order = np.argsort(-misfit, kind="stable")[: max(1, np.sum(misfit > 1))]
     worst = listing([f"'{names[i]}' ({residuals[i]:.3g})" for i in order], 5)
+    values = np.asarray(structure.variables.pack(steady.variables))
+    if undefined := [structure.variables.labelled[i] for i in np.flatnonzero(~np.isfinite(values))]:
+        return (
+            f"The steady state of {listing(undefined)} is not finite at these parameters, which leaves residuals in "
+            f"{worst}. Look for a division by zero, a logarithm of zero, or a power of a negative number."
+        )
     if isinstance(problem.declared, Numerical):
         return (
             f"No steady state was found. The worst residuals are in {worst}. Check that those equations allow "
@@ -119,12 +123,56 @@ def _invalid_covariance(structure: Structure, values: Arrays) -> str:
     )
 
 
-def _blanchard_kahn(structure: Structure, found: Schur, status: Status) -> str:
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
+def _late_stocks(structure: Structure, system: System) -> tuple[str, bool]:
+    """The variables that an equation without other expectations carries forward, as in k(+1) = ρ k + i.
+
+    Also whether that is surely a stock's law, with ρ < 1. Otherwise it may be a price, such as inflation.
+    """
+    forward, states = plan(structure.equations).indices
+    jumps = np.array([i not in states for i in forward])
+    found: dict[int, dict[str, str]] = {}
+    for row, equation in enumerate(structure.equations.rows):
+        leads = np.asarray(system.A[row]) != 0
+        for column in np.flatnonzero(leads):
+            i, others = forward[column], np.delete(leads & jumps, column)
+            if others.any() or i >= structure.variables.size or (i in states and system.C[row, states.index(i)]):
+                continue
+            persistence = -system.B[row, i] / system.A[row, column]
+            rank = 0 if 0 < persistence < 1 / CUT_OFF else 1 if persistence > 0 else 2
+            if rank == 0 or i not in states:
+                found.setdefault(rank, {}).setdefault(structure.variables.labelled[i], equation)
+    best = found[min(found)] if found else {}
+    return listing([f"{name}, whose lead is set in '{equation}'" for name, equation in best.items()], 3), 0 in found
+
+
+def _cause_of_indeterminacy(structure: Structure, parameters: Arrays, system: System) -> str:
+    declared, policy = structure.defaults, "Check that policy responds enough to inflation"
+    moved = [name for name in declared if not np.array_equal(declared[name], parameters[name], equal_nan=True)]
+    if moved and schur(_expand(structure, declared)[3], plan(structure.equations).indices).status == Status.OK:
+        return f"It is determinate at its declared values, so look at {listing(moved)}. {policy}."
+    suspects, sure = _late_stocks(structure, system)
+    timing = (
+        "A stock is dated when it is chosen: write k = (1 - delta) k(-1) + i, and k(-1) where it is used; or list "
+        "it in a .mod file's predetermined_variables."
+    )
+    if sure:
+        return f"The suspect is {suspects}: it looks like a stock that is dated one period late. {timing}"
+    if suspects:
+        return f"If a stock is dated one period late, the suspect is {suspects}. {timing} If none is, {policy.lower()}."
+    return f"{policy}, and the timing of each variable. {timing}"
+
+
+def _blanchard_kahn(structure: Structure, parameters: Arrays, system: System, found: Schur) -> str:
     forward, states = (held_names(structure, indices) for indices in plan(structure.equations).indices)
-    stable = int(np.sum(found.roots < CUT_OFF))
+    stable, status = int(np.sum(found.roots < CUT_OFF)), found.status
     count = (
-        f"{len(found.roots) - stable} unstable roots for {len(forward)} forward-looking variables "
-        f"({listing(forward) or 'none'})"
+        f"{_counted(len(found.roots) - stable, 'unstable root')} for "
+        f"{_counted(len(forward), 'forward-looking variable')} ({listing(forward) or 'none'}), and "
+        f"{_counted(stable, 'stable root')} for {_counted(len(states), 'state')}"
     )
     basis = found.vectors[:, :stable]
     left, _, right = np.linalg.svd(basis[: len(states)])
@@ -133,8 +181,7 @@ def _blanchard_kahn(structure: Structure, found: Schur, status: Status) -> str:
         free = basis[len(states) :] @ right[min(len(states), stable - 1) :].T
         return (
             f"The model is indeterminate: it has {count}, so many stable solutions exist. Least pinned down: "
-            f"{heaviest(free, forward)}. Check that policy responds enough to inflation, and that each stock "
-            "is dated when it is chosen: k = (1 - delta) k(-1) + i."
+            f"{heaviest(free, forward)}. {_cause_of_indeterminacy(structure, parameters, system)}"
         )
     # Initial states from which no stable path starts.
     explosive = heaviest(left[:, min(stable, len(states) - 1) :], states)

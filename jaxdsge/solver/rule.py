@@ -26,6 +26,7 @@ class Rule(NamedTuple):
 
 @functools.partial(jax.jit, static_argnums=(0, 2))
 def decision_rule(structure: Structure, parameters: Arrays, solver: str) -> Rule:
+    structure.require_unchanged()
     with jax.default_matmul_precision("highest"):
         steady = structure.steady_state(parameters)
         expansion = linearise(structure.equations, steady)

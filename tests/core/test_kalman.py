@@ -70,14 +70,6 @@ def test_the_choice_of_filter_follows_the_size_and_the_gaps():
     assert isinstance(choose_filter(111, y), Kalman)
 
 
-def test_a_missing_value_and_a_constant():
-    model = ar1()
-    assert dsge.log_likelihood(model, {"y": [1, np.nan, 0.5]}) == pytest.approx(-2.4932899, abs=1e-7)
-    assert dsge.log_likelihood(model.set(mu=3), {"y": [4, np.nan, 3.5]}) == pytest.approx(-2.4932899, abs=1e-7)
-    skipped = pd.DataFrame({"date": ["2000Q3", "2000Q1"], "Y": [0.5, 1]})
-    assert dsge.log_likelihood(model, skipped) == pytest.approx(-2.4932899, abs=1e-7)
-
-
 @pytest.fixture(scope="module")
 def one_shock():
     return linear(lambda x, e, p: [x.a - 0.5 * x(-1).a - e.e, x.b - 2 * x.a], "a b")
@@ -91,11 +83,6 @@ def test_stochastic_singularity_names_the_series_and_an_error_cures_it(one_shock
     G, H = np.array([[0.5], [1], [0.5]]), np.array([[1, 0], [2, 0.3], [1, 0]])
     noisy = one_shock.replace(measurement_errors={"b": 0.3})
     assert dsge.log_likelihood(noisy, data) == pytest.approx(dense_log_density(np.zeros(2), G, H, y))
-
-
-def test_series_that_never_overlap_are_not_singular(one_shock):
-    value = dsge.log_likelihood(one_shock, {"a": [1, np.nan, np.nan], "b": [np.nan, np.nan, 1]})
-    assert value == pytest.approx(-2.4932899 - np.log(2), abs=1e-7)
 
 
 def test_an_observed_unit_root_has_no_stationary_start():

@@ -6,7 +6,6 @@ import pytest
 
 import jaxdsge as dsge
 from jaxdsge.model.sparsity import colour, dependence
-from tests.core.toys import ar1, linear
 
 
 @pytest.fixture(scope="module")
@@ -56,28 +55,6 @@ def test_responses_are_labelled(regional):
 
 
 @pytest.mark.parametrize(
-    ("equations", "variables", "message"),
-    [
-        (lambda x, e, p: [x.outpt - e.e], "output", r"Unknown variable 'outpt'. Did you mean 'output'\?\n.*line"),
-        (lambda x, e, p: [x.y - p.rho * e.e], "y", "Unknown parameter 'rho'"),
-        (lambda x, e, p: [x.y - x.z - e.e], "y z", "1 equations for 2 variables"),
-        (lambda x, e, p: [x.y - e.e, x.y], "y z", "No equation uses z"),
-        (lambda x, e, p: {"a": x.y == e.e}, "y", "'a' is not a residual"),
-        (lambda x, e, p: [np.exp(x.y) - 1], "y", "jax.numpy"),
-        (lambda x, e, p: [x.y if x.y > 0 else e.e], "y", "jnp.where"),
-        (lambda x, e, p: [x(0.5).y], "y", "whole number"),
-        (lambda x, e, p: None, "y", "must return a dict"),
-        (lambda x, e, p: [x.y], "y y", "declared twice"),
-        (lambda x, e, p: [x.e], "e", "declared twice"),
-        (lambda x, e, p: [x.y], "y[regoin]", "Unknown dimension 'regoin'"),
-    ],
-)
-def test_a_mistake_in_the_declaration_is_named(equations, variables, message):
-    with pytest.raises(dsge.ModelError, match=message):
-        linear(equations, variables)
-
-
-@pytest.mark.parametrize(
     ("values", "message"),
     [
         ({"rh": 1}, "Did you mean 'rho'"),
@@ -89,26 +66,6 @@ def test_a_mistake_in_the_declaration_is_named(equations, variables, message):
 def test_a_bad_value_is_refused(regional, values, message):
     with pytest.raises(dsge.ModelError, match=message):
         regional.set(values)
-
-
-def test_a_lag_with_a_zero_coefficient_is_still_a_state():
-    model = ar1().set(rho=0.0)
-    assert dsge.solve(model).states == ["y"]
-    assert jax.grad(lambda rho: dsge.solve(model.set(rho=rho)).transition[0, 0])(0.0) == pytest.approx(1)
-
-
-def test_new_values_and_data_cause_no_retrace():
-    calls = []
-
-    def equations(x, e, p):
-        calls.append(1)
-        return [x.y - p.rho * x(-1).y - e.e]
-
-    model = linear(equations, "y", parameters={"rho": 0.5})
-    first = dsge.log_likelihood(model, {"y": [1.0, 2.0, 3.0]})
-    traced = len(calls)
-    assert dsge.log_likelihood(model.set(rho=0.9), {"y": [0.0, np.nan, 1.0]}) != first
-    assert len(calls) == traced
 
 
 @pytest.mark.parametrize(

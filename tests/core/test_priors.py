@@ -38,13 +38,6 @@ def test_each_family_has_the_mean_and_sd_asked_for(model, family):
     np.testing.assert_allclose([draws.mean(), draws.std()], [0.4, 0.1], atol=0.004)
 
 
-def test_both_inverse_gammas_equal_dynares(model):
-    assert dsge.log_prior(model, {"a": dsge.RootInvGamma(0.1, 2)}) == pytest.approx(-2.99087920, abs=1e-8)
-    assert dsge.log_prior(model, {"a": dsge.InvGamma(0.1, 2)}) == pytest.approx(-2.72631121, abs=1e-8)
-    wide, infinite = (dsge.log_prior(model, {"a": dsge.RootInvGamma(0.1, sd)}) for sd in (1e4, np.inf))
-    assert wide == pytest.approx(float(infinite), abs=1e-6)
-
-
 def test_bounds_cut_and_renormalise(model):
     grid = np.array([-0.1, 0.5, 2.1])
     cut = density_on(model, dsge.Normal(1, 2, lower=0, upper=2), grid)

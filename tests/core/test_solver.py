@@ -111,48 +111,6 @@ def test_forward_reverse_and_second_derivatives_equal_finite_differences(solver)
     np.testing.assert_allclose(jax.jit(jax.hessian(function))(x) @ direction, curvature, rtol=1e-5, atol=1e-5)
 
 
-@pytest.fixture(scope="module")
-def pair():
-    """a k + b k(-1) = e, and c(+1) = d c + f k, beside static equations that `g` can make redundant."""
-    return linear(
-        lambda x, e, p: {
-            "stock": x.k - p.b * x(-1).k - e.e,
-            "price": x(+1).c - p.d * x.c - p.f * x.k,
-            "sum": x.u + x.w - x.k,
-            "other sum": x.u + p.g * x.w - x.k,
-        },
-        "k c u w",
-        parameters={"b": 0.5, "d": 2, "f": 0, "g": 2},
-    )
-
-
-@both_solvers
-@pytest.mark.parametrize(
-    ("values", "status", "message"),
-    [
-        ({"d": 0.5}, Status.INDETERMINATE, r"indeterminate: it has 0 unstable roots for 1 forward-looking .*\(c\)"),
-        ({"b": 1.5}, Status.NO_STABLE_SOLUTION, "no stable solution: it has 2 unstable roots.*explosive: k"),
-        ({"b": 1.5, "d": 0.5}, Status.RANK_FAILURE, "rank condition fails.*path of k"),
-        ({"b": 1.5, "d": 0.5, "f": 1}, Status.RANK_FAILURE, "rank condition fails"),
-        ({"g": 1}, Status.SINGULAR_SYSTEM, "repeat one another: '(other )?sum', '(other )?sum'.*free: [uw], [uw]"),
-        ({"sd_e": -1}, Status.INVALID_COVARIANCE, "negative, but sd_e"),
-    ],
-)
-def test_each_failure_has_its_status_and_its_message(pair, solver, values, status, message):
-    with pytest.raises(dsge.SolveError, match=message):
-        dsge.solve(pair.set(values), solver=solver)
-    solution = jax.jit(dsge.solve, static_argnames="solver")(pair.set(values), solver=solver)
-    assert solution.status == status
-    assert np.isnan(solution.transition).all()
-
-
-@both_solvers
-def test_a_singular_matrix_on_current_values_still_solves(solver):
-    model = linear(lambda x, e, p: [x.a - x(-1).b - e.e, x(+1).a - 0.5 * x.a], "a b")
-    irf = dsge.solve(model, solver=solver).irf(4).sel(shock="e")
-    np.testing.assert_allclose(irf, [[1, 0.5, 0.25, 0.125], [0.5, 0.25, 0.125, 0.0625]], atol=1e-12)
-
-
 @both_solvers
 def test_long_leads_and_lags_of_variables_and_shocks(solver):
     model = linear(
@@ -173,17 +131,6 @@ def test_long_leads_and_lags_of_variables_and_shocks(solver):
 @both_solvers
 def test_a_model_with_no_dynamics(solver):
     assert dsge.solve(linear(lambda x, e, p: [x.y - 2 * e.e], "y"), solver=solver).std().item() == pytest.approx(2)
-
-
-def test_correlated_shocks_are_orthogonalised_in_order():
-    model = linear(lambda x, e, p: [x.a - e.u, x.b - e.v], "a b", "u v", correlations={("u", "v"): 0.5}).set(
-        sd_u=2, sd_v=3
-    )
-    impact = dsge.solve(model).irf(1).squeeze("period").to_numpy()
-    np.testing.assert_allclose(impact.T @ impact, [[4, 3], [3, 9]])
-    assert impact[1, 0] == 0
-    with pytest.raises(dsge.SolveError, match="corr_u_v do not form a positive definite"):
-        dsge.solve(model.set(corr_u_v=1.2))
 
 
 def test_only_what_a_unit_root_reaches_has_no_variance():

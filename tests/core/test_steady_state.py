@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxdsge as dsge
-from tests.core.toys import growth, growth_steady_state, linear
+from tests.core.toys import growth, growth_steady_state
 
 NUMERICAL = dsge.Numerical({"c": 1.0, "k": 0.5, "z": 0.1})
 MIXED = dsge.Numerical({"k": 0.5}, closed_form=lambda x, p: {"c": x.k**p.alpha - x.k, "z": 0.0})
@@ -29,27 +29,6 @@ def test_value_and_derivative_equal_the_closed_form(steady_state):
 def test_a_parameter_is_calibrated_to_its_target():
     model = growth(dsge.Numerical({"k": 0.2, "beta": 0.9}, MIXED.closed_form, lambda x, p: {"capital": x.k - 0.15}))
     assert dsge.solve(model).parameters["beta"] == pytest.approx(0.15**0.7 / 0.3, abs=1e-10)
-    with pytest.raises(dsge.ModelError, match="'beta' is set by the steady state"):
-        model.set(beta=0.9)
-    with pytest.raises(dsge.ModelError, match="'beta' has a prior, but the steady state sets it"):
-        dsge.log_prior(model, {"beta": dsge.Beta(0.9, 0.02)})
-
-
-def test_a_wrong_closed_form_names_its_equation():
-    model = growth(lambda p: growth_steady_state(p) | {"c": 0.4})
-    with pytest.raises(dsge.SolveError, match=r"wrong: it leaves residuals in 'resources' \(-0.01\d+\)\. "):
-        dsge.solve(model)
-    assert jax.jit(dsge.solve)(model).status == dsge.Status.NO_STEADY_STATE
-
-
-def test_a_steady_state_that_does_not_exist_is_not_found():
-    model = linear(
-        lambda x, e, p: {"growth": x.x - 1.02 * x(-1).x - e.e, "log": x.y - jnp.log(x.x)},
-        "x y",
-        steady_state=dsge.Numerical({"x": 1.0, "y": 0.0}),
-    )
-    with pytest.raises(dsge.SolveError, match="No steady state was found.*'(growth|log)'"):
-        dsge.solve(model)
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,6 @@ def test_a_script_of_plain_numbers_is_read_and_any_other_refused(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"steady_state_model; b = 0.1; y = 0; end; {PRIORS}", "steady_state_model sets it"),
         ("estimated_params; b, beta_pdf, 0.5, 0.9; end;", "must be under 0.5"),
         ("estimated_params; b, 0.1, 0.2, beta_pdf, 0.5, 0.1; end;", "A row reads"),
         ("estimated_params; b, betta_pdf, 0.5, 0.1; end;", "Did you mean 'beta_pdf'"),

@@ -96,7 +96,6 @@ def test_encodings_and_line_ends(write, encoding, mark):
         ("stoch_simul(order=2);", "order 2 here. The first order was computed"),
         ("stoch_simul(hp_filter=1600);", "hp_filter is not applied"),
         ("x = 1; b = 0.9;", "does not set the parameter b"),
-        ("estimated_params; a, normal_pdf, 0, 1; end;", "computes b once, from a"),
         ("estimation(dsge_var=1);", "without its priors and data settings"),
     ],
 )

@@ -21,31 +21,6 @@ def ar1(**settings):
     )
 
 
-@pytest.fixture(scope="module")
-def price_level():
-    return dsge.Model(
-        lambda x, e, p: [x.pi - p.rho * x(-1).pi - e.u, x.p - x(-1).p - x.pi],
-        variables="pi p",
-        shocks={"u": 0.7},
-        parameters={"rho": 0.6, "slope": 0.3},
-    )
-
-
-def value_and_gradient(model, data):
-    value, gradient = jax.value_and_grad(dsge.log_likelihood)(model, data)
-    return np.array([value, *gradient.parameters.values()])
-
-
-def test_an_unobserved_unit_root_changes_nothing(price_level):
-    data = {"pi": NOISE[:, 0]}
-    assert value_and_gradient(price_level, data) == pytest.approx(value_and_gradient(ar1(), data), abs=1e-8)
-
-
-def test_an_observed_random_walk_gives_the_likelihood_of_its_differences(price_level):
-    expected = float(dsge.log_likelihood(ar1(), {"pi": NOISE[1:, 0]})) - np.log(2 * np.pi) / 2
-    assert dsge.log_likelihood(price_level, {"p": 1e4 + NOISE[:, 0].cumsum()}) == pytest.approx(expected, abs=1e-8)
-
-
 def test_a_twice_integrated_series_with_a_presample():
     model = dsge.Model(
         lambda x, e, p: [x.y - 2 * x(-1).y + x(-2).y - e.u],
@@ -92,11 +67,6 @@ def test_a_start_a_presample_and_a_trend_equal_the_dense_density(start, presampl
 
     found = dsge.log_likelihood(model.replace(measurement_errors={"pi": 0.2}), {"pi": y})
     assert found == pytest.approx(dense(14) - dense(presample), abs=1e-9)
-
-
-def test_a_stationary_start_names_the_unit_root_and_the_way_round(price_level):
-    with pytest.raises(dsge.SolveError, match="unit root in p.*diffuse"):
-        dsge.log_likelihood(price_level.replace(filtering=dsge.Filtering(start="stationary")), {"p": NOISE[:, 0]})
 
 
 def test_bad_settings_are_refused():

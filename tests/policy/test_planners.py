@@ -148,6 +148,13 @@ def test_discretion_refuses_a_nonlinear_problem():
         )
 
 
+def test_discretion_says_why_it_fails_at_values_set_later():
+    declaration = {"variables": "y i", "shocks": {"v": 1}, "parameters": {"b": 1.0}}
+    model = policy.discretion(lambda x, e, p: [x.y - p.b * x.i - e.v], lambda x, p: x.y**2, 0.9, **declaration)
+    with pytest.raises(dsge.SolveError, match="No discretionary equilibrium"):
+        dsge.solve(model.set(b=0))
+
+
 def test_discretion_says_when_an_instrument_is_undetermined():
     with pytest.raises(dsge.SolveError, match="No discretionary equilibrium"):
         policy.discretion(

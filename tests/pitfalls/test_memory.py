@@ -1,0 +1,100 @@
+"""What cannot fit in memory is refused before the work starts, and compiled programs do not pile up."""
+
+import types
+from pathlib import Path
+
+import psutil
+import pytest
+
+import jaxdsge as dsge
+from jaxdsge import memory
+from tests.core.toys import ar1, ar1_sample, linear
+from tests.pitfalls.twins import from_mod
+
+HUGE, DATA = 2 * 10**9, ar1_sample(12)
+REFUSAL = r"would take [\d,.]+ GB, and 1.0 GB is free\. \w+"
+
+
+@pytest.fixture(autouse=True)
+def one_gigabyte(monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: types.SimpleNamespace(available=10**9))
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return dsge.solve(ar1(priors={"rho": dsge.Beta(0.5, 0.1)}, observables="y"))
+
+
+@pytest.mark.parametrize("draws", [None, 3])
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        lambda source: source.irf(HUGE),
+        lambda source: source.simulate(HUGE),
+        lambda source: source.simulate(10, burn_in=HUGE),
+        lambda source: source.autocorrelation(HUGE),
+        lambda source: source.autocorrelation(HUGE, hp_lambda=1600),
+        lambda source: source.identification(lags=HUGE),
+        lambda source: source.forecast(DATA, periods=HUGE),
+        lambda source: source.forecast(DATA, periods=10**5, given={"y": [1]}),
+    ],
+    ids=["irf", "simulate", "burn-in", "lags", "filtered lags", "identification", "forecast", "path"],
+)
+def test_a_horizon_is_refused(solution, analysis, draws):
+    with pytest.raises(dsge.DSGEError, match=REFUSAL):
+        analysis(solution.repeat(draws) if draws else solution)
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        lambda solution: solution.repeat(HUGE),
+        lambda solution: dsge.sample_prior(solution.model, draws=HUGE),
+        lambda solution: solution.repeat(10**6).irf(1000),
+        lambda solution: solution.repeat(10**6).decomposition(ar1_sample(400)),
+    ],
+    ids=["repeat", "prior", "responses", "history"],
+)
+def test_draws_are_refused(solution, analysis):
+    with pytest.raises(dsge.DSGEError, match=REFUSAL):
+        analysis(solution)
+
+
+def test_what_fits_is_not_refused(solution):
+    assert solution.irf(10**6).size == 10**6
+
+
+def law(x, e, p):
+    return [x.y - 0.5 * x(-1).y - e.e]
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: dsge.load_model("regional_nk", regions=200),
+        lambda: dsge.load_model("regional_nk", regions=dict.fromkeys(map(str, range(10**4)), 1e-4)),
+        lambda: linear(law, "y[region]", coords={"region": range(HUGE)}),
+        lambda: linear(law, "y", coords=dict.fromkeys("abc", range(1000)), parameters={"w[a,b,c]": 1}),
+        lambda: linear(lambda x, e, p: [x.y - x(-HUGE).y - e.e], "y"),
+        lambda: from_mod("var a b c; varexo e; model; a = a(-999) + e; b = b(-999) + a; c = c(+999) + b; end;"),
+    ],
+    ids=["regions", "labelled regions", "labels", "parameters", "lag", "lags in a file"],
+)
+def test_a_model_is_refused(build):
+    with pytest.raises(dsge.DSGEError, match=REFUSAL):
+        build()
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="only Linux limits a process's memory maps")
+def test_compiled_programs_are_released_before_the_memory_maps_run_out(monkeypatch, tmp_path):
+    def maps():
+        return Path("/proc/self/maps").read_bytes().count(b"\n")
+
+    first = dsge.solve(ar1())
+    crowded = maps()
+    (tmp_path / "most").write_text(str(2 * crowded - 20))
+    monkeypatch.setattr(memory, "_MOST_MAPS", tmp_path / "most")
+    monkeypatch.setattr(memory, "_next_count", 0)
+    ar1()
+    assert maps() < crowded - 50
+    assert first.irf(2).to_numpy().ravel().tolist() == [1, 0.5]
