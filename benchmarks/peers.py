@@ -35,6 +35,10 @@ def point(regions: int, source: str | None, folder: str) -> dict[str, Any]:
     return {"parameters": parameters, "series": list(table), "log_likelihood": float(dsge.log_likelihood(model, table))}
 
 
+def file_point(mod: str) -> dict[str, Any]:
+    return {"log_likelihood": float(dsge.log_likelihood(*dsge.load_estimation(mod)))}
+
+
 def default_run(source: str | None) -> dict[str, Any]:
     model, table = common.case(2, source=source)
     fit = dsge.estimate(model, table, device="cpu", progress=False)
@@ -95,7 +99,7 @@ def file_rows(mod: Path, dynare_draws: int, folder: Path) -> Rows:
     from jaxdsge.machine import cores
 
     ours = common.in_worker("common", "nuts_timing", mod=str(mod), seconds=10)
-    ours["log_likelihood"] = float(dsge.log_likelihood(*dsge.load_estimation(mod)))
+    ours |= common.in_worker("peers", "file_point", mod=str(mod))
     theirs = fastest("Dynare", peer_dynare.time_file(mod, folder), ours) if peer_dynare.is_installed() else None
     command = [sys.executable, "-m", "jaxdsge", "estimate", mod, "--out", folder / "run", "--no-report"]
     subprocess.run(command, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")}, check=True)
@@ -158,7 +162,7 @@ def main() -> None:
     parser.add_argument("--geconpy", default=sys.executable, help="a Python that has gEconpy and nutpie")
     parser.add_argument("--backends", nargs="+", default=["numba", "jax"], help="gEconpy's")
     parser.add_argument("--mod", type=Path, help="compare on this file's own estimation instead; it needs a mode_file")
-    parser.add_argument("--dynare-draws", type=int, default=50_000, help="of its Metropolis chain; 0 for none")
+    parser.add_argument("--dynare-draws", type=int, default=30_000, help="of its Metropolis chain; 0 for none")
     options = parser.parse_args()
     source = options.source and str(Path(options.source).resolve())
 

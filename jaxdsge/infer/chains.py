@@ -33,7 +33,7 @@ def as_argument(chains: Chain, hardware: Hardware) -> Chain:
 
 
 class Runner:
-    """Calls the compiled `advance`, and counts each chunk's draws to `report`."""
+    """Calls the compiled `advance`, after any `jump`, and counts each chunk's draws to `report`."""
 
     def __init__(
         self,
@@ -43,7 +43,9 @@ class Runner:
         pool: Executor,
         variables: int,
         report: Callable[[int], None],
+        jump: Callable[[Chain, int], Chain] | None = None,
     ) -> None:
+        self.jump = jump
         self.advance, self.inputs, self.hardware, self.pool, self.report = (advance, inputs, hardware, pool, report)
         # Shorter chunks for larger models keep progress and Ctrl-C prompt. The draws do not depend on them.
         self.chunk = int(np.clip(100_000 // variables**2, 1, CHUNK))
@@ -55,9 +57,13 @@ class Runner:
 
         def step(group: int, state: Chain, done: int) -> tuple[int, Chain, int, Draw]:
             length = min(self.chunk, count - done)
-            result = self.advance(as_argument(state, self.hardware), first + done, length, settings, self.inputs)
-            state, draws = take(result, slice(len(state.index)) if self.hardware.batched else None)
-            return group, state, done + length, take(draws, np.s_[:, :length])
+            parts, stride = [], 1 if self.jump else length
+            for draw in range(first + done, first + done + length, stride):
+                state = self.jump(state, draw) if self.jump else state
+                result = self.advance(as_argument(state, self.hardware), draw, stride, settings, self.inputs)
+                state, draws = take(result, slice(len(state.index)) if self.hardware.batched else None)
+                parts.append(take(draws, np.s_[:, :stride]))
+            return group, state, done + length, join(parts)
 
         # Chains queue for the cores chunk by chunk, so that any number of them keeps all cores busy.
         running = {self.pool.submit(step, group, state, 0) for group, state in enumerate(groups)}

@@ -63,7 +63,7 @@ def estimate(
     priors: by parameter. They replace the model's own; amend those with `model.priors | {...}`.
     chains: 4 if left out.
     draws: for each chain. If left out, 1000, and up to 8000 if the chains need them to converge.
-    warmup: for each chain. If left out, 250, or 1000 if the posterior has several modes.
+    warmup: for each chain. If left out, 250, or 500 if the posterior has several modes.
     seed: 0 if left out. The same seed gives the same draws on the same machine and versions.
     solver: "doubling", the default, or "qz".
     target_accept: nearer to one gives smaller steps and fewer divergences. If left out, 0.8, or 0.95

@@ -20,6 +20,7 @@ class Rival(NamedTuple):
     """Another local mode."""
 
     point: np.ndarray
+    covariance: np.ndarray
     share: float  # of the mass around all the modes found, by the Laplace approximation at each
 
 
@@ -57,7 +58,7 @@ def find_mode(target: Target, gradient: Callable[..., Any], inputs: Inputs, seed
             modes.append(_Mode(*found, from_hessian(hessian(potential, found.point, 1e-5 * sd, pool.map), sd)))
     shares = softmax([np.linalg.slogdet(mode.covariance)[1] / 2 - mode.value for mode in modes])
     best = modes[np.argmax(shares)]
-    rivals = [Rival(mode.point, share) for mode, share in zip(modes, shares, strict=True) if mode is not best]
+    rivals = [Rival(m.point, m.covariance, share) for m, share in zip(modes, shares, strict=True) if m is not best]
     own_units = objective(gradient, inputs._replace(jacobian=0.0))
     peak = minimise(own_units, best.point, np.linalg.cholesky(best.covariance), most_steps=200)
     return Laplace(best.point, best.covariance, rivals, peak)

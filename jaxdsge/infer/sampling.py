@@ -16,7 +16,8 @@ from jaxdsge.infer import precision as float32
 from jaxdsge.infer.chains import Runner, as_argument, join
 from jaxdsge.infer.devices import Hardware
 from jaxdsge.infer.diagnostics import more_draws_would_help
-from jaxdsge.infer.laplace import Laplace, find_mode
+from jaxdsge.infer.jumps import Jumps
+from jaxdsge.infer.laplace import Laplace, Rival, find_mode
 from jaxdsge.infer.metric import Metric, from_covariance
 from jaxdsge.infer.mode import Objective
 from jaxdsge.infer.nuts import Chain, Draw, Settings
@@ -26,7 +27,8 @@ from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.infer.warmup import is_early, placeholder, retune, scatter, windows
 
-_RIVAL_SHARE = 0.1  # from here on, other modes call for a careful schedule
+# Once other modes hold the first share, the run takes more care, and jumps to each that holds the second.
+_RIVALS_SHARE, _RIVAL_SHARE = 0.1, 0.01
 
 
 class State(NamedTuple):
@@ -89,9 +91,11 @@ def sample(
             single = objective(gradient_program(target, hardware.local()).lower(chains.point[0], inputs)(), inputs)
             state = state if state.done else _in_float32(state, single, exact, hardware)
     keep(state)
+    rivals = _rivals(state.laplace, hardware)
+    jumps = Jumps(state.laplace, rivals, single or exact, schedule.seed, schedule.chains) if rivals else None
     with display.stage("compile", "Compiling the sampler"):
         variables = target.likelihood.structure.variables.size
-        run = Runner(sampler.result(), inputs, hardware, pool, variables, display.advance)
+        run = Runner(sampler.result(), inputs, hardware, pool, variables, display.advance, jumps)
     state = _keep_draws(run, _warm_up(run, state, display, keep), display, keep)
     if single is None:
         return Sample(state, gradient, None)
@@ -101,14 +105,19 @@ def sample(
     )
 
 
+def _rivals(laplace: Laplace, hardware: Hardware) -> list[Rival]:
+    """The other modes that the chains jump to."""
+    rivals = [rival for rival in laplace.rivals if rival.share >= _RIVAL_SHARE]
+    return rivals if _agree(float(sum(rival.share for rival in rivals)), hardware) >= _RIVALS_SHARE else []
+
+
 def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware: Hardware) -> State:
     chains = scatter(potential, laplace.mode, laplace.covariance, schedule.chains, schedule.seed)
-    elsewhere = float(sum(rival.share for rival in laplace.rivals))
-    mode, covariance, chains, elsewhere = _agree((laplace.mode, laplace.covariance, chains, elsewhere), hardware)
-    settled = schedule.settled(elsewhere >= _RIVAL_SHARE)
-    if settled != schedule.settled(False):
-        message = "The posterior has several modes, so the run warms up for %d draws, with a target acceptance of %g."
-        logging.getLogger("jaxdsge").info(message, settled.warmup, settled.target_accept)
+    mode, covariance, chains = _agree((laplace.mode, laplace.covariance, chains), hardware)
+    settled = schedule.settled(bool(rivals := _rivals(laplace, hardware)))
+    if rivals:
+        message = "The posterior has %d modes. The chains jump between them, with a target acceptance of %g."
+        logging.getLogger("jaxdsge").info(message, 1 + len(rivals), settled.target_accept)
     return State(settled, laplace, chains, from_covariance(mode, covariance), 0, ())
 
 

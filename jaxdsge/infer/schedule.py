@@ -30,7 +30,7 @@ class Schedule:
 
     def settled(self, several_modes: bool) -> "Schedule":
         """With a warm-up and a target. Several modes need a metric that has seen each, and a step that suits each."""
-        usual = Schedule(warmup=1000, target_accept=0.95) if several_modes else Schedule(warmup=250, target_accept=0.8)
+        usual = Schedule(warmup=500, target_accept=0.95) if several_modes else Schedule(warmup=250, target_accept=0.8)
         return usual.amended(**dataclasses.asdict(self))
 
     @property

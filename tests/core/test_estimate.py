@@ -1,6 +1,7 @@
 import json
 import warnings
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,11 +130,31 @@ def test_a_start_with_no_solution_is_explained(product):
         quiet(product.set(a=2, b=2), DATA)
 
 
-def test_a_second_mode_and_divergences_at_an_edge_are_reported(product):
-    text = " ".join(quiet(product, ar1_sample(30, rho=0.97), draws=200, warmup=100).warnings)
+def test_a_small_second_mode_and_divergences_at_an_edge_are_reported(product):
+    priors = dict.fromkeys("ab", dsge.Normal(0.65, 1))
+    text = " ".join(quiet(product, ar1_sample(30, rho=0.97), priors, draws=200, warmup=100).warnings)
     assert "Another mode, which differs most in" in text
-    assert "about 50% of the posterior" in text
-    assert "diverged" in text
+    assert "about 7% of the posterior" in text
+    assert "beyond which the model has no stable solution" in text
+
+
+def test_modes_far_apart_get_their_exact_weights_whatever_the_chunks(monkeypatch):
+    def persistence(a):
+        return 0.9 * jnp.tanh((a**2 - 0.3) * (1.5 + jnp.tanh(a)))  # steeper on the right, so that mode is narrower
+
+    model = linear(lambda x, e, p: [x.y - persistence(p.a) * x(-1).y - e.e], "y", parameters={"a": 0.8})
+    model, data = model.replace(priors={"a": dsge.Normal(0.3, 1)}), ar1_sample(120, rho=0.6)
+    a, y = np.linspace(-4, 4, 4001), data.y.to_numpy()
+    rho = np.asarray(persistence(a))
+    squares = ((y[1:] - rho[:, None] * y[:-1]) ** 2).sum(axis=1) + (1 - rho**2) * y[0] ** 2
+    density = np.sqrt(1 - rho**2) * np.exp(-(squares + (a - 0.3) ** 2) / 2)
+    assert density[2000] < 1e-15 * density.max()
+
+    draws = quiet(model, data, draws=400, warmup=100).posterior.a
+    assert float((draws > 0).mean()) == pytest.approx(np.average(a > 0, weights=density), abs=0.04)
+    assert float(draws.mean()) == pytest.approx(np.average(a, weights=density), abs=0.1)
+    monkeypatch.setattr(chains, "CHUNK", 7)
+    xr.testing.assert_identical(quiet(model, data, draws=10, warmup=100).posterior.a, draws[:, :10])
 
 
 def test_chains_that_disagree_have_a_high_r_hat():
