@@ -37,7 +37,7 @@ def at_the_mode(
         gap = abs(mode[i] - nearest[i]) / spread[i]
         return gap < 1e-6 or gap < 0.2 and potential(prior.points(nearer))[0] < potential(peak)[0] + 1e-3
 
-    bound = [i for i in np.flatnonzero(np.isfinite(nearest) & (spread > 0)) if is_on_bound(i)]
+    bound = [i for i in np.flatnonzero(np.isfinite(nearest) & (spread > 0)).tolist() if is_on_bound(i)]
     # A spread's mode is zero wherever the elements may be alike, which is a finding and no fault.
     if named := [f"{prior.labelled[i]} ({nearest[i]:g})" for i in bound if i not in prior.spreads]:
         yield (

@@ -123,14 +123,16 @@ def test_a_command_that_got_a_signal_resumes(tmp_path, how):
         "estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;"
     )
     ar1_sample(30).to_csv(tmp_path / "y.csv", index_label="date")
-    command = [sys.executable, "-m", "jaxdsge", "estimate", tmp_path / "ar.mod", "--data", tmp_path / "y.csv"]
+    # A background job inherits a deaf ear for Ctrl-C.
+    code = "import signal as s, jaxdsge.cli; s.signal(s.SIGINT, s.default_int_handler); jaxdsge.cli.main()"
+    command = [sys.executable, "-c", code, "estimate", tmp_path / "ar.mod", "--data", tmp_path / "y.csv"]
     command += ["--out", (folder := tmp_path / "run"), "--chains", "1", "--no-report"]
     root = Path(__file__).parents[2]
 
     def kept():
         return checkpoint.read(folder).state.kept if (folder / "checkpoint.npz").exists() else 0
 
-    with subprocess.Popen([*command, "--draws", "2000000"], cwd=root, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen([*command, "--draws", "200000"], cwd=root, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not kept():
             time.sleep(0.1)
         second = subprocess.run([*command, "--resume"], cwd=root, capture_output=True, text=True)
