@@ -44,7 +44,7 @@ def at_the_mode(
             f"The posterior's mode lies on the bound of the prior of {listing(named, 6)}. The draws are right for "
             "that prior, but the bound shapes them. Widen it, or fix the parameter there if the bound is a true limit."
         )
-    inside = ~np.isin(prior.coordinates, [prior.labelled[i] for i in bound])
+    inside = ~np.isin(prior.coordinates, [prior.labelled[i] for i in (*bound, *prior.spreads)])
     flat = directions[:, (curvature < FLAT) & ((directions[inside] ** 2).sum(axis=0) > 0.5)]
     if flat.size:
         yield (
