@@ -102,7 +102,8 @@ class Structure:
         if self._outside_values() != self._constants:
             raise ModelError(
                 "The model's functions read a Python value that has changed since the model was declared, as a "
-                "loop's variable does. Make it a parameter and use `set`, or bind it with `functools.partial`."
+                "loop's variable does. Make it a parameter and use `set`, bind it with `functools.partial`, or "
+                "declare the model again."
             )
 
     def checked(self, key: str, value: Any) -> Any:

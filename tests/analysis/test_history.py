@@ -152,5 +152,7 @@ def test_failures_of_the_filter_are_explained(model, solution, data):
         dsge.solve(model.set(rho=1.0)).smoothed(data, variables=ALL)
     with pytest.raises(dsge.SolveError, match="stochastically singular"):
         dsge.solve(model.set(sd_v=0.0, sd_y_S=0.0)).smoothed(data, variables=ALL)
+    with pytest.raises(dsge.SolveError, match="stochastically singular"):
+        dsge.solve(model.set(sd_v=0.0, sd_y_S=0.0)).decomposition(data)
     with pytest.raises(dsge.DataError, match="needs `data`"):
         solution.smoothed()

@@ -57,6 +57,8 @@ def test_the_map_gives_each_state_its_regions_number():
     ax = report.tile_map(xr.DataArray([-1.0, -2, -3], {"region": ["SP", "Sul", "rest"]}))
     texts = {text.get_text() for text in ax.texts}
     assert len(texts) == 27 and {"SP\n-1", "RS\n-2", "PR\n-2", "(AM)\n-3"} <= texts
+    nested = report.tile_map(xr.DataArray([1.0, 2], {"region": ["PR", "Sul"]}))
+    assert {"PR\n1", "RS\n2"} <= {text.get_text() for text in nested.texts}
     with pytest.raises(dsge.DSGEError, match="Ohio is no state"):
         report.tile_map(xr.DataArray([1.0], {"region": ["Ohio"]}))
 
@@ -82,4 +84,6 @@ def test_labels_stay_text_in_latex_and_csv():
     table = pd.DataFrame({"50%": [-0.12345, 1234.5]}, pd.Index([r"\input{a_b} & $", "=1+1"], name="name"))
     lines = report.to_latex(table).splitlines()
     assert lines[2] == r"name & 50\% \\" and lines[4] == r"\textbackslash{}input\{a\_b\} \& \$ & $-$0.123 \\"
+    with pytest.raises(dsge.DSGEError, match="takes a pandas table, not DataArray"):
+        report.to_latex(xr.DataArray([1.0]))
     assert to_csv(table).splitlines()[1:] == [r"\input{a_b} & $,-0.12345", "'=1+1,1234.5"]
