@@ -3,7 +3,6 @@
 import jax
 import numpy as np
 import pytest
-import scipy.stats
 
 import jaxdsge as dsge
 from tests.core.toys import ar1_sample, dense_log_density, difference
@@ -53,9 +52,11 @@ def test_so_are_a_files_shock_and_correlation_that_only_have_priors():
 @pytest.mark.slow
 @both_forms
 def test_the_posterior_equals_quadrature(form):
-    fit = dsge.estimate(twin(form, *AUTOREGRESSION, rho=0), DATA, {"rho": dsge.Normal(0, 0.3)}, progress=False)
-    grid = np.linspace(-0.5, 0.99, 300)
-    weights = np.exp([exact(rho) for rho in grid]) * scipy.stats.norm.pdf(grid, 0, 0.3)
+    fit = dsge.estimate(
+        twin(form, *AUTOREGRESSION, rho=0), DATA, {"rho": dsge.Uniform(lower=-1, upper=1)}, progress=False
+    )
+    grid = np.linspace(-0.5, 0.999, 300)
+    weights = np.exp([exact(rho) for rho in grid])
     mean = np.average(grid, weights=weights)
     sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
     assert fit.summary().loc["rho", ["mean", "sd"]].tolist() == pytest.approx([mean, sd], abs=0.1 * sd)
