@@ -11,6 +11,7 @@ from jaxdsge.errors import DataError
 
 Cell = str | float | date  # text is stripped, and an empty cell is ""
 
+_LARGEST = 1e100  # sums of squares must not overflow, and some programs write 1e308 for a missing value
 MISSING = frozenset(
     ["", "-", "--", "–", "—", ".", "..", "...", "…", "na", "n/a", "n.a.", "nan", "nd", "n/d", "n.d."]
     + ["null", "none", "<na>", "#n/a", "#n/d", "#na"]
@@ -82,8 +83,8 @@ def _number(cell: Cell, place: str, mark: str | None, separator: str, largest: f
                 "Write it with no thousands separator, and with two or four decimals if it has any."
             )
     value = readings[mark or "."]
-    if not math.isfinite(value):
-        raise DataError(f"{place}: {quoted(cell)} is not finite. Correct it, or mark it as missing.")
+    if not abs(value) < _LARGEST:
+        raise DataError(f"{place}: {quoted(cell)} is not finite, or too large for data. Correct it, or mark it as missing.")
     return value
 
 

@@ -143,6 +143,7 @@ def test_years_under_any_name_order_the_rows(write):
         (CLEAN.replace("2004Q2", "2004"), "line 3: whole years are mixed"),
         (CLEAN.replace("1.5", "inf"), "line 2, column 'y': 'inf' is not a number"),
         (CLEAN.replace("1.5", "1e999"), "line 2.*not finite"),
+        (CLEAN.replace("1.5", "1.79e308"), "line 2.*too large for data"),
         (CLEAN.replace("1.5", "=1+1"), "line 2.*not a number"),
         (CLEAN.replace("1.5", "1,5"), "line 2: 4 fields, but the header has 3"),
         (CLEAN.replace(",,", ","), "line 3: 2 fields"),
