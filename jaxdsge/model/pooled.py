@@ -1,7 +1,6 @@
 """A hierarchical prior."""
 
 import dataclasses
-import math
 from numbers import Real
 
 from jaxdsge.errors import ModelError
@@ -24,5 +23,5 @@ class Pooled:
     def __post_init__(self) -> None:
         if not isinstance(self.centre, str):
             raise ModelError(f"{self}: the centre is the name of a parameter that has a prior.")
-        if not (isinstance(self.spread, str) or isinstance(self.spread, Real) and 0 < float(self.spread) < math.inf):
+        if not (isinstance(self.spread, str) or isinstance(self.spread, Real) and 0 < self.spread < 1e308):
             raise ModelError(f"{self}: the spread is the name of a parameter, or a positive number.")

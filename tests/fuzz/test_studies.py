@@ -110,6 +110,7 @@ def test_extreme_moments_give_a_usable_prior_or_an_error(family):
         ("draws = 200", "overwrite = true", "cannot be stored"),
         ("draws = 200", "resume = true", "cannot be stored"),
         ("200\n", "9" * 5000 + "\n", "not valid TOML"),
+        ("spread = 0.1", "spread = " + "9" * 400, "or a positive number"),
         ("1600", "9" * 400, "must be a number"),
         ("draws", "a." * 50_000 + "a", "over 250 dots"),
         ("runs/1", "C:\\data", "single quotes"),
