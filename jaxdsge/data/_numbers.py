@@ -84,9 +84,7 @@ def _number(cell: Cell, place: str, mark: str | None, separator: str, largest: f
             )
     value = readings[mark or "."]
     if not abs(value) < _LARGEST:
-        raise DataError(
-            f"{place}: {quoted(cell)} is not finite, or too large for data. Correct it, or mark it as missing."
-        )
+        raise DataError(f"{place}: {quoted(cell)} is not finite, or too large for data. Correct it, or write NA.")
     return value
 
 
