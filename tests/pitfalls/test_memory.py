@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import jaxdsge as dsge
-from jaxdsge import memory
+from jaxdsge import machine, memory
 from tests.core.toys import ar1, ar1_sample, linear
 from tests.pitfalls.twins import from_mod
 
@@ -98,3 +98,18 @@ def test_compiled_programs_are_released_before_the_memory_maps_run_out(monkeypat
     ar1()
     assert maps() < crowded - 50
     assert first.irf(2).to_numpy().ravel().tolist() == [1, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("line", "file"), [("0::/job/step", "job/memory.max"), ("4:memory:/job", "memory/job/memory.limit_in_bytes")]
+)
+def test_a_containers_limit_counts(line, file, tmp_path, monkeypatch):
+    (tmp_path / "own").write_text(f"3:cpu:/other\n{line}\n")
+    (tmp_path / file).parent.mkdir(parents=True)
+    monkeypatch.setattr(machine, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    (tmp_path / file).write_text("max\n")
+    machine.require_memory(10**7, "This", "")
+    (tmp_path / file).write_text("50000000\n")
+    with pytest.raises(dsge.DSGEError, match="0.1 GB, and 0.0 GB is free"):
+        machine.require_memory(10**7, "This", "")

@@ -116,8 +116,7 @@ def test_another_problem_is_refused_and_the_run_stays(estimate, model, finished,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_a_command_that_got_a_signal_resumes(tmp_path, how):
+def test_a_command_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
     (tmp_path / "ar.mod").write_text(
         "var y; varexo e; parameters rho; rho = 0.5; model(linear); y = rho * y(-1) + e; end; varobs y;"
         "estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;"
@@ -126,23 +125,25 @@ def test_a_command_that_got_a_signal_resumes(tmp_path, how):
     # A background job inherits a deaf ear for Ctrl-C.
     code = "import signal as s, jaxdsge.cli; s.signal(s.SIGINT, s.default_int_handler); jaxdsge.cli.main()"
     command = [sys.executable, "-c", code, "estimate", tmp_path / "ar.mod", "--data", tmp_path / "y.csv"]
-    command += ["--out", (folder := tmp_path / "run"), "--chains", "1", "--no-report"]
+    command += ["--out", (folder := tmp_path / "run"), "--chains", "1", "--no-report", "--resume"]
     root = Path(__file__).parents[2]
 
     def kept():
         return checkpoint.read(folder).state.kept if (folder / "checkpoint.npz").exists() else 0
 
-    with subprocess.Popen([*command, "--draws", "200000"], cwd=root, stderr=subprocess.PIPE, text=True) as process:
-        while process.poll() is None and not kept():
-            time.sleep(0.1)
-        second = subprocess.run([*command, "--resume"], cwd=root, capture_output=True, text=True)
-        process.send_signal(how)
-        errors = process.stderr.read()
-    assert second.returncode == 2 and "Another run is using" in second.stderr
-    assert ("--resume continues" in errors, "Traceback" in errors) == (how == signal.SIGINT, False)
+    for how in (signal.SIGINT, signal.SIGKILL):
+        before = kept()
+        with subprocess.Popen([*command, "--draws", "200000"], cwd=root, stderr=subprocess.PIPE, text=True) as process:
+            while process.poll() is None and kept() == before:
+                time.sleep(0.1)
+            second = subprocess.run(command, cwd=root, capture_output=True, text=True)
+            process.send_signal(how)
+            errors = process.stderr.read()
+        assert second.returncode == 2 and "Another run is using" in second.stderr
+        assert ("--resume continues" in errors, "Traceback" in errors) == (how == signal.SIGINT, False)
 
     draws = kept() + 100
-    subprocess.run([*command, "--resume", "--draws", str(draws)], cwd=root, check=True)
+    subprocess.run([*command, "--draws", str(draws)], cwd=root, check=True)
     model, data = dsge.load_model(tmp_path / "ar.mod"), dsge.data.read_table(tmp_path / "y.csv")
     whole = dsge.estimate(model, data, chains=1, draws=draws, progress=False)
     np.testing.assert_array_equal(dsge.load_run(folder).posterior.rho, whole.posterior.rho)
