@@ -31,6 +31,7 @@ from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 from jaxdsge.user_files import PathLike, user_path
 
 log = logging.getLogger("jaxdsge")
+_MOST_SKIPPED = 20_000  # periods: more than any calendar has
 
 
 def _wanted(columns: Iterable[str] | None) -> list[str] | None:
@@ -68,8 +69,10 @@ def _regular(table: pd.DataFrame, name: str) -> pd.DataFrame:
     index = pd.period_range(first, last, name="date") if dated else pd.RangeIndex(first, last + 1)
     check_size(len(index) * table.shape[1], f"{name}, which runs from {first} to {last},")
     skipped = index.difference(table.index)
+    message = f"{name} has only {len(table)} of the {len(index)} periods from {first} to {last}."
+    if len(skipped) > _MOST_SKIPPED:
+        raise DataError(f"{message} Correct the period that is mistyped.")
     if len(skipped) > max(len(table), 12):
-        message = f"{name} has only {len(table)} of the {len(index)} periods from {first} to {last}."
         warnings.warn(f"{message} The others count as missing. Is a date mistyped?", DSGEWarning, stacklevel=4)
     elif len(skipped):
         log.info("%s skips %s: read as missing.", name, listing(map(str, skipped)))

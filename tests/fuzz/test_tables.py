@@ -115,6 +115,7 @@ EXTREMES = {
     "an absent imaginary part": ("data.mat", VECTOR[:145] + b"\x08" + VECTOR[146:], "it is damaged"),
     "huge dimensions": ("data.mat", VECTOR[:160] + b"\xff\xff\xff\x7f" + VECTOR[164:], "2,000,000 cells"),
     "far periods": ("data.csv", "period,a,b,c\n1,1,1,1\n999999,2,2,2\n", "from 1 to 999999, is over the limit"),
+    "one far period": ("data.csv", "period,a\n1,1\n700000,2\n", "only 2 of the 700000 periods"),
     "many columns": ("data.csv", ",".join(f"y{n}" for n in range(30_000)) + ",y0\n" + "1," * 30_000 + "1\n", "2 col"),
     "long digits": ("data.m", f"y = [{'1' * 200_000}x];", "not a number"),
     "open comments": ("data.m", "%{\n" * 100_000, "no vectors"),
