@@ -20,19 +20,16 @@ from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linalg import lyapunov
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
-from jaxdsge.solver.status import CUT_OFF
+from jaxdsge.solver.unit_roots import as_units, early_variance, unit_roots_first
 
 _FREQUENCIES = 256  # on the upper half of the unit circle: as fine a grid as Dynare's
 
 
 def _unit_root_projector(transition: np.ndarray) -> np.ndarray:
     """The projector on the unit roots' invariant space, along the other roots'. Zero if there are none."""
-    transition = np.asarray(transition)
-    if not transition.size or not np.isfinite(transition).all():
-        return np.zeros_like(transition)
-    S, Z, k = scipy.linalg.schur(transition, sort=lambda re, im: np.hypot(re, im) > 1 / CUT_OFF)
+    S, Z, k = unit_roots_first(transition)
     if k in (0, len(S)):
-        return np.eye(len(S), dtype=S.dtype) * (k > 0)
+        return Z[:, :k] @ Z[:, :k].T
     coupling = scipy.linalg.solve_sylvester(S[:k, :k], -S[k:, k:], S[:k, k:])
     return Z[:, :k] @ (Z[:, :k].T + coupling @ Z[:, k:].T)
 
@@ -57,8 +54,9 @@ class Form(NamedTuple):
 def _without_unit_roots(form: Form, kept: tuple[int, ...]) -> tuple[Form, jax.Array]:
     """The stationary part of the kept variables, and which of them have another part."""
     G, H, T, R = form
-    shape = jax.ShapeDtypeStruct(T.shape, T.dtype)
-    unit = on_host(_unit_root_projector, shape, jax.lax.stop_gradient(T))
+    shape, units = jax.ShapeDtypeStruct(T.shape, T.dtype), as_units(jnp.diag(early_variance(T, R)))
+    ratios = units[:, None] / units
+    unit = ratios * on_host(_unit_root_projector, shape, jax.lax.stop_gradient(T) / ratios)
 
     # A variable drifts if the unit roots' part of some response, G Tᵏ Π R, is not zero.
     def step(part: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:

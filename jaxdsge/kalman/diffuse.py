@@ -6,26 +6,17 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
 from jax import lax
 
 from jaxdsge.kalman.filter import Step, forward, stack_periods
 from jaxdsge.kalman.statespace import StateSpace
 from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linalg import lyapunov, solve, stein
-from jaxdsge.solver.status import CUT_OFF
-
-UNIT_ROOT = 2 - CUT_OFF  # a root over this in modulus is a unit root, as in Dynare
+from jaxdsge.solver.unit_roots import as_units, early_variance, unit_roots_first
 
 
 def _schur_projector(transition: np.ndarray) -> np.ndarray:
-    transition = np.asarray(transition)
-    if not transition.size:
-        return transition
-    try:
-        _, basis, count = scipy.linalg.schur(transition, sort=lambda re, im: math.hypot(re, im) > UNIT_ROOT)
-    except (ValueError, np.linalg.LinAlgError):
-        return np.full_like(transition, np.nan)
+    _, basis, count = unit_roots_first(transition)
     return basis[:, :count] @ basis[:, :count].T
 
 
@@ -66,27 +57,45 @@ def _null_projector_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Arr
 
 
 class DiffuseStart(NamedTuple):
-    """s(0) ~ N(loading δ, covariance), with a flat prior on δ."""
+    """s(0) ~ N(loading δ, covariance), with a flat prior on δ. It adds `units` times W δ to s(1)."""
 
     covariance: jax.Array
     loading: jax.Array
+    W: jax.Array
+    units: jax.Array  # of the states
+    series_units: jax.Array
+
+
+def _natural_units(space: StateSpace) -> jax.Array:
+    """Of the series and the states, so that what counts as zero does not depend on the user's units."""
+    p, (_, G, H) = len(space.mean), lax.stop_gradient(space)
+    variances = ((G @ early_variance(G[p:], H[p:])) * G).sum(axis=1) + (H * H).sum(axis=1)
+    units = as_units(variances)
+    # A state with small shocks or none, such as a constant slope, is measured by what it takes to move a series.
+    telling = jnp.abs(jnp.diag(early_variance(G[p:].T, G[:p].T / units[:p]))) ** -0.5
+    own = jnp.maximum(jnp.sqrt(jnp.abs(variances[p:])), telling / 10)
+    return units.at[p:].set(jnp.where(telling < 1e3 * units.max(), own, units[p:]))
 
 
 def diffuse_start(space: StateSpace) -> DiffuseStart:
-    """Stationary across the unit roots' space. δ has unit scale in s(1), which gives Dynare's constant."""
-    T, R = space.G[len(space.mean) :], space.H[len(space.mean) :]
-    matters = jnp.any(jnp.abs(space.G) >= 1e-10, axis=0)[:, None]  # a lag with no effect takes no part in that scale
-    W = _unit_root_projector(matters * T)
+    """Stationary across the unit roots' space."""
+    p, every = len(space.mean), _natural_units(space)
+    units = every[p:]
+    G, R = space.G * units / every[:, None], space.H[p:] / units[:, None]
+    matters = jnp.any(jnp.abs(G) >= 1e-10, axis=0)[:, None]  # a lag with no effect takes no part in δ's scale
+    T = matters * G[p:]
+    W = _unit_root_projector(T)
     V = jnp.eye(len(T)) - W
     stable = V @ (matters * R)
     # A finite variance along δ changes nothing, and keeps the first forecast variances regular.
-    variance = lax.stop_gradient(jnp.max((space.H**2).sum(axis=1), initial=0))
-    covariance = lyapunov(V @ (matters * T) @ V, stable @ stable.T) + jnp.where(variance > 0, variance, 1) * W
-    return DiffuseStart(covariance, _inverse_within(matters * T, W))
+    covariance = lyapunov(V @ T @ V, stable @ stable.T) + W
+    return DiffuseStart(
+        units[:, None] * covariance * units, units[:, None] * _inverse_within(T, W), W, units, every[:p]
+    )
 
 
-def responses_to_start(G: jax.Array, loading: jax.Array, steps: Step, seen: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """By value of y: how δ moves its whitened forecast, and how δ moves the value itself."""
+def responses_to_start(G: jax.Array, start: DiffuseStart, steps: Step, seen: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """By value of y: how δ moves its whitened forecast, and how δ moves the value itself, in natural units."""
     p = seen.shape[1]
 
     def step(carry: Any, at: Any) -> Any:
@@ -94,18 +103,31 @@ def responses_to_start(G: jax.Array, loading: jax.Array, steps: Step, seen: jax.
         moved = whiten @ filtered[:p]
         return (filtered[p:] - gain.T @ moved, free[p:]), (moved, free[:p])
 
-    moved, free = lax.scan(step, (loading, loading), (steps.whiten, steps.gain))[1]
-    return moved.reshape(seen.size, -1), (free * seen[:, :, None]).reshape(seen.size, -1)
+    moved, free = lax.scan(step, (start.loading, start.loading), (steps.whiten, steps.gain))[1]
+    weights = seen.reshape(-1, len(start.series_units)) / start.series_units
+    return moved.reshape(seen.size, -1), free.reshape(seen.size, -1) * weights.reshape(-1, 1)
 
 
-def fit_start(errors: jax.Array, moved: jax.Array, free: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The least-squares δ, and log |X'X| for X = `moved`, over the directions that the data can tell."""
+def fit_start(errors: jax.Array, moved: jax.Array, free: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The least-squares δ and log |X'X|, for X = `moved`, where the data can tell; and the projector on the rest."""
     blind = _null_projector(free.T @ free)
     information = moved.T @ moved
     scale = lax.stop_gradient(jnp.where(jnp.trace(blind) < len(blind) - 0.5, jnp.trace(information), 1))
     information = information / scale + blind
     log_det = jnp.linalg.slogdet(information)[1] + (len(blind) - jnp.trace(blind)) * jnp.log(scale)
-    return solve(information, errors @ moved / scale), log_det
+    return solve(information, errors @ moved / scale), log_det, blind
+
+
+def _log_stretch(projector: jax.Array, units: jax.Array) -> jax.Array:
+    """log |U' D² U| - log |U' U|, for any basis U of the projector's range, and D = diag(units)."""
+    fixed = jnp.nan_to_num(lax.stop_gradient(projector))
+    units = jnp.where(jnp.linalg.norm(fixed, axis=1) > 1e-11, units, 0)  # lest large units magnify rounding errors
+    inside = jnp.arange(len(units)) < jnp.trace(fixed) - 0.5
+    # In this basis U' D² U is nearly diagonal, so its small entries survive.
+    U = projector @ (jnp.linalg.svd(fixed * units)[0] * inside)
+    bases = jnp.stack([units[:, None] * U, U])
+    stretched, plain = jnp.linalg.slogdet(bases.mT @ bases + jnp.diag(1.0 - inside))[1]
+    return stretched - plain
 
 
 def diffuse(
@@ -116,7 +138,7 @@ def diffuse(
         -(n log 2π + Σ log F + |e - X δ|² + log |X'X|) / 2,
 
     where e are the whitened forecast errors at δ = 0, X their response to δ, and δ fits them best. The
-    same for the first `presample` periods is subtracted.
+    same for the first `presample` periods is subtracted. As in Dynare, δ has unit scale in s(1), in the user's units.
     """
     mean, G, H = stack_periods(space, periods)
     stacked = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
@@ -124,11 +146,12 @@ def diffuse(
     steps = forward(G, H @ H.T, start.covariance, jnp.where(seen, stacked, 0) - mean, seen)
     regular = seen * jnp.tile(floor, periods) * steps.pivots**2 < 1
     constants = jnp.where(regular, jnp.log(steps.pivots) - seen * math.log(2 * math.pi) / 2, jnp.nan)
-    by_value = constants.ravel(), steps.error.ravel(), *responses_to_start(G, start.loading, steps, seen)
+    by_value = constants.ravel(), steps.error.ravel(), *responses_to_start(G, start, steps, seen)
 
     def up_to(count: int) -> jax.Array:
         constants, errors, moved, free = (part[:count] for part in by_value)
-        delta, log_det = fit_start(errors, moved, free)
+        delta, log_det, blind = fit_start(errors, moved, free)
+        log_det += _log_stretch(blind @ start.W, start.units)
         return constants.sum() - (((errors - moved @ delta) ** 2).sum() + log_det) / 2
 
-    return up_to(y.size) - (up_to(presample * y.shape[1]) if presample else 0)
+    return up_to(y.size) - (up_to(presample * y.shape[1]) if presample else -_log_stretch(start.W, start.units) / 2)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxdsge.kalman.diffuse import diffuse_start, fit_start, responses_to_start
+from jaxdsge.kalman.diffuse import DiffuseStart, diffuse_start, fit_start, responses_to_start
 from jaxdsge.kalman.filter import Step, forward
 from jaxdsge.kalman.likelihood import variance_floor
 from jaxdsge.kalman.start import start_of
@@ -18,11 +18,11 @@ from jaxdsge.solver.rule import Rule
 
 
 class Started(NamedTuple):
-    """A state space with s(0) ~ N(loading δ, covariance), and a flat prior on δ."""
+    """A state space with s(0) ~ N(flat.loading δ, covariance), and a flat prior on δ."""
 
     space: StateSpace
     covariance: jax.Array
-    loading: jax.Array | None  # None unless the start is diffuse
+    flat: DiffuseStart | None  # None unless the start is diffuse
     opening: jax.Array  # takes s(0) to every variable in the first period, before its shocks
 
 
@@ -39,7 +39,8 @@ def started(structure: Structure, rule: Rule, series: tuple[int, ...]) -> Starte
     if kind == "stationary":
         return Started(space, stationary_covariance(space), None, rule.G)
     if kind == "diffuse":
-        return Started(space, *diffuse_start(space), rule.G)
+        flat = diffuse_start(space)
+        return Started(space, flat.covariance, flat, rule.G)
     # Extra states, which last one period, bring the first variance of each series and state up to the given one.
     kept = np.array(series + plan(structure.equations).indices.states)
     distinct, states = np.unique(kept), rule.G.shape[1]
@@ -62,17 +63,17 @@ def _filtered(form: Started, y: jax.Array) -> tuple[Step, jax.Array]:
 def predicted_states(form: Started, y: jax.Array) -> jax.Array:
     """E[s(t-1) | the data before t], by date t. A diffuse start adds A(t) δ, with δ fitted to those data."""
     steps, seen = _filtered(form, y)
-    if form.loading is None:
+    if form.flat is None:
         return steps.state
-    by_value = steps.error.ravel(), *responses_to_start(form.space.G, form.loading, steps, seen)
+    by_value = steps.error.ravel(), *responses_to_start(form.space.G, form.flat, steps, seen)
 
     def step(A: jax.Array, at: tuple[jax.Array, Step]) -> tuple[jax.Array, jax.Array]:
         date, now = at
-        delta, _ = fit_start(*((part.T * (np.arange(y.size) < date * y.shape[1])).T for part in by_value))
+        delta, *_ = fit_start(*((part.T * (np.arange(y.size) < date * y.shape[1])).T for part in by_value))
         moved, states = jnp.split(form.space.G @ A, [y.shape[1]])
         return states - now.gain.T @ now.whiten @ moved, now.state + A @ delta
 
-    return lax.scan(step, form.loading, (jnp.arange(len(y)), steps))[1]
+    return lax.scan(step, form.flat.loading, (jnp.arange(len(y)), steps))[1]
 
 
 def _expected(form: Started, y: jax.Array) -> Causes:
@@ -81,10 +82,10 @@ def _expected(form: Started, y: jax.Array) -> Causes:
     u = [F⁻¹ v - K r; r],   E ε(t) = H' u,   r <- G' u,   and at the end E s(0) = loading δ + covariance r.
     """
     (steps, seen), mean = _filtered(form, y), jnp.zeros(len(form.covariance))
-    if form.loading is not None:
-        moved, free = responses_to_start(form.space.G, form.loading, steps, seen)
-        delta, _ = fit_start(steps.error.ravel(), moved, free)
-        steps, mean = steps._replace(error=steps.error - (moved @ delta).reshape(y.shape)), form.loading @ delta
+    if form.flat is not None:
+        moved, free = responses_to_start(form.space.G, form.flat, steps, seen)
+        delta, *_ = fit_start(steps.error.ravel(), moved, free)
+        steps, mean = steps._replace(error=steps.error - (moved @ delta).reshape(y.shape)), form.flat.loading @ delta
 
     def step(r: jax.Array, at: Step) -> tuple[jax.Array, jax.Array]:
         u = jnp.concatenate([(at.error - at.gain @ r) @ at.whiten, r])

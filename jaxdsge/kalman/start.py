@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdsge.kalman.diffuse import UNIT_ROOT
 from jaxdsge.kalman.statespace import StateSpace
 from jaxdsge.model.filtering import trend_slopes
 from jaxdsge.model.structure import Structure
@@ -16,6 +15,7 @@ from jaxdsge.solver.explain import roots
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
 from jaxdsge.solver.status import CUT_OFF
+from jaxdsge.solver.unit_roots import UNIT_ROOT
 
 
 @functools.lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from jaxdsge.errors import ModelError, listing, unknown
@@ -83,7 +84,10 @@ class SteadyStateProblem:
         unknowns, converged = self.guess(parameters), jnp.array(True)
         if unknowns:
             start, unravel = ravel_pytree(unknowns)
-            root, converged = find_root(lambda u, p: self.residuals(*self.fill(unravel(u), p)), start, parameters)
+            sizes = self._term_sizes(*self.fill(unknowns, parameters)) if self.declared.closed_form else 1.0
+            root, converged = find_root(
+                lambda u, given: self.residuals(*self.fill(unravel(u), given[0])) / given[1], start, (parameters, sizes)
+            )
             unknowns = unravel(root)
         values = self._filled(unknowns, parameters)
         return SteadyState(*self._split(values), converged & values.get(CONVERGED, True))
@@ -92,6 +96,19 @@ class SteadyStateProblem:
         """Those of the equations at rest, then those of the targets."""
         own = self.equations(self.equations.at_rest(steady), steady, parameters)
         return jnp.concatenate([own, *map(jnp.ravel, self._targets(steady, parameters).values())])
+
+    def _term_sizes(self, steady: Arrays, parameters: Arrays) -> jax.Array:
+        """Roughly, by residual. Against them, the rounding errors that a closed form leaves are small in any units."""
+        steady, parameters = jax.lax.stop_gradient((steady, parameters))
+
+        def residuals(dated: Any, held: Arrays) -> jax.Array:
+            targets = self._targets(held, parameters).values()
+            return jnp.concatenate([self.equations(dated, held, parameters), *map(jnp.ravel, targets)])
+
+        rng, point = np.random.default_rng(0), (self.equations.at_rest(steady), steady)
+        nudges = jax.tree.map(lambda x: (jnp.abs(x) + 0.01) * rng.normal(size=(3, *x.shape)).astype(x.dtype), point)
+        sizes = jnp.abs(jax.vmap(lambda nudge: jax.jvp(residuals, point, nudge)[1])(nudges)).max(axis=0)
+        return jnp.where(jnp.isfinite(sizes) & (sizes > 0), sizes, 1)
 
     def _targets(self, steady: Arrays, parameters: Arrays) -> Arrays:
         targets = getattr(self.declared, "targets", None)

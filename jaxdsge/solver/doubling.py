@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxdsge.solver.linalg import MAX_DOUBLINGS, largest, solve
+from jaxdsge.solver.linalg import MAX_DOUBLINGS, keep_doubling, largest, solve
 from jaxdsge.solver.linearise import Indices, System, rows, selector
 from jaxdsge.solver.status import CUT_OFF, Status, Verdict, require
 
@@ -53,15 +53,11 @@ def _converge(span: Span) -> tuple[Span, jax.Array]:
         e, f = largest(span.E), largest(span.F)
         return jnp.maximum(jnp.maximum(e, f) / 1e-4, e * f / eps)
 
-    def unfinished(state: Any) -> jax.Array:
-        _, left, count = state
-        return (left > 1) & jnp.isfinite(left) & (count < MAX_DOUBLINGS)
-
     def step(state: Any) -> Any:
         span = double(state[0])
         return span, distance(span), state[2] + 1
 
-    span, left, _ = lax.while_loop(unfinished, step, (span, distance(span), 0))
+    span, left, _ = lax.while_loop(lambda state: keep_doubling(*state[1:]), step, (span, distance(span), 0))
     return span, left <= 1
 
 

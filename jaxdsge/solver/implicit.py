@@ -53,11 +53,24 @@ def _inverse(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
     return solve(system.B + system.A @ policy @ selector(indices.states, size), jnp.eye(size))
 
 
+def _refined(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
+    """Newton's step on Y = G[f], for G = -M⁻¹ C: dY = K[f] dY T + G[f] - Y, with K = -M⁻¹ A.
+
+    It gives small coefficients the relative accuracy that QZ gives only to the largest.
+    """
+    inverse = _inverse(system, indices, policy)
+    G, K = -inverse @ system.C, -inverse @ system.A
+    step = stein(rows(K, indices.forward), rows(G, indices.states), rows(G, indices.forward) - policy)
+    return policy + jnp.where(jnp.isfinite(step), step, 0)
+
+
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2))
 def _solve(system: System, indices: Indices, solver: str) -> tuple[tuple[jax.Array, ...], Verdict]:
     """G = -M⁻¹ C, H = -M⁻¹ D and M⁻¹ itself, for x(t) = G s(t-1) + H e(t)."""
     A, B, C, D = system
     policy, verdict = SOLVERS[solver](system, indices)
+    if solver == "qz":
+        policy = _refined(system, indices, policy)
     inverse = _inverse(system, indices, policy)
     G, H = -inverse @ C, -inverse @ D
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 MAX_DOUBLINGS = 32  # 2³² periods: enough for a root within 1e-8 of the unit circle
+MIN_DOUBLINGS = 4  # a coefficient that is tiny only because of its units must not look like convergence
 
 
 def largest(matrix: jax.Array) -> jax.Array:
@@ -19,6 +20,11 @@ def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
     return jnp.linalg.solve(matrix, right)
 
 
+def keep_doubling(distance: jax.Array, count: jax.Array) -> jax.Array:
+    """Whether to double again after `count` times. A `distance` of one or less is convergence."""
+    return ((distance > 1) | (count < MIN_DOUBLINGS)) & jnp.isfinite(distance) & (count < MAX_DOUBLINGS)
+
+
 def _sum_series(left: jax.Array, right: jax.Array | None, constant: jax.Array) -> jax.Array:
     """Σ_k left^k constant right^k, doubling the terms at each step. `right` is left' if None."""
     eps = jnp.finfo(constant.dtype).eps
@@ -27,7 +33,7 @@ def _sum_series(left: jax.Array, right: jax.Array | None, constant: jax.Array) -
         return largest(left) * largest(left if right is None else right)
 
     def unfinished(state: Any) -> jax.Array:
-        return (state[3] > eps) & jnp.isfinite(state[3]) & (state[4] < MAX_DOUBLINGS)
+        return keep_doubling(state[3] / eps, state[4])
 
     def step(state: Any) -> Any:
         total, left, right, _, count = state

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linearise import Indices, System, selector
@@ -17,7 +18,24 @@ class Schur(NamedTuple):
     policy: np.ndarray  # Y in f(t) = Y s(t-1)
     status: Status
     roots: np.ndarray  # moduli, the stable ones first
-    vectors: np.ndarray  # an orthonormal basis over [s; f], whose first columns span the stable space
+    vectors: np.ndarray  # an orthonormal basis over the balanced [s; f], whose first columns span the stable space
+
+
+def _balanced(system: System, indices: Indices) -> tuple[System, np.ndarray]:
+    """The system in units that QZ can be trusted in, since its errors are relative to the largest coefficient.
+
+    Each variable is matched to an equation, for the largest product of coefficients, which no change of units
+    alters. With those at one, a change of units is a similarity, and LAPACK's balancing undoes it.
+    """
+    A, B, C, D = (np.asarray(matrix, np.float64) for matrix in system)
+    F, S = (selector(chosen, len(B)) for chosen in indices)
+    size = np.abs(A) @ F + np.abs(B) + np.abs(C) @ S
+    with np.errstate(divide="ignore"):
+        _, order = scipy.optimize.linear_sum_assignment(np.log(size.T), maximize=True)
+    matched = np.diag(size[order])[:, None]
+    units = scipy.linalg.lapack.dgebal(size[order] / matched, scale=True)[3]
+    by_row = 1 / (matched * units[:, None])
+    return System(*(by_row * matrix[order] for matrix in (A * (F @ units), B * units, C * (S @ units), D))), units
 
 
 def pencil(system: System, indices: Indices) -> tuple[np.ndarray, np.ndarray]:
@@ -47,6 +65,7 @@ def schur(system: System, indices: Indices) -> Schur:
         return np.abs(alpha) < CUT_OFF * np.abs(beta)
 
     try:
+        system, units = _balanced(system, indices)  # a ValueError if some variable has no equation of its own
         *_, alpha, beta, _, Z = scipy.linalg.ordqz(*pencil(system, indices), sort=is_stable)
     except (ValueError, np.linalg.LinAlgError, scipy.linalg.LinAlgWarning):
         return failed
@@ -57,7 +76,9 @@ def schur(system: System, indices: Indices) -> Schur:
         return result._replace(status=Status.INDETERMINATE if stable > ns else Status.NO_STABLE_SOLUTION)
     if ns and scipy.linalg.svdvals(Z[:ns, :ns])[-1] < 1e-9:
         return result._replace(status=Status.RANK_FAILURE)
-    return result._replace(policy=np.linalg.solve(Z[:ns, :ns].T, Z[ns:, :ns].T).T, status=Status.OK)
+    policy = np.linalg.solve(Z[:ns, :ns].T, Z[ns:, :ns].T).T
+    forward, states = (units[list(chosen)] for chosen in indices)
+    return result._replace(policy=forward[:, None] * policy / states, status=Status.OK)
 
 
 def _policy(indices: Indices, system: System) -> tuple[np.ndarray, np.ndarray]:
