@@ -16,7 +16,7 @@ import jaxdsge as dsge
 from benchmarks import common
 
 LEVEL, BINS, WRONG = 0.01, 10, "wrong likelihood"
-SETTINGS = {"periods": 60, "draws": 147, "thin": 3, "warmup": 80}  # 50 possible ranks, five to a bin
+SETTINGS = {"periods": 60, "draws": 196, "thin": 4}  # 50 possible ranks, five to a bin
 REGIONAL = ["theta", "gammaPi", "gammaR", "rhoD", "sd_eM", "sd_eD"]
 
 
@@ -49,8 +49,8 @@ def cases() -> dict[str, dict[str, Any]]:
     return {
         "small New Keynesian": {"model": small},
         "regional_nk": {"model": regional, "priors": {name: regional.priors[name] for name in REGIONAL}},
-        # The likelihood takes the cost-push shock to be a tenth larger than it is.
-        WRONG: {"model": small.set(sd_eU=0.22), "source": small},
+        # The likelihood takes the cost-push shock to be a quarter smaller than it is.
+        WRONG: {"model": small.set(sd_eU=0.15), "source": small},
     }
 
 

@@ -28,6 +28,7 @@ _HOMES = {
     **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "infer.density"),
     **dict.fromkeys(["check", "Checkup"], "infer.checks.checkup"),
     "estimate": "infer.estimate",
+    "sbc": "infer.sbc",
     "Fit": "infer.fit",
     "load_run": "infer.load",
     "compare": "infer.comparison",
@@ -57,6 +58,7 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.infer.estimate import estimate as estimate
     from jaxdsge.infer.fit import Fit as Fit
     from jaxdsge.infer.load import load_run as load_run
+    from jaxdsge.infer.sbc import sbc as sbc
     from jaxdsge.loading import load_estimation as load_estimation
     from jaxdsge.loading import load_model as load_model
     from jaxdsge.model.filtering import Filtering as Filtering

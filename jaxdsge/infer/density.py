@@ -60,7 +60,7 @@ def checked_likelihood(likelihood: Likelihood, parameters: Arrays, y: Any) -> ja
 
 
 def log_likelihood(model: Model, data: Any, *, solver: str = "doubling") -> jax.Array:
-    """The exact Gaussian log likelihood of `data` at the model's parameters, from a stationary start.
+    """The exact Gaussian log likelihood of `data` at the model's parameters, under its `Filtering`.
 
     `data` is a DataFrame or a dict of arrays, matched to the observables by name, with NaN where missing.
     Where the model fails this raises `SolveError`; under `jit`, `grad` or `vmap` it is minus infinity.

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -34,7 +34,7 @@ def sbc(
     datasets: int = 200,
     draws: int = 200,
     thin: int = 4,
-    warmup: int = 100,
+    warmup: int | None = None,
     source: Model | None = None,
     seed: int = 0,
     solver: str = "doubling",
@@ -45,7 +45,7 @@ def sbc(
     If the posterior is right, each rank is uniform. The log likelihood is ranked too, as `log_likelihood`.
 
     periods, datasets: the length of each simulated data set, and their number.
-    draws, warmup: of the one chain that each data set gets. Every `thin`-th draw is ranked.
+    draws, warmup: of the one chain that each data set gets, by `estimate`'s sampler. Every `thin`-th draw is ranked.
     source: the model that simulates the data, if not `model`. It needs the same estimated parameters.
 
     The result holds `ranks` by `dataset` and `parameter`, from 0 to `draws // thin`; a `p_value` of uniformity
@@ -68,16 +68,17 @@ def sbc(
 
     rng = np.random.default_rng([schedule.seed, 3])
     with display.stage("compile", "Simulating and compiling"), workers() as pool:
-        truths, samples = prior_data(source, prior, model.observables, datasets, periods, solver, rng)
+        truths, samples = prior_data(source, prior, problem.series, datasets, periods, solver, rng)
         seeds = rng.integers(2**31, size=datasets).tolist()
         jobs = [(dataclasses.replace(schedule, seed=s), *case) for s, *case in zip(seeds, truths, samples, strict=True)]
         results = [_estimate(problem, thin, pool, *jobs[0])]  # alone, so that the others find it compiled
-    with (
-        display.stage("sampling", f"Estimating {datasets} data sets", datasets, 1),
-        workers() as pool,
-        workers() as outer,
-    ):
-        for result in outer.map(lambda job: _estimate(problem, thin, pool, *job), jobs[1:]):
+
+    def on_one_core(job: Any) -> tuple[np.ndarray, int]:
+        with ThreadPoolExecutor(1) as own:
+            return _estimate(problem, thin, own, *job)
+
+    with display.stage("sampling", f"Estimating {datasets} data sets", datasets, 1), workers() as pool:
+        for result in pool.map(on_one_core, jobs[1:]):
             results.append(result)
             display.advance(1)
     values, divergences = map(np.array, zip(*results, strict=True))

@@ -74,7 +74,8 @@ def _natural_units(space: StateSpace) -> jax.Array:
     # A state with small shocks or none, such as a constant slope, is measured by what it takes to move a series.
     telling = jnp.abs(jnp.diag(early_variance(G[p:].T, G[:p].T / units[:p]))) ** -0.5
     own = jnp.maximum(jnp.sqrt(jnp.abs(variances[p:])), telling / 10)
-    return units.at[p:].set(jnp.where(telling < 1e3 * units.max(), own, units[p:]))
+    genuine = telling < jnp.maximum(1e3 * units.max(), 1e9 * units[p:])  # or else only rounding errors link them
+    return units.at[p:].set(jnp.where(genuine, own, units[p:]))
 
 
 def diffuse_start(space: StateSpace) -> DiffuseStart:

@@ -12,18 +12,18 @@ STATES, FORWARD, SERIES = np.arange(5), np.arange(3, 7), np.array([1, 4, 8])
 
 
 def equations(x, e, p):
-    return {"law": p.A @ x(+1).x[FORWARD] + p.B @ x.x + p.C @ x(-1).x[STATES] + p.D @ e.e}
+    return {"law": p.A @ x(+1).x[3:7] + p.B @ x.x + p.C @ x(-1).x[:5] + p.D @ e.e}
 
 
 def model(start="stationary", presample=0):
     """Every coefficient is a parameter, so that one compilation serves all the cases."""
-    sizes = {"row": SIZE, "column": SIZE, "lead": len(FORWARD), "lag": len(STATES), "source": SHOCKS}
+    sizes = {"row": SIZE, "column": SIZE, "ahead": len(FORWARD), "behind": len(STATES), "source": SHOCKS}
     return dsge.Model(
         equations,
         coords={name: list(range(1, size + 1)) for name, size in sizes.items()},
         variables="x[column]",
         shocks={"e[source]": 1.0},
-        parameters=dict.fromkeys(["A[row,lead]", "B[row,column]", "C[row,lag]", "D[row,source]"], 0.0),
+        parameters=dict.fromkeys(["A[row,ahead]", "B[row,column]", "C[row,behind]", "D[row,source]"], 0.0),
         filtering=dsge.Filtering(start=start, presample=presample),
     )
 

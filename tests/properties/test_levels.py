@@ -52,9 +52,9 @@ def growth(steady_state):
 def test_responses_in_percent_do_not_depend_on_the_level(solver):
     model = growth(closed_form)
     solutions = [dsge.solve(model.set(A=level), solver=solver) for level in (1, 1e-4, 1e3, 1e5, 1e8, 1e12)]
-    first, *others = (solution.irf(variables=NAMES, percent=True) for solution in solutions)
+    first, *others = (solution.irf(variables=NAMES) / solution.steady_state(NAMES) for solution in solutions)
     for other in others:
-        np.testing.assert_allclose(other, first, atol=1e-8)
+        np.testing.assert_allclose(other, first, atol=1e-10)
 
 
 @pytest.mark.parametrize(
