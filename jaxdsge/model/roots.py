@@ -50,8 +50,11 @@ def _typical(start: jax.Array, least: Any) -> jax.Array:
     return jnp.where(start == 0, 1, jnp.clip(jnp.abs(start), least, 1))
 
 
-def _advance(function: Callable[[jax.Array], jax.Array], typical: jax.Array, search: _Search) -> _Search:
-    """The best of the steps -length (J'J + damping)⁺ J'F. One that leaves the domain of F is never taken."""
+def _advance(function: Callable[[jax.Array], jax.Array], typical: jax.Array, reach: jax.Array, search: _Search) -> _Search:
+    """The best of the steps -length (J'J + damping)⁺ J'F. One that leaves the domain of F is never taken.
+
+    No unknown moves by more than `reach` times its size.
+    """
     u, eps = search.point, float(jnp.finfo(search.point.dtype).eps)
     value, derivative = jax.linearize(function, u)
     jacobian = jax.vmap(derivative, out_axes=1)(jnp.eye(len(u), dtype=u.dtype))
@@ -64,14 +67,16 @@ def _advance(function: Callable[[jax.Array], jax.Array], typical: jax.Array, sea
     # Newton's steps again, but never across zero: powers of a level have no value there.
     shrink = steps[:6] / jnp.where(u == 0, 1, u)
     steps = jnp.vstack([steps, jnp.where((shrink < 0) & (u != 0), u * shrink / (1 - shrink), steps[:6])])
+    newton = jnp.abs(steps[0])
+    steps /= jnp.maximum(1, (jnp.abs(steps) / (typical + jnp.abs(u))).max(axis=1, keepdims=True) / reach)
     misfits = jnp.square(jax.vmap(function)(u + steps) / rows).sum(axis=1)
     misfits = jnp.where(jnp.isnan(misfits), jnp.inf, misfits)
 
     # Near the root the misfits are rounding errors, and Newton's step needs no test.
-    near = jnp.all(jnp.abs(steps[0]) <= eps ** (1 / 3) * (1 + jnp.abs(u))) & jnp.isfinite(misfits[0])
+    near = jnp.all(newton <= eps ** (1 / 3) * (1 + jnp.abs(u))) & jnp.isfinite(misfits[0])
     best = jnp.where(near, 0, jnp.argmin(misfits))
     moves = near | (misfits[best] < (1 - 1e-7) * jnp.square(value / rows).sum())
-    converged = near & jnp.all(jnp.abs(steps[0]) <= eps**0.5 * (jnp.abs(u) + 0.01))
+    converged = near & jnp.all(newton <= eps**0.5 * (jnp.abs(u) + 0.01))
     converged &= jnp.all(jnp.abs(value) <= eps ** (1 / 3) * rows)  # the step ignores equations that conflict
     return _Search(jnp.where(moves, u + steps[best], u), converged, ~moves, search.steps + 1)
 
@@ -84,16 +89,17 @@ def find_root(residuals: Residuals, start: jax.Array, parameters: Any) -> tuple[
     """
 
     def attempt(state: Any) -> Any:
-        # The first attempt believes small guesses. The second does so in part, and only beside large ones.
+        # The first attempt believes small guesses. The others do so in part, and only beside large ones.
         least = jnp.where(state[2] == 0, 0, jnp.where(jnp.abs(start).max() > 1e3, _SMALL, 1))
+        reach = jnp.where(state[2] < 2, jnp.inf, 0.1)  # the last creeps, lest it leap past the root
         search = jax.lax.while_loop(
             lambda search: ~search.converged & ~search.stuck & (search.steps < _MAX_STEPS),
-            functools.partial(_advance, lambda u: residuals(u, parameters), _typical(start, least)),
+            functools.partial(_advance, lambda u: residuals(u, parameters), _typical(start, least), reach),
             _Search(start, jnp.array(False), jnp.array(False), jnp.array(0)),
         )
         return search.point, search.converged, state[2] + 1
 
-    return jax.lax.while_loop(lambda state: ~state[1] & (state[2] < 2), attempt, (start, jnp.array(False), 0))[:2]
+    return jax.lax.while_loop(lambda state: ~state[1] & (state[2] < 3), attempt, (start, jnp.array(False), 0))[:2]
 
 
 @find_root.defjvp
