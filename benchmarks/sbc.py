@@ -1,6 +1,6 @@
 """Simulation-based calibration of a small New Keynesian model, of part of regional_nk, and of a wrong likelihood.
 
-    python -m benchmarks.sbc [--datasets 200] [--seed 0]
+    python -m benchmarks.sbc [--datasets 200] [--seed 0] [--only regional wrong]
 
 All data are simulated. The exit status is 1 if a right model fails at the 1% level, or the wrong one passes.
 """
@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 import jaxdsge as dsge
 from benchmarks import common
 
-LEVEL, BINS, WRONG = 0.01, 10, "wrong likelihood"
+LEVEL, BINS, WRONG = 0.01, 10, "wrong"
 SETTINGS = {"periods": 60, "draws": 196, "thin": 4}  # 50 possible ranks, five to a bin
+SHORTER = {"periods": 40, "draws": 147, "thin": 3, "warmup": 100}  # for the larger model
 REGIONAL = ["theta", "gammaPi", "gammaR", "rhoD", "sd_eM", "sd_eD"]
 
 
@@ -47,17 +48,17 @@ def cases() -> dict[str, dict[str, Any]]:
     )
     regional = dsge.load_model("regional_nk")
     return {
-        "small New Keynesian": {"model": small},
-        "regional_nk": {"model": regional, "priors": {name: regional.priors[name] for name in REGIONAL}},
+        "small": {"model": small, **SETTINGS},
+        "regional": {"model": regional, "priors": {name: regional.priors[name] for name in REGIONAL}, **SHORTER},
         # The likelihood takes the cost-push shock to be a quarter smaller than it is.
-        WRONG: {"model": small.set(sd_eU=0.15), "source": small},
+        WRONG: {"model": small.set(sd_eU=0.15), "source": small, **SETTINGS},
     }
 
 
 def plot(results: dict[str, Any]) -> Figure:
     columns = max(len(result["p_value"]) for result in results.values())
     figure = Figure(figsize=(1.7 * columns, 2.3 * len(results)), layout="constrained")
-    for row, (case, result) in zip(figure.subfigures(len(results)), results.items(), strict=True):
+    for row, (case, result) in zip(figure.subfigures(len(results), squeeze=False).flat, results.items(), strict=True):
         row.suptitle(f"{case}: p = {result['overall_p_value']:.2g}, on simulated data", x=0.01, ha="left")
         panels = row.subplots(1, len(result["p_value"]), sharey=True)
         for axes, (name, ranks) in zip(panels, result["ranks"].items(), strict=True):
@@ -75,12 +76,14 @@ def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--datasets", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", nargs="+", choices=list(known := cases()), default=list(known))
     options, results = parser.parse_args(), {}
-    settings = SETTINGS | {"datasets": options.datasets, "seed": options.seed}
-    for case, arguments in cases().items():
+    settings = {"datasets": options.datasets, "seed": options.seed}
+    for case in options.only:
         start = time.process_time()
-        found = dsge.sbc(**arguments, **settings)
+        found = dsge.sbc(**known[case], **settings)
         results[case] = {
+            **{key: value for key, value in known[case].items() if key in SHORTER},
             "overall_p_value": found.overall_p_value.item(),
             "divergences": found.divergences.sum().item(),
             "datasets_with_divergences": (found.divergences > 0).sum().item(),

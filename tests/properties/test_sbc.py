@@ -12,9 +12,19 @@ PRIORS = {"rho": dsge.Normal(0.6, 0.3), "mu": dsge.Normal(0, 1)}  # a tenth of i
 
 @pytest.mark.slow
 def test_a_right_likelihood_passes_and_a_wrong_one_fails():
+    traces = []
+
+    def equations(x, e, p):
+        traces.append(None)
+        return [x.y - p.mu - p.rho * (x(-1).y - p.mu) - e.e]
+
     model = ar1(observables="y", priors={"rho": dsge.Beta(0.5, 0.2), "mu": dsge.Normal(0, 1)})
+    model = model.replace(equations=equations)
     settings = {"periods": 20, "datasets": 60, "draws": 60, "thin": 3, "warmup": 40, "progress": False}
-    right, wrong = dsge.sbc(model, **settings), dsge.sbc(model.set(sd_e=0.5), source=model, **settings)
+    right = dsge.sbc(model, **settings)
+    traces.clear()
+    wrong = dsge.sbc(model.set(sd_e=0.5), source=model, **settings)
+    assert not traces  # other data sets need no other program
     assert right.ranks.shape == (60, 3) and list(right.parameter) == ["rho", "mu", "log_likelihood"]
     assert right.ranks.min() == 0 and right.ranks.max() == 20
     assert right.overall_p_value > 0.01 and wrong.overall_p_value < 1e-6
