@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
 import xarray as xr
 
 from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
@@ -16,22 +15,12 @@ from jaxdsge.analysis.points import Points
 from jaxdsge.analysis.responses import propagate
 from jaxdsge.errors import DSGEError, whole_number
 from jaxdsge.model.structure import Structure
-from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linalg import lyapunov
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
-from jaxdsge.solver.unit_roots import as_units, early_variance, unit_roots_first
+from jaxdsge.solver.unit_roots import as_units, early_variance, permanent_part
 
 _FREQUENCIES = 256  # on the upper half of the unit circle: as fine a grid as Dynare's
-
-
-def _unit_root_projector(transition: np.ndarray) -> np.ndarray:
-    """The projector on the unit roots' invariant space, along the other roots'. Zero if there are none."""
-    S, Z, k = unit_roots_first(transition)
-    if k in (0, len(S)):
-        return Z[:, :k] @ Z[:, :k].T
-    coupling = scipy.linalg.solve_sylvester(S[:k, :k], -S[k:, k:], S[:k, k:])
-    return Z[:, :k] @ (Z[:, :k].T + coupling @ Z[:, k:].T)
 
 
 class Form(NamedTuple):
@@ -54,9 +43,9 @@ class Form(NamedTuple):
 def _without_unit_roots(form: Form, kept: tuple[int, ...]) -> tuple[Form, jax.Array]:
     """The stationary part of the kept variables, and which of them have another part."""
     G, H, T, R = form
-    shape, units = jax.ShapeDtypeStruct(T.shape, T.dtype), as_units(jnp.diag(early_variance(T, R)))
+    units = as_units(jnp.diag(early_variance(T, R)))
     ratios = units[:, None] / units
-    unit = ratios * on_host(_unit_root_projector, shape, jax.lax.stop_gradient(T) / ratios)
+    unit = ratios * permanent_part(T / ratios)
 
     # A variable drifts if the unit roots' part of some response, G Tᵏ Π R, is not zero.
     def step(part: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
@@ -109,11 +98,6 @@ def _moments(
         return _filtered(Form.of(structure, rule).of_variables(kept), lags, crossed, hp_lambda)
     form, drifts = _without_unit_roots(Form.of(structure, rule), kept)
     return jnp.where(drifts | drifts[:, None] if crossed else drifts, jnp.inf, autocovariances(form, lags, crossed))
-
-
-def variances(structure: Structure, rule: Rule) -> jax.Array:
-    """Of every variable; infinite where a unit root reaches."""
-    return jnp.maximum(_moments(structure, rule, tuple(range(structure.variables.size)), 0, False, None)[0], 0)
 
 
 def _variance_parts(

@@ -5,41 +5,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
+from jax.numpy.linalg import solve
 
 from jaxdsge.kalman.filter import Step, forward, stack_periods
 from jaxdsge.kalman.statespace import StateSpace
-from jaxdsge.solver.host import on_host
-from jaxdsge.solver.linalg import lyapunov, solve, stein
-from jaxdsge.solver.unit_roots import as_units, early_variance, unit_roots_first
-
-
-def _schur_projector(transition: np.ndarray) -> np.ndarray:
-    _, basis, count = unit_roots_first(transition)
-    return basis[:, :count] @ basis[:, :count].T
-
-
-def _inverse_within(matrix: jax.Array, projector: jax.Array) -> jax.Array:
-    """(W M W)⁺, where M is invertible on the range of the projector W."""
-    return solve(projector @ matrix @ projector + jnp.eye(len(matrix)) - projector, projector)
-
-
-@jax.custom_jvp
-def _unit_root_projector(transition: jax.Array) -> jax.Array:
-    """The orthogonal projector W on the space that the unit roots of T span, by LAPACK on the host."""
-    shape = jax.ShapeDtypeStruct(transition.shape, transition.dtype)
-    return on_host(_schur_projector, shape, transition)
-
-
-@_unit_root_projector.defjvp
-def _unit_root_projector_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
-    """V T W = 0 for V = I - W. So dW = X + X', where X = (V T V X + V dT) (W T W)⁺."""
-    (T,), (dT,) = primals, tangents
-    W = _unit_root_projector(T)
-    V, back = jnp.eye(len(T)) - W, _inverse_within(T, W)
-    X = stein(V @ T @ V, back, V @ dT @ back)
-    return W, X + X.T
+from jaxdsge.solver.linalg import lyapunov
+from jaxdsge.solver.unit_roots import as_units, early_variance, inverse_within, unit_root_projector
 
 
 @jax.custom_jvp
@@ -52,7 +24,7 @@ def _null_projector(gram: jax.Array) -> jax.Array:
 @_null_projector.defjvp
 def _null_projector_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
     K = _null_projector(*primals)
-    X = -_inverse_within(primals[0], jnp.eye(len(K)) - K) @ tangents[0] @ K
+    X = -inverse_within(primals[0], jnp.eye(len(K)) - K) @ tangents[0] @ K
     return K, X + X.T
 
 
@@ -85,14 +57,12 @@ def diffuse_start(space: StateSpace) -> DiffuseStart:
     G, R = space.G * units / every[:, None], space.H[p:] / units[:, None]
     matters = jnp.any(jnp.abs(G) >= 1e-10, axis=0)[:, None]  # a lag with no effect takes no part in δ's scale
     T = matters * G[p:]
-    W = _unit_root_projector(T)
+    W = unit_root_projector(T)
     V = jnp.eye(len(T)) - W
     stable = V @ (matters * R)
     # A finite variance along δ changes nothing, and keeps the first forecast variances regular.
     covariance = lyapunov(V @ T @ V, stable @ stable.T) + W
-    return DiffuseStart(
-        units[:, None] * covariance * units, units[:, None] * _inverse_within(T, W), W, units, every[:p]
-    )
+    return DiffuseStart(units[:, None] * covariance * units, units[:, None] * inverse_within(T, W), W, units, every[:p])
 
 
 def responses_to_start(G: jax.Array, start: DiffuseStart, steps: Step, seen: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -141,11 +111,9 @@ def diffuse(
     where e are the whitened forecast errors at δ = 0, X their response to δ, and δ fits them best. The
     same for the first `presample` periods is subtracted. As in Dynare, δ has unit scale in s(1), in the user's units.
     """
-    mean, G, H = stack_periods(space, periods)
-    stacked = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
-    seen = (~jnp.isnan(stacked)).astype(G.dtype)
-    steps = forward(G, H @ H.T, start.covariance, jnp.where(seen, stacked, 0) - mean, seen)
-    regular = seen * jnp.tile(floor, periods) * steps.pivots**2 < 1
+    G, H, deviations, seen = stack_periods(space, y, periods)
+    steps = forward(G, H @ H.T, start.covariance, deviations, seen)
+    regular = steps.regular(seen, jnp.tile(floor, periods))
     constants = jnp.where(regular, jnp.log(steps.pivots) - seen * math.log(2 * math.pi) / 2, jnp.nan)
     by_value = constants.ravel(), steps.error.ravel(), *responses_to_start(G, start, steps, seen)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxdsge.errors import listing
 from jaxdsge.kalman.diffuse import diffuse_start
-from jaxdsge.kalman.likelihood import Likelihood, variance_floor
-from jaxdsge.kalman.statespace import StateSpace, state_space
+from jaxdsge.kalman.likelihood import Likelihood
+from jaxdsge.kalman.statespace import StateSpace, state_space, variance_floor
 from jaxdsge.model.equations import Arrays
 from jaxdsge.solver import explain as solver
 from jaxdsge.solver.linearise import plan

@@ -20,14 +20,24 @@ class Step(NamedTuple):
     state: jax.Array  # a = E s(t-1), given the earlier data
     spread: jax.Array  # G P, for P the variance of s(t-1)
 
+    def regular(self, seen: jax.Array, floor: jax.Array) -> jax.Array:
+        """By value: whether it is missing, or has a forecast variance over `floor`."""
+        return seen * floor * self.pivots**2 < 1
 
-def stack_periods(space: StateSpace, periods: int) -> StateSpace:
-    """The form that takes s(t-1) to [y(t); ...; y(t+periods-1); s(t+periods-1)] in one step."""
+
+def stack_periods(space: StateSpace, y: jax.Array, periods: int) -> tuple[jax.Array, ...]:
+    """G and H that take s(t-1) to [y(t); ...; y(t+periods-1); s(t+periods-1)] in one step.
+
+    Then, by step, y less its mean, and ones where y is seen.
+    """
     G, H = space.G, space.H
     for done in range(len(space.mean), periods * len(space.mean), len(space.mean)):
         G = jnp.vstack([G[:done], space.G @ G[done:]])
         H = jnp.block([[H[:done], jnp.zeros((done, space.H.shape[1]))], [space.G @ H[done:], space.H]])
-    return StateSpace(jnp.tile(space.mean, periods), G, H)
+    mean = jnp.tile(space.mean, periods)
+    y = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
+    seen = ~jnp.isnan(y)
+    return G, H, jnp.where(seen, y, 0) - mean, seen.astype(G.dtype)
 
 
 def inverse_cholesky(matrix: jax.Array) -> jax.Array:
@@ -80,7 +90,7 @@ def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
 
 def _total(steps: Step, seen: jax.Array, floor: jax.Array) -> jax.Array:
     terms = jnp.log(steps.pivots) - (steps.error**2 + seen * math.log(2 * math.pi)) / 2
-    return jnp.where(seen * floor * steps.pivots**2 < 1, terms, jnp.nan).sum()
+    return jnp.where(steps.regular(seen, floor), terms, jnp.nan).sum()
 
 
 def _forward(inputs: tuple[jax.Array, ...], seen: jax.Array) -> Step:
@@ -108,8 +118,6 @@ def kalman(
 
     Small models are bound by the cost of each operation, not by arithmetic, so a step takes several `periods`.
     """
-    mean, G, H = stack_periods(space, periods)
-    y = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
-    seen = ~jnp.isnan(y)
-    inputs = G, H @ H.T, start, jnp.where(seen, y, 0) - mean, jnp.broadcast_to(state, len(start)).astype(G.dtype)
-    return _log_density(inputs, seen.astype(G.dtype), jnp.tile(floor, periods))
+    G, H, deviations, seen = stack_periods(space, y, periods)
+    inputs = G, H @ H.T, start, deviations, jnp.broadcast_to(state, len(start)).astype(G.dtype)
+    return _log_density(inputs, seen, jnp.tile(floor, periods))

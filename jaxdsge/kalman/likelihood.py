@@ -13,8 +13,8 @@ from jaxdsge.kalman.chandrasekhar import chandrasekhar
 from jaxdsge.kalman.diffuse import diffuse, diffuse_start
 from jaxdsge.kalman.filter import kalman
 from jaxdsge.kalman.observations import Observations
-from jaxdsge.kalman.start import first_period, offsets, start_of
-from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance
+from jaxdsge.kalman.start import first_period, observe_first, offsets, start_of
+from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance, variance_floor
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.implicit import check_solver
@@ -61,22 +61,6 @@ def choose_filter(states: int, y: Any, precision: str = "float64", stationary: b
     return Chandrasekhar(gaps, first) if few_gaps and low_rank < stacked(best) else Kalman(best)
 
 
-def variance_floor(space: StateSpace, start: jax.Array) -> jax.Array:
-    """A forecast variance under this is rounding error on the series' unconditional variance."""
-    Z, U = space.G[: len(space.mean)], space.H[: len(space.mean)]
-    eps = float(jnp.finfo(start.dtype).eps)
-    return jax.lax.stop_gradient(max(1e-13, 4 * eps) * (((Z @ start) * Z).sum(axis=1) + (U * U).sum(axis=1)))
-
-
-def _observe_first(first: StateSpace, y: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """log p(y), and the mean and variance of the state given y, in a period whose series are independent."""
-    p, seen = len(y), ~jnp.isnan(y)
-    S = first.H @ first.H.T
-    F, error = jnp.diag(S)[:p], jnp.where(seen, jnp.where(seen, y, 0) - first.mean, 0)
-    gain = S[p:, :p] * seen / F
-    return -(seen * jnp.log(2 * np.pi * F) + error**2 / F).sum() / 2, gain @ error, S[p:, p:] - gain @ S[:p, p:]
-
-
 @dataclasses.dataclass(frozen=True)
 class Likelihood:
     """All that fixes the likelihood's program. Parameters and data are its arguments."""
@@ -121,7 +105,7 @@ class Likelihood:
             flat = diffuse_start(space)
             floor = variance_floor(space, flat.covariance)
             return diffuse(space, flat, y, floor, self.filter.periods, presample), flat.covariance
-        opening, state, start = _observe_first(first_period(self.structure, space, self.series, float(kind)), y[0])
+        opening, state, start = observe_first(first_period(self.structure, space, self.series, float(kind)), y[0])
         floor = variance_floor(space, start)
         value = kalman(space, start, y[1:], floor, self.filter.periods, state)
         if presample > 1:

@@ -9,9 +9,8 @@ from jax import lax
 
 from jaxdsge.kalman.diffuse import DiffuseStart, diffuse_start, fit_start, responses_to_start
 from jaxdsge.kalman.filter import Step, forward
-from jaxdsge.kalman.likelihood import variance_floor
 from jaxdsge.kalman.start import start_of
-from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance
+from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance, variance_floor
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule
@@ -56,7 +55,7 @@ def _filtered(form: Started, y: jax.Array) -> tuple[Step, jax.Array]:
     """The filter's steps at δ = 0, which are all NaN if a forecast variance vanishes; and what is seen."""
     (mean, G, H), seen = form.space, (~jnp.isnan(y)).astype(y.dtype)
     steps = forward(G, H @ H.T, form.covariance, jnp.where(seen, y - mean, 0), seen)
-    regular = jnp.all(seen * variance_floor(form.space, form.covariance) * steps.pivots**2 < 1)
+    regular = steps.regular(seen, variance_floor(form.space, form.covariance)).all()
     return jax.tree.map(lambda leaf: jnp.where(regular, leaf, jnp.nan), steps), seen
 
 

@@ -52,3 +52,12 @@ def first_period(structure: Structure, space: StateSpace, series: tuple[int, ...
     draws = np.sqrt(variance) * (kept[:, None] == np.unique(kept))
     errors = space.H[:, structure.shocks.size :]
     return StateSpace(space.mean, jnp.zeros_like(space.G), jnp.hstack([draws, errors]))
+
+
+def observe_first(first: StateSpace, y: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """log p(y), and the mean and variance of the state given y, in a period whose series are independent."""
+    p, seen = len(y), ~jnp.isnan(y)
+    S = first.H @ first.H.T
+    F, error = jnp.diag(S)[:p], jnp.where(seen, jnp.where(seen, y, 0) - first.mean, 0)
+    gain = S[p:, :p] * seen / F
+    return -(seen * jnp.log(2 * np.pi * F) + error**2 / F).sum() / 2, gain @ error, S[p:, p:] - gain @ S[:p, p:]

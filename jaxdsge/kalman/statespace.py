@@ -36,3 +36,10 @@ def stationary_covariance(space: StateSpace) -> jax.Array:
     """P = T P T' + R R', for the states' rows T and R of G and H. NaN if a state has a unit root."""
     T, R = space.G[len(space.mean) :], space.H[len(space.mean) :]
     return lyapunov(T, R @ R.T)
+
+
+def variance_floor(space: StateSpace, start: jax.Array) -> jax.Array:
+    """A forecast variance under this is rounding error on the series' unconditional variance."""
+    Z, U = space.G[: len(space.mean)], space.H[: len(space.mean)]
+    eps = float(jnp.finfo(start.dtype).eps)
+    return jax.lax.stop_gradient(max(1e-13, 4 * eps) * (((Z @ start) * Z).sum(axis=1) + (U * U).sum(axis=1)))

@@ -50,7 +50,9 @@ def _typical(start: jax.Array, least: Any) -> jax.Array:
     return jnp.where(start == 0, 1, jnp.clip(jnp.abs(start), least, 1))
 
 
-def _advance(function: Callable[[jax.Array], jax.Array], typical: jax.Array, reach: jax.Array, search: _Search) -> _Search:
+def _advance(
+    function: Callable[[jax.Array], jax.Array], typical: jax.Array, reach: jax.Array, search: _Search
+) -> _Search:
     """The best of the steps -length (J'J + damping)⁺ J'F. One that leaves the domain of F is never taken.
 
     No unknown moves by more than `reach` times its size.

@@ -6,13 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.numpy.linalg import solve
 
-from jaxdsge.solver.linalg import MAX_DOUBLINGS, keep_doubling, largest, solve
+from jaxdsge.solver.linalg import MAX_DOUBLINGS, keep_doubling, largest
 from jaxdsge.solver.linearise import Indices, System, rows, selector
 from jaxdsge.solver.status import CUT_OFF, Status, Verdict, require
 
 
-class Span(NamedTuple):
+class _Span(NamedTuple):
     """The model over h periods: s(t+h-1) = E s(t-1) + X f(t+h), and f(t) = Y s(t-1) + F f(t+h)."""
 
     E: jax.Array
@@ -21,16 +22,16 @@ class Span(NamedTuple):
     F: jax.Array
 
 
-def one_period(system: System, indices: Indices, guess: jax.Array) -> Span:
+def _one_period(system: System, indices: Indices, guess: jax.Array) -> _Span:
     """The span for h = 1, with f measured from `guess` s(t-1), and every root divided by the cut-off."""
     A, B, C, _ = system
     ns = len(indices.states)
     x = -solve(B + A @ guess @ selector(indices.states, len(B)), jnp.hstack([C, A]))
     s, f = rows(x, indices.states), rows(x, indices.forward)
-    return Span(s[:, :ns] / CUT_OFF, s[:, ns:], f[:, :ns] - guess, f[:, ns:] * CUT_OFF)
+    return _Span(s[:, :ns] / CUT_OFF, s[:, ns:], f[:, :ns] - guess, f[:, ns:] * CUT_OFF)
 
 
-def double(span: Span) -> Span:
+def _double(span: _Span) -> _Span:
     """From h periods to 2h. With [V W] = (I - Y X)⁻¹ [Y E, F]:
 
     E <- E (E + X V),   X <- X + E X W,   Y <- Y + F V,   F <- F W.
@@ -39,22 +40,22 @@ def double(span: Span) -> Span:
     ns = len(E)
     middle = solve(jnp.eye(len(F)) - Y @ X, jnp.hstack([Y @ E, F]))
     s, f = E @ (X @ middle + jnp.pad(E, ((0, 0), (0, len(F))))), F @ middle
-    return Span(s[:, :ns], X + s[:, ns:], Y + f[:, :ns], f[:, ns:])
+    return _Span(s[:, :ns], X + s[:, ns:], Y + f[:, :ns], f[:, ns:])
 
 
-def _converge(span: Span) -> tuple[Span, jax.Array]:
+def _converge(span: _Span) -> tuple[_Span, jax.Array]:
     """E shrinks like the largest stable root to the power h, and F like the smallest unstable one to -h.
 
     Both vanish only if the model is determinate, and their product bounds the error in Y.
     """
     eps = jnp.finfo(span.E.dtype).eps
 
-    def distance(span: Span) -> jax.Array:
+    def distance(span: _Span) -> jax.Array:
         e, f = largest(span.E), largest(span.F)
         return jnp.maximum(jnp.maximum(e, f) / 1e-4, e * f / eps)
 
     def step(state: Any) -> Any:
-        span = double(state[0])
+        span = _double(state[0])
         return span, distance(span), state[2] + 1
 
     span, left, _ = lax.while_loop(lambda state: keep_doubling(*state[1:]), step, (span, distance(span), 0))
@@ -68,7 +69,7 @@ def doubling(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
 
     def attempt(state: Any) -> Any:
         guess = state[2] * shifted
-        span, converged = _converge(one_period(system, indices, guess))
+        span, converged = _converge(_one_period(system, indices, guess))
         policy = guess + span.Y
         # Rounding can turn a rank failure into a solution with enormous coefficients.
         return policy, converged & (largest(policy) < 1e9), state[2] + 1
@@ -76,11 +77,11 @@ def doubling(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
     policy, ok, _ = lax.while_loop(lambda state: ~state[1] & (state[2] < 2), attempt, (shifted, jnp.array(False), 0))
     if sum(shape) == 0:
         return policy, require(ok, Status.BREAKDOWN.value)
-    cause = lax.cond(ok, lambda: Status.OK.value, lambda: _diagnose(one_period(system, indices, shifted)))
+    cause = lax.cond(ok, lambda: Status.OK.value, lambda: _diagnose(_one_period(system, indices, shifted)))
     return policy, require(ok, cause)
 
 
-def _diagnose(span: Span) -> jax.Array:
+def _diagnose(span: _Span) -> jax.Array:
     """Count the stable roots of L z(t+1) = M z(t) by the sign of Z = (M - L)⁻¹ (M + L).
 
     Each step Z <- (Z + Z⁻¹) / 2 squares the roots, as doubling does, but nothing overflows. In the limit

@@ -8,20 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.numpy.linalg import solve
 
 from jaxdsge.errors import DSGEError, unknown
 from jaxdsge.solver.doubling import doubling
-from jaxdsge.solver.linalg import largest, solve, stein
+from jaxdsge.solver.linalg import largest, stein
 from jaxdsge.solver.linearise import Indices, System, rows, selector
 from jaxdsge.solver.qz import qz
 from jaxdsge.solver.status import Status, Verdict, require
 
-SOLVERS: dict[str, Callable[[System, Indices], tuple[jax.Array, Verdict]]] = {"qz": qz, "doubling": doubling}
+_SOLVERS: dict[str, Callable[[System, Indices], tuple[jax.Array, Verdict]]] = {"qz": qz, "doubling": doubling}
 
 
 def check_solver(solver: str) -> None:
-    if solver not in SOLVERS:
-        raise DSGEError(unknown("solver", str(solver), SOLVERS))
+    if solver not in _SOLVERS:
+        raise DSGEError(unknown("solver", str(solver), _SOLVERS))
 
 
 def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
@@ -68,7 +69,7 @@ def _refined(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
 def _solve(system: System, indices: Indices, solver: str) -> tuple[tuple[jax.Array, ...], Verdict]:
     """G = -M⁻¹ C, H = -M⁻¹ D and M⁻¹ itself, for x(t) = G s(t-1) + H e(t)."""
     A, B, C, D = system
-    policy, verdict = SOLVERS[solver](system, indices)
+    policy, verdict = _SOLVERS[solver](system, indices)
     if solver == "qz":
         policy = _refined(system, indices, policy)
     inverse = _inverse(system, indices, policy)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 MAX_DOUBLINGS = 32  # 2³² periods: enough for a root within 1e-8 of the unit circle
-MIN_DOUBLINGS = 4  # a coefficient that is tiny only because of its units must not look like convergence
+_MIN_DOUBLINGS = 4  # a coefficient that is tiny only because of its units must not look like convergence
 
 
 def largest(matrix: jax.Array) -> jax.Array:
@@ -15,14 +15,9 @@ def largest(matrix: jax.Array) -> jax.Array:
     return jnp.max(jnp.where(jnp.isnan(matrix), jnp.inf, jnp.abs(matrix)), initial=0)
 
 
-def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
-    """matrix⁻¹ right, by LU."""
-    return jnp.linalg.solve(matrix, right)
-
-
 def keep_doubling(distance: jax.Array, count: jax.Array) -> jax.Array:
     """Whether to double again after `count` times. A `distance` of one or less is convergence."""
-    return ((distance > 1) | (count < MIN_DOUBLINGS)) & jnp.isfinite(distance) & (count < MAX_DOUBLINGS)
+    return ((distance > 1) | (count < _MIN_DOUBLINGS)) & jnp.isfinite(distance) & (count < MAX_DOUBLINGS)
 
 
 def _sum_series(left: jax.Array, right: jax.Array | None, constant: jax.Array) -> jax.Array:

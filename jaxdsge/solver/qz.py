@@ -38,7 +38,7 @@ def _balanced(system: System, indices: Indices) -> tuple[System, np.ndarray]:
     return System(*(by_row * matrix[order] for matrix in (A * (F @ units), B * units, C * (S @ units), D))), units
 
 
-def pencil(system: System, indices: Indices) -> tuple[np.ndarray, np.ndarray]:
+def _pencil(system: System, indices: Indices) -> tuple[np.ndarray, np.ndarray]:
     """M and L with L z(t+1) = M z(t), for z(t) = [s(t-1); f(t)]. Static variables are rotated out."""
     A, B, C = (np.asarray(matrix, np.float64) for matrix in system[:3])
     F, S = (selector(chosen, len(B)) for chosen in indices)
@@ -66,7 +66,7 @@ def schur(system: System, indices: Indices) -> Schur:
 
     try:
         system, units = _balanced(system, indices)  # a ValueError if some variable has no equation of its own
-        *_, alpha, beta, _, Z = scipy.linalg.ordqz(*pencil(system, indices), sort=is_stable)
+        *_, alpha, beta, _, Z = scipy.linalg.ordqz(*_pencil(system, indices), sort=is_stable)
     except (ValueError, np.linalg.LinAlgError, scipy.linalg.LinAlgWarning):
         return failed
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

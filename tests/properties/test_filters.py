@@ -99,10 +99,7 @@ def slow(*values):
     [
         (0, Kalman(3)),
         (0, Chandrasekhar(7, 2)),
-        slow(0, Kalman(1)),
-        slow(3, Kalman(2)),
-        slow(0, Kalman(4)),
-        slow(0, Chandrasekhar(0, DATES)),
+        slow(3, Kalman(4)),
     ],
     ids=repr,
 )

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxdsge as dsge
+from jaxdsge.machine import compiler_options
 from jaxdsge.model.joint_prior import joint_prior
 
 DRAWS = 10_000
@@ -26,7 +27,9 @@ def test_the_density_and_its_gradient_over_the_prior(name):
         )
 
     draws = prior.sample(np.random.default_rng(0), DRAWS)
-    values, gradients = jax.device_get(jax.jit(lambda d: jax.lax.map(jax.value_and_grad(log_posterior), d))(draws))
+    options = compiler_options("cpu") | {"xla_backend_optimization_level": 1}  # so many calls repay some optimising
+    evaluate = jax.jit(jax.value_and_grad(log_posterior)).lower(draws[0]).compile(options)
+    values, gradients = map(np.array, zip(*(jax.device_get(evaluate(draw)) for draw in draws), strict=True))
     assert np.all(np.isfinite(values) | np.isneginf(values))
     assert np.isfinite(gradients).all()
     assert np.isfinite(values).mean() > 0.5
