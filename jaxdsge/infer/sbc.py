@@ -70,7 +70,7 @@ def sbc(
     with display.stage("compile", "Simulating and compiling"), workers() as pool:
         truths, samples = prior_data(source, prior, problem.series, datasets, periods, solver, rng)
         seeds = rng.integers(2**31, size=datasets).tolist()
-        jobs = [(dataclasses.replace(schedule, seed=s), *case) for s, *case in zip(seeds, truths, samples, strict=True)]
+        jobs = list(zip([dataclasses.replace(schedule, seed=s) for s in seeds], truths, samples, strict=True))
         results = [_estimate(problem, thin, pool, *jobs[0])]  # alone, so that the others find it compiled
 
     def on_one_core(job: Any) -> tuple[np.ndarray, int]:

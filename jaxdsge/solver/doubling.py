@@ -58,7 +58,7 @@ def _converge(span: _Span) -> tuple[_Span, jax.Array]:
         span = _double(state[0])
         return span, distance(span), state[2] + 1
 
-    span, left, _ = lax.while_loop(lambda state: keep_doubling(*state[1:]), step, (span, distance(span), 0))
+    span, left, _ = lax.while_loop(lambda state: keep_doubling(state[1], state[2]), step, (span, distance(span), 0))
     return span, left <= 1
 
 

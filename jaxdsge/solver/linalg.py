@@ -15,7 +15,7 @@ def largest(matrix: jax.Array) -> jax.Array:
     return jnp.max(jnp.where(jnp.isnan(matrix), jnp.inf, jnp.abs(matrix)), initial=0)
 
 
-def keep_doubling(distance: jax.Array, count: jax.Array) -> jax.Array:
+def keep_doubling(distance: jax.Array, count: Any) -> jax.Array:
     """Whether to double again after `count` times. A `distance` of one or less is convergence."""
     return ((distance > 1) | (count < _MIN_DOUBLINGS)) & jnp.isfinite(distance) & (count < MAX_DOUBLINGS)
 
