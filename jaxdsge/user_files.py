@@ -4,6 +4,8 @@ import codecs
 import os
 from pathlib import Path
 
+import platformdirs
+
 from jaxdsge.errors import DSGEError
 
 PathLike = str | os.PathLike[str]
@@ -19,6 +21,10 @@ _MARKS = {
 def user_path(path: PathLike) -> Path:
     """With `~` expanded. Path's own method raises for a name such as Excel's ~$book.xlsx."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def cache_folder() -> Path:
+    return user_path(os.environ.get("JAXDSGE_CACHE") or platformdirs.user_cache_dir("jaxdsge"))
 
 
 def is_file(path: PathLike) -> bool:

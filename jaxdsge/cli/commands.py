@@ -30,7 +30,8 @@ from jaxdsge.cli.printing import note, noting_warnings
 from jaxdsge.cli.report import report
 from jaxdsge.cli.study import Study, apply_study, read_study
 from jaxdsge.errors import DSGEError
-from jaxdsge.infer.folder import claimed
+from jaxdsge.infer.folder import CHECKPOINT, claimed
+from jaxdsge.user_files import user_path
 
 app = typer.Typer(
     help="Estimate DSGE models with JAX and NUTS.",
@@ -167,10 +168,14 @@ def estimate(
         raise DSGEError("Name a folder for the run, as in --out runs/first.")
     from jaxdsge.cli import runs
 
-    with claimed(run.out, run.overwrite, run.resume) if runs.join_cluster(cluster) else contextlib.nullcontext():
+    folder = user_path(run.out)
+    if run.resume and (folder / CHECKPOINT).exists() and problem.region and not table.data:
+        # A new vintage would replace the only copy of the data that the run can go on with.
+        series.offline = series.offline or not (series.sources or series.refresh)
+    with claimed(folder, run.overwrite, run.resume) if runs.join_cluster(cluster) else contextlib.nullcontext():
         with noting_warnings() as noted:
             model, observed = runs.read_problem(options, problem, table, series, steps, study)
-        runs.run(model, observed, sampler, run.out.expanduser(), started, run, noted, study)
+        runs.run(model, observed, sampler, folder, started, run, noted, study)
 
 
 app.command()(report)

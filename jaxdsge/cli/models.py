@@ -1,7 +1,6 @@
 """From MODEL and its options to a `Model`."""
 
 import json
-import os
 import re
 import warnings
 from collections import Counter
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import platformdirs
 
 from jaxdsge.cli.options import ModelOptions
 from jaxdsge.cli.printing import note
@@ -19,7 +17,7 @@ from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
 from jaxdsge.library.regional_nk import capital_shares
 from jaxdsge.loading import Source
 from jaxdsge.model.model import Model
-from jaxdsge.user_files import decode, read_limited, user_path
+from jaxdsge.user_files import cache_folder, decode, read_limited, user_path
 
 _LARGEST = 50_000_000  # bytes: the output of `solve --json`, with all its responses, serves as --params
 
@@ -27,8 +25,7 @@ _LARGEST = 50_000_000  # bytes: the output of `solve --json`, with all its respo
 def keep_compiled_programs() -> None:
     """Turn JAX's persistent cache on, unless the user has placed it."""
     if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        root = os.environ.get("JAXDSGE_CACHE") or platformdirs.user_cache_dir("jaxdsge")
-        jax.config.update("jax_compilation_cache_dir", str(Path(root) / "compiled"))
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder() / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 

@@ -67,6 +67,10 @@ def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge
         priors = {key: p for key, p in model.priors.items() if not set(layout.positions([key])) <= set(dropped)}
         covered = set(layout.positions(list(priors)))
         model = model.replace(priors=priors | {layout.flat[i]: None for i in dropped if i in covered})
+        values = list(by_flat_name(layout, model._values).values())  # a .mod file's are its estimation's start
+        note(
+            f"Fixed {listing((f'{layout.labelled[i]} = {values[i]:g}' for i in dropped), 12)}. --set gives other values."
+        )
     estimated = joint_prior(model._structure, model.priors).positions
     if starts := [layout.labelled[i] for i in layout.positions(assigned) if i in estimated]:
         note(f"--set gives only the starting value of {listing(starts)}, which is estimated. --fix holds it there.")
@@ -103,11 +107,13 @@ def run(
     first_host = jax.process_index() == 0
     origin = {"file": study.path.name, "sha256": study.sha256} if study else None
     job = estimate.Job(folder, options.resume, Progress(first_host, started), noted, origin)
+    before = _saved_at(folder)
     try:
         fit = estimate.run(model, table, None, job, **dataclasses.asdict(sampler))
     except KeyboardInterrupt:
-        if truth is None and (folder / CHECKPOINT).exists():
-            note(f"\nInterrupted. The draws so far are in {folder}: the same command with --resume continues.")
+        if truth is None and _saved_at(folder) != before:
+            flag = "--resume in place of --overwrite" if options.overwrite else "--resume"
+            note(f"\nInterrupted. The draws so far are in {folder}: the same command with {flag} continues.")
         raise
     if not first_host:
         return
@@ -125,6 +131,10 @@ def run(
         fit._report(folder)
     if (folder / REPORT).exists():
         note(f"Open {folder / REPORT}")
+
+
+def _saved_at(folder: Path) -> int | None:
+    return (folder / CHECKPOINT).stat().st_mtime_ns if (folder / CHECKPOINT).exists() else None
 
 
 def _verdict(info: dict[str, Any], summary: pd.DataFrame) -> str:

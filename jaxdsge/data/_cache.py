@@ -1,7 +1,6 @@
 """Downloaded series on disk, one JSON file each."""
 
 import json
-import os
 import uuid
 import warnings
 from contextlib import suppress
@@ -10,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-import platformdirs
 
 from jaxdsge.data._catalogue import Key
 from jaxdsge.data._files import checksum
 from jaxdsge.errors import DSGEWarning
+from jaxdsge.user_files import cache_folder
 
 FORMAT_VERSION = 1
 
@@ -34,7 +33,7 @@ class Entry(NamedTuple):
 
 
 def folder() -> Path:
-    return Path(os.environ.get("JAXDSGE_CACHE") or platformdirs.user_cache_dir("jaxdsge")).expanduser() / "series"
+    return cache_folder() / "series"
 
 
 def _path(key: Key) -> Path:

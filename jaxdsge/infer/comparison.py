@@ -32,6 +32,14 @@ def compare(fits: Mapping[str, Fit], *, method: str = "bridge", seed: int = 0) -
             f"The data of {listing(odd)} are not those of {first}, so a Bayes factor would mean nothing. Estimate "
             "every model on the same series, sample and units."
         )
+    if odd := [name for name, fit in others if fit._info["presample"] != reference._info["presample"]]:
+        raise DataError(
+            f"The presample of {listing(odd)} is not that of {first}, so their likelihoods cover other observations. "
+            "Estimate every model with the same presample."
+        )
+    if odd := [name for name, fit in others if fit._info["filter_start"] != reference._info["filter_start"]]:
+        message = f"The filter of {listing(odd)} starts otherwise than that of {first}. A start that is not stationary"
+        warnings.warn(f"{message} puts an arbitrary constant in the Bayes factor.", DSGEWarning, stacklevel=2)
     if doubtful := [name for name, fit in fits.items() if fit.warnings]:
         message = f"The estimation of {listing(doubtful)} has warnings, which cast doubt on the comparison too."
         warnings.warn(message, DSGEWarning, stacklevel=2)

@@ -65,15 +65,15 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior)
 def _missed_modes(draws: Draw, laplace: Laplace, prior: JointPrior) -> Iterator[tuple[float, str]]:
     points = draws.point.reshape(-1, prior.dimension).astype(float)
     for rival in laplace.rivals:
-        # Did any draw get half-way there, along the line that best tells the two modes apart?
+        # Did a fair part of its share of the draws get half-way there, along the line that best tells the two modes apart?
         gap = rival.point - laplace.mode
         axis = np.linalg.solve(laplace.covariance, gap)
-        if np.max((points - laplace.mode) @ axis) < gap @ axis / 2:
+        if np.mean((points - laplace.mode) @ axis > gap @ axis / 2) < rival.share / 4:
             names = heaviest((gap**2 / np.diag(laplace.covariance))[:, None], prior.coordinates)
             yield (
                 rival.share,
                 (
-                    f"Another mode, which differs most in {names}, holds about {rival.share:.0%} of the posterior. No "
-                    "chain went there, so the estimates leave it out; `other_modes` in run.json has its values."
+                    f"Another mode, which differs most in {names}, holds about {rival.share:.0%} of the posterior. The "
+                    "chains seldom or never went there, so the estimates leave it out; `other_modes` in run.json has its values."
                 ),
             )

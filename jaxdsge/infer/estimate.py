@@ -26,6 +26,7 @@ from jaxdsge.infer.sampling import Sample, sample
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.machine import require_memory, workers
 from jaxdsge.model.model import Model
+from jaxdsge.user_files import user_path
 
 
 class Job(NamedTuple):
@@ -80,7 +81,7 @@ def estimate(
     if out is None and (resume or overwrite):
         raise DSGEError("`resume` and `overwrite` are about a run folder. Name it in `out`.")
     settings = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed, "target_accept": target_accept}
-    folder, writes = None if out is None else Path(out).expanduser(), jax.process_index() == 0
+    folder, writes = None if out is None else user_path(out), jax.process_index() == 0
     with claimed(folder, overwrite, resume) if folder and writes else contextlib.nullcontext():
         job = Job(folder, resume, Progress(progress))
         fit = run(model, data, priors, job, solver=solver, device=device, precision=precision, **settings)
@@ -105,7 +106,7 @@ def run(
     if saved:
         require_same_settings(saved, solver=solver, precision=precision, **settings)
         schedule, display.earlier = saved.state.schedule.amended(**settings), saved.record["seconds"]
-        solver, precision = saved.record["solver"], saved.record["precision"]
+        solver, precision, device = saved.record["solver"], saved.record["precision"], device or saved.record["device"]
     hardware = choose_hardware(device, precision)
     with warnings.catch_warnings(record=True, action="always", category=DSGEWarning) as caught:
         problem = Problem.of(model, data, priors, "doubling" if solver is None else solver, hardware.precision)

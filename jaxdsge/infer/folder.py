@@ -11,12 +11,13 @@ from typing import Any
 
 import filelock
 
-from jaxdsge.errors import DSGEError
+from jaxdsge.errors import DSGEError, listing
+from jaxdsge.user_files import user_path
 
 FORMAT_VERSION = 1
 POSTERIOR, SUMMARY, RECORD, CHECKPOINT = "posterior.nc", "summary.csv", "run.json", "checkpoint.npz"
 PLOT, REPORT = "responses.png", "report.html"
-_LOCK, _STAGING = ".lock", ".writing"
+_LOCK, _STAGING = ".jaxdsge.lock", ".jaxdsge-writing-"
 
 
 @contextlib.contextmanager
@@ -27,7 +28,7 @@ def claimed(folder: str | os.PathLike[str], overwrite: bool = False, resume: boo
     """
     if overwrite and resume:
         raise DSGEError("A run is either resumed or overwritten. Ask for one of the two.")
-    path = Path(folder).expanduser()
+    path = user_path(folder)
     try:
         is_new = not path.exists()
         if not is_new and not path.is_dir():
@@ -46,6 +47,9 @@ def claimed(folder: str | os.PathLike[str], overwrite: bool = False, resume: boo
                 f"{path} already holds files. Name another folder, or ask to continue its run (--resume) or to "
                 "replace it (--overwrite). In Python these are resume=True and overwrite=True."
             )
+        ours = [name for name in (RECORD, CHECKPOINT, POSTERIOR, SUMMARY, PLOT, REPORT) if (path / name).exists()]
+        if overwrite and ours and not {RECORD, CHECKPOINT} & set(ours):
+            raise DSGEError(f"{path} holds no run to replace, and {listing(ours)} would be lost. Name another folder.")
         yield path
     finally:
         with contextlib.suppress(OSError):  # before the release, or another's lock could go

@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import xarray as xr
 
 from jaxdsge.dynare.modfile import read_model
 from jaxdsge.dynare.source import split_lines
-from jaxdsge.errors import DSGEError, ModelError, listing
+from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
 from jaxdsge.infer import checkpoint
 from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.folder import CHECKPOINT, POSTERIOR, RECORD, require_format
@@ -24,6 +25,7 @@ from jaxdsge.kalman.start import start_of
 from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.model import Model
 from jaxdsge.model.prior_spec import from_spec
+from jaxdsge.user_files import user_path
 
 # By the report and `Fit`, when it is too late to say that the record is at fault.
 _READ_LATER = "chains draws warmup seed device precision versions divergences seconds warnings".split()  # noqa: SIM905
@@ -43,7 +45,7 @@ def load_run(
 
     The log posterior at the run's mode is computed again, so a model that has changed is refused.
     """
-    path = Path(folder).expanduser()
+    path = user_path(folder)
     info, groups = _read(path)
     try:
         estimated = _as_estimated(_declared(path, info, model), info, priors or {})
@@ -96,6 +98,9 @@ def _final_state(path: Path, info: dict[str, Any]) -> State | None:
         state, record = checkpoint.read(path)
     except DSGEError:
         return None
+    if "draws_sha256" not in record:
+        message = f"{path} also holds a later run that is not finished, and these are the earlier one's results."
+        warnings.warn(f"{message} Its `estimate` with --resume finishes it.", DSGEWarning, stacklevel=3)
     return state if record.get("draws_sha256") == info["draws_sha256"] else None
 
 
@@ -108,7 +113,7 @@ def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike
         model = read_model(split_lines(source["text"], source["file"]), None, source["estimating"]).model
         return model._with(origin={**source, "options": info["options"]})
     if given is not None:
-        file = Path(given).expanduser()
+        file = user_path(given)
         try:
             digest = hashlib.sha256(file.read_bytes()).hexdigest()
         except OSError as error:

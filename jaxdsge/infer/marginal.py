@@ -43,7 +43,9 @@ def laplace(target: Target, inputs: Inputs, mode: np.ndarray, draws: np.ndarray)
             "The Laplace approximation does not hold: the mode lies on an edge, or the posterior is flat there. "
             'Use bridge sampling (method="bridge").'
         )
-    log_determinant = np.log(roots).sum() - 2 * np.log(sd).sum() - 2 * float(jax.jit(target.prior.constrain)(point)[1])
+    values, log_jacobian = jax.jit(target.prior.constrain)(point)
+    log_jacobian -= target.prior.pooling_jacobian(values)  # which `value` holds already
+    log_determinant = np.log(roots).sum() - 2 * np.log(sd).sum() - 2 * float(log_jacobian)
     return Estimate(-value + (len(sd) * math.log(2 * math.pi) - log_determinant) / 2, math.nan)
 
 

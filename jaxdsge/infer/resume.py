@@ -57,8 +57,9 @@ def require_same_inputs(saved: Checkpoint, now: dict[str, Any]) -> None:
     parts = {"series": "series", "start": "first date", "end": "last date", "sha256": "values"}
     if changes := [parts[key] for key in _changed(before["data"], now["data"]) if key in parts]:
         raise DataError(f"Cannot resume: the data have changed, in their {listing(changes)}. Restore them, {_ADVICE}")
-    if changes := _changed(before["versions"], now["versions"]):
-        message = "The run began with other versions of %s. It stays valid, but its draws may not be an unbroken run's."
+    changes = [f"another version of {name}" for name in _changed(before["versions"], now["versions"])]
+    if changes := changes + ["other devices"] * any(before[key] != now[key] for key in ("device_kind", "devices")):
+        message = "The run began with %s. It stays valid, but its draws may not be an unbroken run's."
         logging.getLogger("jaxdsge").info(message, listing(changes))
 
 

@@ -91,7 +91,7 @@ def sample(
             single = objective(gradient_program(target, hardware.local()).lower(chains.point[0], inputs)(), inputs)
             state = state if state.done else _in_float32(state, single, exact, hardware)
     keep(state)
-    rivals = _rivals(state.laplace, hardware)
+    rivals = _rivals(state.laplace)
     jumps = Jumps(state.laplace, rivals, single or exact, schedule.seed, schedule.chains) if rivals else None
     with display.stage("compile", "Compiling the sampler"):
         variables = target.likelihood.structure.variables.size
@@ -105,16 +105,20 @@ def sample(
     )
 
 
-def _rivals(laplace: Laplace, hardware: Hardware) -> list[Rival]:
+def _rivals(laplace: Laplace) -> list[Rival]:
     """The other modes that the chains jump to."""
     rivals = [rival for rival in laplace.rivals if rival.share >= _RIVAL_SHARE]
-    return rivals if _agree(float(sum(rival.share for rival in rivals)), hardware) >= _RIVALS_SHARE else []
+    return rivals if sum(rival.share for rival in rivals) >= _RIVALS_SHARE else []
 
 
 def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware: Hardware) -> State:
     chains = scatter(potential, laplace.mode, laplace.covariance, schedule.chains, schedule.seed)
-    mode, covariance, chains = _agree((laplace.mode, laplace.covariance, chains), hardware)
-    settled = schedule.settled(bool(rivals := _rivals(laplace, hardware)))
+    # Hosts may find other modes, and must broadcast as many.
+    filler, count = Rival(laplace.mode, laplace.covariance, 0.0), int(_agree(len(laplace.rivals), hardware))
+    modes = laplace.mode, laplace.covariance, [*laplace.rivals, *[filler] * count][:count]
+    (mode, covariance, found), chains = _agree((modes, chains), hardware)
+    laplace = Laplace(*jax.tree.map(np.float64, (mode, covariance, found)), laplace.peak)
+    settled = schedule.settled(bool(rivals := _rivals(laplace)))
     if rivals:
         message = "The posterior has %d modes. The chains jump between them, with a target acceptance of %g."
         logging.getLogger("jaxdsge").info(message, 1 + len(rivals), settled.target_accept)

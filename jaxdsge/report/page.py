@@ -21,6 +21,7 @@ from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.folder import PLOT, REPORT, clear_report, staged
 from jaxdsge.report.sections import Item, Items, Notice, Sections, Table, provenance
 from jaxdsge.report.tables import as_text, to_csv, to_latex
+from jaxdsge.user_files import user_path
 
 _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
     "Main responses": [Sections.responses],
@@ -109,7 +110,7 @@ def write_report(fit: Fit, folder: str | os.PathLike[str]) -> Path:
 
     It replaces an earlier report there, and returns the page's path.
     """
-    path, sections = Path(folder).expanduser(), Sections(fit)
+    path, sections = user_path(folder), Sections(fit)
     source = resources.files("jaxdsge.report").joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     with staged(path, "write the report", clear_report) as staging, matplotlib.rc_context(_RENDERING):

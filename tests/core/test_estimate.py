@@ -13,6 +13,9 @@ import xarray as xr
 import jaxdsge as dsge
 from jaxdsge.infer import chains, diagnostics, metric, mode
 from jaxdsge.infer.arviz_api import _arviz
+from jaxdsge.infer.jumps import Jumps
+from jaxdsge.infer.laplace import Laplace, Rival
+from jaxdsge.infer.nuts import Chain
 from tests.core.toys import ar1, ar1_sample, linear
 
 PRIORS = {"rho": dsge.Beta(0.5, 0.2), "sd_e": dsge.Gamma(1, 0.5)}
@@ -155,6 +158,25 @@ def test_modes_far_apart_get_their_exact_weights_whatever_the_chunks(monkeypatch
     assert float(draws.mean()) == pytest.approx(np.average(a, weights=density), abs=0.1)
     monkeypatch.setattr(chains, "CHUNK", 7)
     xr.testing.assert_identical(quiet(model, data, draws=10, warmup=100).posterior.a, draws[:, :10])
+
+
+def test_jumps_alone_keep_a_mixture_whose_approximations_are_wrong():
+    rng, weights, centres = np.random.default_rng(0), np.array([0.6, 0.3, 0.1]), np.array([[0, 0], [9, 2], [-3, 9.0]])
+    covariances = np.array([[[1, 0.5], [0.5, 1]], [[0.3, -0.2], [-0.2, 2]], [[2, 0], [0, 0.2]]])
+    parts = list(map(scipy.stats.multivariate_normal, centres, covariances))
+
+    def potential(point):
+        return -np.log(weights @ [part.pdf(point) for part in parts]), 0 * point
+
+    points = np.array([parts[i].rvs(random_state=rng) for i in rng.choice(3, 2000, p=weights)])
+    rivals = [Rival(centres[i] + 0.2, 1.3 * covariances[i], 0.3) for i in (1, 2)]
+    jump = Jumps(Laplace(centres[0], np.eye(2), rivals, None), rivals, potential, 0, 4)
+    state = Chain(np.arange(2000), points, np.array([potential(u)[0] for u in points]), 0 * points, 0 * points)
+    ends = jump(jump(state, 0), 1).point
+    nearest = np.linalg.norm(ends[:, None] - centres, axis=2).argmin(axis=1)
+    assert np.any(ends != points, axis=1).mean() > 0.25
+    np.testing.assert_allclose(np.bincount(nearest) / 2000, weights, atol=0.03)
+    np.testing.assert_allclose(np.cov(ends[nearest == 1].T), covariances[1], rtol=0.2, atol=0.05)
 
 
 def test_chains_that_disagree_have_a_high_r_hat():

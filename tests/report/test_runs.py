@@ -54,6 +54,16 @@ def test_laplace_uses_the_curvature_in_the_parameters_own_units(fit, table, quad
     assert expected == pytest.approx(quadrature, abs=0.2)
 
 
+def test_laplace_holds_under_a_pooled_prior_and_other_presamples_are_not_compared(fit, table):
+    priors = {"rho": dsge.Pooled("centre", 0.2), "centre": dsge.Beta(0.5, 0.2)}
+    model = fit.model.replace(parameters={"rho[region]": 0.5, "centre": 0.5}, filtering=dsge.Filtering(presample=2))
+    pooled = dsge.estimate(model, table, priors, chains=2, warmup=100, progress=False)
+    bridge = pooled.log_marginal_likelihood().value.item()
+    assert pooled.log_marginal_likelihood(method="laplace").value == pytest.approx(bridge, abs=0.2)
+    with pytest.raises(dsge.DataError, match="presample of pooled is not that of plain"):
+        dsge.compare({"plain": fit, "pooled": pooled})
+
+
 def test_bayes_factors_need_the_same_data(fit, table):
     settings = {"chains": 2, "draws": 1000, "warmup": 150, "progress": False}
     rival = dsge.estimate(fit.model.set(sd_common=1.5), table[["y_2", "y_1"]], **settings)

@@ -94,8 +94,9 @@ def test_nothing_is_unpickled(estimate, model, finished):
     assert not (finished / "touched").exists()
 
 
-def test_resume_does_not_write_among_files_that_are_no_run(estimate, tmp_path):
+@pytest.mark.parametrize("how", ["resume", "overwrite"])
+def test_files_that_are_no_run_are_never_replaced(estimate, tmp_path, how):
     (tmp_path / "summary.csv").write_text("a user's own")
-    with pytest.raises(dsge.DSGEError, match="Cannot resume"):
-        estimate(out=tmp_path, resume=True)
+    with pytest.raises(dsge.DSGEError, match="Cannot resume|holds no run to replace"):
+        estimate(out=tmp_path, **{how: True})
     assert (tmp_path / "summary.csv").read_text() == "a user's own"

@@ -75,6 +75,14 @@ def test_a_full_disk_loses_only_the_last_draws(estimate, unbroken, tmp_path, mon
     assert_same_draws(estimate(out=tmp_path, resume=True), unbroken)
 
 
+def test_an_overwrite_that_stopped_leaves_the_old_results_with_a_warning(estimate, unbroken, finished, monkeypatch):
+    interrupt(monkeypatch, 4)
+    with pytest.raises(KeyboardInterrupt):
+        estimate(out=finished, overwrite=True, seed=1)
+    with pytest.warns(dsge.DSGEWarning, match="a later run that is not finished"):
+        assert dsge.load_run(finished, unbroken.model).info == unbroken.info
+
+
 def test_a_finished_run_takes_more_draws_with_its_own_settings(estimate, model, tmp_path):
     short = estimate(out=tmp_path / "first", seed=3, draws=37, target_accept=0.9)
     dsge.load_run(tmp_path / "first", model).save(tmp_path / "copy", report=False)

@@ -67,4 +67,5 @@ def simulate(form: Form, count: int, rng: np.random.Generator) -> tuple[np.ndarr
     paths = np.empty((count, dates, p))
     for t in range(dates):
         paths[:, t], state = np.split(state @ form.G.T + rng.normal(size=(count, form.H.shape[1])) @ form.H.T, [p], 1)
-    return paths, whole > 1.1 * half
+    remembers = np.abs(form.G[:p] @ power).sum(axis=1) > 1e-6 * np.abs(form.G[:p]).sum(axis=1)  # a root with no shock
+    return paths, (whole > 1.1 * half) | remembers
