@@ -68,9 +68,8 @@ def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge
         covered = set(layout.positions(list(priors)))
         model = model.replace(priors=priors | {layout.flat[i]: None for i in dropped if i in covered})
         values = list(by_flat_name(layout, model._values).values())  # a .mod file's are its estimation's start
-        note(
-            f"Fixed {listing((f'{layout.labelled[i]} = {values[i]:g}' for i in dropped), 12)}. --set gives other values."
-        )
+        held = [f"{layout.labelled[i]} = {values[i]:g}" for i in dropped]
+        note(f"Fixed {listing(held, 12)}. --set gives other values.")
     estimated = joint_prior(model._structure, model.priors).positions
     if starts := [layout.labelled[i] for i in layout.positions(assigned) if i in estimated]:
         note(f"--set gives only the starting value of {listing(starts)}, which is estimated. --fix holds it there.")

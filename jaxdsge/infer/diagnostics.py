@@ -65,7 +65,7 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior)
 def _missed_modes(draws: Draw, laplace: Laplace, prior: JointPrior) -> Iterator[tuple[float, str]]:
     points = draws.point.reshape(-1, prior.dimension).astype(float)
     for rival in laplace.rivals:
-        # Did a fair part of its share of the draws get half-way there, along the line that best tells the two modes apart?
+        # Did enough draws get half-way there, along the line that best tells the two modes apart?
         gap = rival.point - laplace.mode
         axis = np.linalg.solve(laplace.covariance, gap)
         if np.mean((points - laplace.mode) @ axis > gap @ axis / 2) < rival.share / 4:
@@ -74,6 +74,7 @@ def _missed_modes(draws: Draw, laplace: Laplace, prior: JointPrior) -> Iterator[
                 rival.share,
                 (
                     f"Another mode, which differs most in {names}, holds about {rival.share:.0%} of the posterior. The "
-                    "chains seldom or never went there, so the estimates leave it out; `other_modes` in run.json has its values."
+                    "chains seldom or never went there, so the estimates leave it out; "
+                    "`other_modes` in run.json has its values."
                 ),
             )

@@ -117,7 +117,8 @@ def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware:
     filler, count = Rival(laplace.mode, laplace.covariance, 0.0), int(_agree(len(laplace.rivals), hardware))
     modes = laplace.mode, laplace.covariance, [*laplace.rivals, *[filler] * count][:count]
     (mode, covariance, found), chains = _agree((modes, chains), hardware)
-    laplace = Laplace(*jax.tree.map(np.float64, (mode, covariance, found)), laplace.peak)
+    mode, covariance, found = jax.tree.map(np.float64, (mode, covariance, found))
+    laplace = Laplace(mode, covariance, found, laplace.peak)
     settled = schedule.settled(bool(rivals := _rivals(laplace)))
     if rivals:
         message = "The posterior has %d modes. The chains jump between them, with a target acceptance of %g."
