@@ -1,4 +1,4 @@
-"""Print the tables of README.md from the studies' run folders, and draw its figure.
+"""Print the tables of README.md from the run folders of the studies that have run, and draw its figure.
 
 python estimation/findings.py [RUNS]
 """
@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import jaxdsge as dsge
 
 HERE = Path(__file__).parent
-REGIONAL = {"sp": "São Paulo and the rest", "macro_regions": "Macro-regions", "ten_states": "Ten states and the rest"}
+REGIONAL = ["sp", "macro_regions", "ten_states"]
 VARIANTS = ["sp", "sp_common_theta", "sp_wide_priors", "sp_to_2019", "sp_detrended_selic"]
 
 
@@ -45,7 +45,7 @@ def by_region(result: xr.Dataset) -> None:
 
 def robustness(results: dict[str, xr.Dataset]) -> None:
     rows = []
-    for name in VARIANTS:
+    for name in filter(results.__contains__, VARIANTS):
         output = results[name].sel(variable="Y")
         gap = output.sel(region="SP") - output.sel(region="rest")
         cells = [cell for key in gap for cell in (interval(gap[key]), f"{(gap[key] > 0).mean():.2f}")]
@@ -53,20 +53,19 @@ def robustness(results: dict[str, xr.Dataset]) -> None:
     print_table(["study", "SP's peak", "peak gap", "P(SP falls less)", "cumulative gap", "P(SP falls less)"], rows)
 
 
-def draw(results: dict[str, xr.Dataset]) -> None:
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    for axes, (name, title) in zip(figure.subplots(1, 3, sharex=True), REGIONAL.items(), strict=True):
-        peak = results[name].peak
-        gaps = (peak.sel(variable="Y") - peak.sel(variable="YN")).quantile([0.05, 0.5, 0.95], ["chain", "draw"])
-        low, median, high = gaps.transpose("quantile", ...).to_numpy()
+def draw(result: xr.Dataset) -> None:
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    gaps = (result.sel(variable="Y") - result.sel(variable="YN")).quantile([0.05, 0.5, 0.95], ["chain", "draw"])
+    gaps = gaps.sortby(gaps.peak.sel(quantile=0.5))
+    units = {"peak": "peak, % of output", "cumulative": "five-year sum, % of a year's output"}
+    for axes, (name, unit) in zip(figure.subplots(1, 2, sharey=True), units.items(), strict=True):
+        low, median, high = gaps[name].transpose("quantile", ...).to_numpy()
         axes.errorbar(median, gaps.region.to_numpy(), xerr=[median - low, high - median], fmt="o", color="#0072B2")
         axes.axvline(0, color="0.4", linewidth=0.8)
-        axes.set(title=title, ylim=(len(median) - 0.5, -0.5))
+        axes.set_xlabel(unit)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle("Peak output response to 100 basis points, less Brazil's: medians and 90% intervals")
-    figure.supxlabel(
-        "percentage points; left of zero, output falls more than Brazil's. Data: BCB, IBGE", fontsize="medium"
-    )
+    figure.suptitle("Output's response to 100 basis points, less Brazil's: medians and 90% intervals")
+    figure.supxlabel("Left of zero, output falls more than Brazil's. Data: BCB, IBGE", fontsize="medium")
     figure.savefig(HERE / "peaks.png", dpi=100)
 
 
@@ -74,16 +73,20 @@ def main() -> None:
     runs = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "runs"
     results, rows = {}, []
     for name in dict.fromkeys([*VARIANTS, *REGIONAL]):
+        if not (runs / name).exists():
+            print(f"`{name}` has no folder in {runs}, and is left out.", file=sys.stderr)
+            continue
         fit = dsge.load_run(runs / name)
         results[name], summary = falls(fit), fit.summary()
         checks = f"{summary.r_hat.max():.3f}", f"{summary.ess_bulk.min():.0f}", str(fit.info["divergences"])
         others = sum(mode["share"] for mode in fit.info["other_modes"])
         rows.append([f"`{name}`", str(len(summary)), *checks, f"{others:.0%}"])
-    for name in REGIONAL:
+    for name in filter(results.__contains__, REGIONAL):
         by_region(results[name])
     robustness(results)
     print_table(["study", "parameters", "largest R-hat", "smallest ESS", "divergences", "mass of other modes"], rows)
-    draw(results)
+    if "ten_states" in results:
+        draw(results["ten_states"])
 
 
 if __name__ == "__main__":
