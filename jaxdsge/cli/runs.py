@@ -139,7 +139,8 @@ def _saved_at(folder: Path) -> int | None:
 def _verdict(info: dict[str, Any], summary: pd.DataFrame) -> str:
     figures = (
         f"Largest R-hat {summary.r_hat.max():.3f}, smallest bulk ESS {summary.ess_bulk.min():.0f}, "
-        f"{info['divergences']} divergences in {info['chains']} x {info['draws']} draws, "
+        f"{info['divergences']} divergence{'s' * (info['divergences'] != 1)} in "
+        f"{info['chains']} x {info['draws']} draws, "
         f"{info['seconds']['total']:.0f} s."
     )
     return f"{figures} " + (

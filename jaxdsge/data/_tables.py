@@ -84,6 +84,8 @@ def _build(header: Row, body: list[Row], wanted: list[str] | None, name: str, se
     dates, date_positions = find_dates(header, rows, _folded(wanted))
     names = ["" if n in date_positions else title for n, title in enumerate(names_in(header))]
     chosen = matching(names, names if wanted is None else wanted, header.place)
+    if others := [title for n, title in enumerate(names) if title and n not in chosen]:
+        log.info("%s has other columns, which are not used: %s.", name, listing(others, 8))
     columns = [column_of(rows, n, names[n]) for n in chosen]
     if dates is None:
         check_undated(header, body, separator)

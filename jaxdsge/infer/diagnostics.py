@@ -40,14 +40,15 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior)
         findings.append(
             f"The chains disagree: R-hat is {R_HAT_LIMIT} or more for "
             f"{listing((f'{name} ({value:.3f})' for name, value in high.items()), 5)}. Do not rely on these "
-            "estimates. Ask for more draws and a longer warm-up; if it persists, the posterior may have several modes."
+            "estimates. Add draws (--resume --draws N), or start again with a longer --warmup; if it persists, the "
+            "posterior may have several modes."
         )
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1).sort_values()
     if (low := ess[ess < LEAST_ESS]).size:
         findings.append(
             f"Too few effective draws, in the bulk or the tails: under {LEAST_ESS} for "
             f"{listing((f'{name} ({value:.0f})' for name, value in low.items()), 5)}. Their means and intervals "
-            "are imprecise. Ask for more draws."
+            "are imprecise. Add draws (--resume --draws N)."
         )
     if (saturated := np.mean(draws.steps >= 2**MAX_TREE_DEPTH - 1)) > 0.05:
         findings.append(

@@ -123,7 +123,7 @@ def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike
         if source and digest != source["sha256"]:
             raise ModelError(
                 f"{file} is not the {source['file']} that was estimated: its checksum differs. Restore that "
-                "version, or estimate again."
+                "version. If the change leaves the posterior as it is, pass the Model itself to `load_run`."
             )
         return load_model(file, **info["options"])
     if "library" in source:

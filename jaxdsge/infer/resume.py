@@ -54,6 +54,13 @@ def require_same_inputs(saved: Checkpoint, now: dict[str, Any]) -> None:
     if list(before["priors"].items()) != list(now["priors"].items()):
         which = listing(_changed(before["priors"], now["priors"]), 6) or "their order"
         raise ModelError(f"Cannot resume: the priors have changed ({which}). Restore them, {_ADVICE}")
+    steps = [(record["data"]["origin"] or {}).get("preparation", []) for record in (before, now)]
+    if before["data"]["sha256"] != now["data"]["sha256"] and steps[0] != steps[1]:
+        used = "; ".join(f"{step['step']} {listing(step.get('series', []), 4)}".strip() for step in steps[0])
+        raise DataError(
+            f"Cannot resume: the data have changed, in their preparation. The run's was: {used or 'none'}. Give the "
+            f"same flags again, {_ADVICE}"
+        )
     parts = {"series": "series", "start": "first date", "end": "last date", "sha256": "values"}
     if changes := [parts[key] for key in _changed(before["data"], now["data"]) if key in parts]:
         raise DataError(f"Cannot resume: the data have changed, in their {listing(changes)}. Restore them, {_ADVICE}")

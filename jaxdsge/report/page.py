@@ -24,7 +24,7 @@ from jaxdsge.report.tables import as_text, to_csv, to_latex
 from jaxdsge.user_files import user_path
 
 _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
-    "Main responses": [Sections.responses],
+    "Main responses": [Sections.responses, Sections.other_responses],
     "Parameters": [Sections.parameters],
     "History": [Sections.history],
     "Forecasts": [Sections.forecasts, Sections.rolling],
@@ -86,18 +86,27 @@ def _checks(info: dict[str, Any], summary: pd.DataFrame) -> list[tuple[str, str,
     ess = summary[["ess_bulk", "ess_tail"]].to_numpy().min()
     return [
         (f"{summary['r_hat'].max(skipna=False):.3f}", "largest R-hat", f"should be under {R_HAT_LIMIT}"),
-        (f"{ess:,.0f}", "fewest effective draws", f"should be {LEAST_ESS} or more"),
-        (f"{info['divergences']:,}", "divergences", f"in {info['chains']} × {info['draws']:,} draws"),
+        (f"{ess:,.0f}", "fewest effective draws", f"in the bulk or the tails; should be {LEAST_ESS} or more"),
+        (
+            f"{info['divergences']:,}",
+            "divergence" + "s" * (info["divergences"] != 1),
+            f"in {info['chains']} × {info['draws']:,} draws",
+        ),
     ]
+
+
+def _step(step: dict[str, Any]) -> str:
+    return f"{step['step']} of {listing(step['series'], 6)}" if step.get("series") else step["step"]
 
 
 def _record(info: dict[str, Any]) -> dict[str, str]:
     data = info["data"]
-    steps = (data["origin"] or {}).get("preparation", [])
+    steps = (origin := data["origin"] or {}).get("preparation", [])
     return {
         "Model": listing([info["model"], *(f"{name} = {value}" for name, value in info["options"].items())]),
         "Series": listing(data["series"], 60),
-        "Preparation": listing(step["step"] for step in steps) or "none recorded",
+        "Preparation": "; ".join(map(_step, steps)) or "none recorded",
+        **({"Data file": origin["file"]} if "file" in origin else {}),
         "Data checksum": data["sha256"],
         "Sampler": "NUTS, {chains} chains of {draws} draws after {warmup} of warm-up, seed {seed}".format_map(info),
         "Computation": "{solver} solver, {device}, {precision}, {seconds[total]:.0f} s".format_map(info),

@@ -108,9 +108,19 @@ class Sections:
             one = peaks.isel(dict(zip(dims, at, strict=True))).squeeze(set(peaks.dims) - {*dims, *sample_dims(peaks)})
             rows[title_of(one)] = {"units": one["units"].item(), **_bands(one), "period": int(one["period"].median())}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("response")
-        yield Table("peaks", "The largest response in each draw, with its 90% interval and its median period.", table)
+        shock = responses["shock_name"].to_numpy().flat[0]
+        yield Table("peaks", f"The largest response to {shock} by draw: its 90% interval and median period.", table)
         if "region" in dims:
             yield from self._regions(peaks.isel(variable=0).drop_vars("period"))
+
+    def other_responses(self) -> Items:
+        """A model with no headline has not said which shock matters."""
+        model = self.fit.model
+        shocks = [] if model._note("headline") else model._structure.shocks.labelled[1:_MOST_SERIES]
+        for number, shock in enumerate(shocks, 2):
+            responses = self.some.irf(shocks=shock, variables=self.series)
+            caption = f"Responses to one standard deviation of {shock}, {self.over}.{self.shown}"
+            yield Plot(f"responses_{number}", caption, _filled(panels, responses))
 
     def _regions(self, peaks: xr.DataArray) -> Items:
         if own_dims(peaks) != ["region"] or (peaks == peaks.isel(region=0, drop=True)).all():
@@ -127,6 +137,7 @@ class Sections:
         prior, table = self.fit._prior, self.summary.drop(columns="ess_tail")
         given = dict(zip(prior.labelled, prior.priors, strict=True))
         table.insert(0, "prior", [_prior_text(given[name]) for name in table.index])
+        table.insert(1, "mode", pd.Series(self.fit._mode(), prior.labelled))
         shift = self.fit.prior_shift().to_dataframe()
         caption = (
             "The posterior. Shift is the move of the median, in prior standard deviations; width is the 90% "
@@ -164,7 +175,10 @@ class Sections:
         steps = {step["step"] for step in (fit._info["data"]["origin"] or {}).get("preparation", [])}
         words = {"demean": "means", "seasonal": "seasonal means", "detrend": "trends"}
         if taken := [words[step] for step in words if step in steps]:
-            yield f"The data had their {' and '.join(taken)} removed, so these forecasts are deviations from those."
+            yield (
+                f"The data had their {' and '.join(taken)} removed, so these forecasts are deviations from those. "
+                "In Python, forecast(raw=...) adds them back."
+            )
         caption = f"With uncertainty about parameters, today's state and future shocks, {self.over}.{self.shown}"
         yield Plot("forecasts", caption, _filled(panels, forecast, history=past.tail(date=20)))
         mean = self.some.forecast(variables=self.series, sample=False).mean(["chain", "draw"])  # with less noise

@@ -31,6 +31,7 @@ def test_the_page_opens_with_its_verdict_and_stands_alone(folder):
 def test_figures_and_tables_are_files_too(folder, fit):
     assert (folder / "responses.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "figures" / "decomposition.pdf").read_bytes().startswith(b"%PDF")
+    assert [file.stem for file in sorted(folder.glob("figures/responses_*"))] == ["responses_2", "responses_3"]
     assert r"rho\_SP" in (folder / "tables" / "parameters.tex").read_text()
     table = pd.read_csv(folder / "tables" / "parameters.csv", index_col=0)
     pd.testing.assert_series_equal(table["mean"], fit.summary()["mean"])
@@ -71,4 +72,4 @@ def test_in_a_browser_every_image_loads_and_nothing_overflows(folder, tmp_path, 
     )
     command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
     shown = subprocess.run([*command, (tmp_path / "frame.html").as_uri()], capture_output=True, text=True, timeout=120)
-    assert re.findall("<title>(.*)</title>", shown.stdout) == ["7,7,0"]
+    assert re.findall("<title>(.*)</title>", shown.stdout) == ["9,9,0"]

@@ -65,7 +65,7 @@ def _singularity(problem: Problem, start: Form) -> Outcome:
     z = 1.1 * np.exp(1j)
     response = start.H[:p] + start.G[:p] @ np.linalg.solve(z * np.eye(start.G.shape[1]) - start.G[p:], start.H[p:])
     response /= np.maximum(np.linalg.norm(response, axis=1, keepdims=True), 1e-300)
-    facts = f"{p} series, moved by {np.any(start.H != 0, axis=0).sum()} shocks and measurement errors"
+    facts = f"{p} series, moved by {np.any(start.H != 0, axis=0).sum()} shocks or measurement errors"
     for together in map(np.flatnonzero, np.unique(seen[seen.any(axis=1)], axis=0)[::-1]):
         left, singular, _ = np.linalg.svd(response[together])
         if (null := left[:, np.sum(singular > 1e-7) :]).size:

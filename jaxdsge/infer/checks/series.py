@@ -98,7 +98,7 @@ def _mismatches(
     if _scale_is_off(sd, [model.sd for model in models]):
         yield (
             f"its standard deviation is {sd:.3g} in the data and {at_start.sd:.3g} in the model",
-            "check its units (percent or fractions, annual or quarterly rates) and the shocks' priors",
+            "check its units (percent or fractions, annual or quarterly, levels or growth) and the shocks' priors",
         )
     if len(t) < _FEWEST_FOR_SHAPE or sd <= 1e-12 * abs(mean):
         return
@@ -112,12 +112,12 @@ def _mismatches(
     if not drifts and is_off("mean", of_mean):
         yield (
             f"its mean is {mean:.3g} in the data and {{mean:.3g}} in the model",
-            "remove the mean (--demean) or add a constant to its equation",
+            "remove the mean (--demean SERIES) or add a constant to its equation",
         )
     if is_off("slope", of_mean / t.std()):
         yield (
             f"it has a trend of {slope:.3g} a period in the data and {{slope:.3g}} in the model",
-            "use its growth (--growth) or remove the trend (--detrend)",
+            "use its growth (--growth SERIES) or remove the trend (--detrend SERIES)",
         )
     noise = np.var(np.diff(residual)) / 2
     regular = seasons > 1 and len(t) * season**2 > stats.chi2.isf(1e-6, seasons - 1) * noise and season > 0.3 * sd
@@ -125,7 +125,7 @@ def _mismatches(
         yield (
             f"it has a seasonal pattern with a standard deviation of {season:.3g} in the data and "
             f"{at_start.season:.3g} in the model",
-            "adjust it seasonally (--seasonal)",
+            "adjust it seasonally (--seasonal SERIES)",
         )
 
 
@@ -156,7 +156,7 @@ def check_series(problem: Problem, start: Form, across_prior: list[Form]) -> Out
             )
         if found := list(_mismatches(data, models, t, seasons, drifts[i])):
             facts, cures = ("; ".join(part) for part in zip(*found, strict=True))
-            facts = facts.format(mean=baseline.mean[0], slope=baseline.slope[0].round(12) + 0.0)
+            facts = facts.format(mean=baseline.mean[0].round(12) + 0.0, slope=baseline.slope[0].round(12) + 0.0)
             warnings.append(f"{name} does not look like the model's: {facts}. To put that right, {cures}.")
     missing = int(np.isnan(problem.data.values).sum())
     facts = (
