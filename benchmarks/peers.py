@@ -151,7 +151,8 @@ def plot(rows: Rows, data: str) -> Figure:
         axes.bar_label(axes.barh(list(bars), list(bars.values()), color=colours, log=True), fmt="%.3g", padding=3)
         axes.set_xlabel(unit)
         axes.invert_yaxis()
-        axes.margins(x=0.15)
+        axes.set_xlim(min(bars.values()) / 10, max(bars.values()) * 3)
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     figure.suptitle(f"One core each. {data}")
     return figure
 
