@@ -50,7 +50,7 @@ def test_a_run_of_a_file_has_its_report_and_loads_without_the_file(write, comman
     path = write(f"{named}{PRIORS}estimation(datafile=simulated, first_obs=2, prefilter=1, presample=1);")
     pd.DataFrame({"y": np.random.default_rng(0).normal(size=40)}).to_csv(tmp_path / "simulated.csv", index=False)
     printed = command("estimate", path, "--out", tmp_path / "run", "--chains", 1, "--draws", 20, "--warmup", 20)
-    assert "sample, demean" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "sample; demean of y" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     assert "persistence" in printed.out
     assert pd.read_csv(tmp_path / "run" / "tables" / "parameters.csv").description[0] == "persistence"
     path.unlink()
