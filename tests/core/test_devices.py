@@ -82,6 +82,7 @@ def test_each_device_gets_as_many_chains():
     assert list(as_argument(chains, Hardware(2 * tuple(jax.devices("cpu")[:1]), "float64")).index) == [0, 1, 2, 3, 4, 0]
 
 
+@pytest.mark.slow
 def test_float32_samples_the_same_posterior_and_refuses_where_it_cannot():
     model, data = ar1(priors={"rho": dsge.Beta(0.5, 0.2), "mu": dsge.Normal(0, 1e7)}), ar1_sample(30)
     single, double = (

@@ -141,6 +141,7 @@ def test_a_small_second_mode_and_divergences_at_an_edge_are_reported(product):
     assert "beyond which the model has no stable solution" in text
 
 
+@pytest.mark.slow
 def test_modes_far_apart_get_their_exact_weights_whatever_the_chunks(monkeypatch):
     def persistence(a):
         return 0.9 * jnp.tanh((a**2 - 0.3) * (1.5 + jnp.tanh(a)))  # steeper on the right, so that mode is narrower

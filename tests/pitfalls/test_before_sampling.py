@@ -95,6 +95,7 @@ def product(request, mod):
     return linear(equations, "y", parameters={"a": 0.7, "b": 0.6}, priors=priors, observables="y")
 
 
+@pytest.mark.slow
 def test_a_flat_direction_is_named_and_nuts_still_gives_the_posterior(product):
     data = ar1_sample(60, rho=0.5)
     (warning,) = dsge.check(product, data).warnings
@@ -108,6 +109,7 @@ def test_a_flat_direction_is_named_and_nuts_still_gives_the_posterior(product):
     assert (fit.posterior.a * fit.posterior.b).mean() == pytest.approx(exact, abs=0.015)
 
 
+@pytest.mark.slow
 def test_a_mode_on_a_bound_is_named(product):
     fit = estimated(product, ar1_sample(60, rho=-0.5))
     assert re.search(r"on the bound of the prior of [ab] \(0\)", " ".join(fit.warnings))
@@ -143,11 +145,13 @@ def test_a_series_unlike_the_models_is_named_with_both_moments(simple, spoil, me
     assert warning.startswith("y ") and re.search(message, warning) and ";" not in warning
 
 
+@pytest.mark.slow
 def test_data_simulated_from_the_model_get_no_warning(simple):
     for seed, rho in enumerate(np.linspace(0.05, 0.9, 12)):
         assert dsge.check(simple, ar1_sample(80, rho, seed), quick=True).warnings == []
 
 
+@pytest.mark.slow
 def test_a_warning_reaches_the_run_folder_and_the_report(tmp_path):
     model = ar1(priors=RHO | {"sd_e": dsge.Gamma(1, 0.5)})
     estimated(model, ar1_sample(60) + 9, out=tmp_path, draws=50)
@@ -180,6 +184,7 @@ def fisher(request, mod):
     )
 
 
+@pytest.mark.slow
 def test_the_indeterminate_share_of_the_prior_and_divergences_at_its_edge_are_explained(fisher):
     data = simulated_sample(fisher.set(phi=1.01), 40)
     assert dsge.check(fisher, data, quick=True).warnings == []

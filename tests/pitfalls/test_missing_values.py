@@ -59,6 +59,7 @@ def test_series_that_never_overlap_are_not_singular(one_shock, data):
     assert dsge.log_likelihood(one_shock, data) == pytest.approx(LIKELIHOOD - np.log(2), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_one_date_of_overlap_is_singular(one_shock):
     with pytest.raises(dsge.SolveError, match="stochastically singular"):
         dsge.log_likelihood(one_shock, {"y": [1, np.nan, 0.5], "twice": [np.nan, np.nan, 1]})

@@ -54,6 +54,7 @@ def test_laplace_uses_the_curvature_in_the_parameters_own_units(fit, table, quad
     assert expected == pytest.approx(quadrature, abs=0.2)
 
 
+@pytest.mark.slow
 def test_laplace_holds_under_a_pooled_prior_and_other_presamples_are_not_compared(fit, table):
     priors = {"rho": dsge.Pooled("centre", 0.2), "centre": dsge.Beta(0.5, 0.2)}
     model = fit.model.replace(parameters={"rho[region]": 0.5, "centre": 0.5}, filtering=dsge.Filtering(presample=2))
