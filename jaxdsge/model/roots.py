@@ -26,7 +26,8 @@ def _scales(matrix: jax.Array, units: Any, terms: float | None) -> tuple[jax.Arr
     rows = (size * jax.lax.stop_gradient(units)).max(axis=1)
     if len(rows) > size.shape[1]:
         # An equation that a closed form satisfies leaves a row of rounding errors, not to be blown up.
-        rows = jnp.maximum(rows, np.sqrt(jnp.finfo(size.dtype).eps) * (terms or rows.max()))
+        eps = float(jnp.finfo(size.dtype).eps)
+        rows = jnp.maximum(rows, (eps**0.25 * terms if terms else eps**0.5 * rows.max()))
     rows = jnp.where(rows > 0, rows, 1)
     columns = (size / rows[:, None]).max(axis=0)
     return rows, jnp.where(columns > 0, columns, 1)
