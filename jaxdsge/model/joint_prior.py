@@ -13,7 +13,7 @@ import numpyro.distributions as dist
 from jaxdsge.errors import ModelError
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.pooled import Pooled
-from jaxdsge.model.prior_blocks import Family, Given, Pool
+from jaxdsge.model.prior_blocks import Family, Given, HalfNormals, Pool
 from jaxdsge.model.priors import Prior
 from jaxdsge.model.structure import Structure
 
@@ -31,9 +31,13 @@ class JointPrior:
         self.labelled = [layout.labelled[i] for i in owners]
         self.priors = [priors[key] for key in owners.values()]
 
+        pools = [prior for prior in self.priors if isinstance(prior, Pooled)]
+        spreads = layout.positions([pool.spread for pool in pools if isinstance(pool.spread, str)])
         groups: dict[Any, list[int]] = {}
         for slot, (key, prior) in enumerate(zip(owners.values(), self.priors, strict=True)):
             kind = (type(prior), *np.isfinite(prior._bounds())) if isinstance(prior, Prior) else key
+            if self.positions[slot] in spreads and HalfNormals.takes(prior):
+                kind = (HalfNormals,)
             groups.setdefault(kind, []).append(slot)
         self._blocks: list[tuple[np.ndarray, Family | Given]] = []
         self._pools: list[Pool] = []
@@ -45,7 +49,8 @@ class JointPrior:
                 given = Given(kind, priors[kind], shape if math.prod(shape) == len(slots) else (len(slots),))
                 self._blocks.append((np.array(slots), given))
             else:
-                self._blocks.append((np.array(slots), Family([self.priors[slot] for slot in slots])))
+                family = HalfNormals if kind == (HalfNormals,) else Family
+                self._blocks.append((np.array(slots), family([self.priors[slot] for slot in slots])))
         pooled = [slot for pool in self._pools for slot in pool.slots]
         self.spreads = {pool.spread for pool in self._pools if isinstance(pool.spread, int)}  # by slot
         self.hyperparameters = self.spreads | {pool.centre for pool in self._pools}
@@ -54,7 +59,7 @@ class JointPrior:
         self.coordinates = [
             self.labelled[slot]
             for slots, block in self._blocks
-            for slot in slots[: math.prod(dist.biject_to(block.support()).inverse_shape(block.shape))]
+            for slot in slots[: math.prod(block.transform().inverse_shape(block.shape))]
         ] + [self.labelled[slot] for slot in pooled]
         self.dimension, self._pooled = len(self.coordinates), len(pooled)
 
@@ -123,7 +128,7 @@ class JointPrior:
         """The parameters at an unconstrained point, and the log of the map's Jacobian determinant."""
         parts, log_jacobian, start = [], jnp.zeros(()), 0
         for _, block in self._blocks:
-            transform = dist.biject_to(block.support())
+            transform = block.transform()
             shape = transform.inverse_shape(block.shape)
             free = point[start : start + math.prod(shape)].reshape(shape)
             parts.append(transform(free))
@@ -144,10 +149,7 @@ class JointPrior:
 
     def unconstrain(self, values: jax.Array) -> jax.Array:
         return jnp.concatenate(
-            [
-                dist.biject_to(block.support()).inv(values[slots].reshape(block.shape)).ravel()
-                for slots, block in self._blocks
-            ]
+            [block.transform().inv(values[slots].reshape(block.shape)).ravel() for slots, block in self._blocks]
             + [pool.unconstrain(values) for pool in self._pools]
         )
 

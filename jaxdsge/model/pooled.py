@@ -14,7 +14,8 @@ class Pooled:
         a logit for a beta prior, a logarithm for a gamma.
     spread: the name of another parameter, with a prior on positive values; or a number.
 
-    The sampler moves (t(θ_i) - t(centre)) / spread, which avoids a funnel where the spread is small.
+    The sampler moves (t(θ_i) - t(centre)) / spread, which avoids a funnel where the spread is small. It moves a
+    half-normal spread on the scale where that prior is standard normal.
     """
 
     centre: str

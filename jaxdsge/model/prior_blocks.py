@@ -8,13 +8,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+from jax.scipy.special import erf, erfinv, ndtr, ndtri
 from numpyro.distributions import constraints
 
 from jaxdsge.errors import ModelError
-from jaxdsge.model.priors import Prior
+from jaxdsge.model.priors import Normal, Prior
 
 
-class Family:
+class Block:
+    """Parameters whose prior depends on no others."""
+
+    shape: tuple[int, ...]
+
+    def support(self) -> Any:
+        raise NotImplementedError
+
+    def transform(self) -> Any:
+        """From unconstrained space."""
+        return dist.biject_to(self.support())
+
+
+class Family(Block):
     """Priors of one family and one kind of bounds, as one vector: a few operations to compile, not a few each."""
 
     def __init__(self, priors: Sequence[Prior]) -> None:
@@ -36,7 +50,42 @@ class Family:
         return np.column_stack([prior._quantile(rng.uniform(size=count)) for prior in self.priors])
 
 
-class Given:
+class HalfNormals(Family):
+    """Half-normal spreads, which the data often leave near their prior.
+
+    The logarithm of one has a long tail on the left, where chains linger, and a wall on the right, where they diverge.
+    """
+
+    @staticmethod
+    def takes(prior: Any) -> bool:
+        return isinstance(prior, Normal) and prior.lower == prior.mean == 0 and prior.upper == math.inf
+
+    def transform(self) -> Any:
+        return _HalfNormalQuantile(jnp.array([prior.sd for prior in self.priors]))
+
+
+class _HalfNormalQuantile(dist.transforms.Transform):
+    """x = sd Φ⁻¹((1 + Φ(u)) / 2), which is half-normal if u is standard normal. Each tail has the form exact in it."""
+
+    def __init__(self, sd: jax.Array) -> None:
+        self.sd = sd
+
+    def __call__(self, u: Any) -> Any:
+        below = u < 0
+        tail = ndtr(jnp.where(below, u, -u))
+        return self.sd * jnp.where(below, math.sqrt(2) * erfinv(tail), -ndtri(tail / 2))
+
+    def _inverse(self, x: Any) -> Any:
+        return jnp.where(x < self.sd, ndtri(erf(x / self.sd / math.sqrt(2))), -ndtri(2 * ndtr(-x / self.sd)))
+
+    def log_abs_det_jacobian(self, u: Any, x: Any, intermediates: Any = None) -> Any:
+        return jnp.log(self.sd / 2) + ((x / self.sd) ** 2 - u**2) / 2
+
+    def tree_flatten(self) -> Any:
+        return (self.sd,), (("sd",), {})
+
+
+class Given(Block):
     """A numpyro distribution."""
 
     def __init__(self, key: str, distribution: dist.Distribution, shape: tuple[int, ...]) -> None:
@@ -76,7 +125,7 @@ class Pool:
         self.scale = Family([centre_prior])
 
     def _parts(self, values: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
-        transform = dist.biject_to(self.scale.support())
+        transform = self.scale.transform()
         spread = values[self.spread] if isinstance(self.spread, int) else jnp.asarray(self.spread)
         return transform, transform.inv(values[self.centre, None]), spread
 

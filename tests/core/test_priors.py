@@ -72,6 +72,7 @@ def test_a_pooled_prior_is_normal_on_the_centres_scale(model):
             "spread": dsge.Normal(0, 1),
         },
         {"b": dsge.Pooled("a", "spread"), "a": dsge.Beta(0.5, 0.2), "spread": dsge.Gamma(0.3, 0.1)},
+        {"b": dsge.Pooled("a", "spread"), "a": dsge.Beta(0.5, 0.2), "spread": dsge.Normal(0, 0.3, lower=0)},
         {"b": dist.Dirichlet(np.ones(3))},
     ],
 )
@@ -83,6 +84,18 @@ def test_the_unconstrained_map_inverts_and_has_the_right_jacobian(model, priors)
     jacobian = jax.jit(jax.jacfwd(lambda u: prior.constrain(u)[0][: prior.dimension]))(point)
     assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1])
     assert np.isfinite(jax.jit(jax.vmap(prior.log_density))(prior.sample(np.random.default_rng(0), 20))).all()
+
+
+def test_the_sampler_sees_a_half_normal_spread_as_a_standard_normal(model):
+    priors = {"spread": dsge.Normal(0, 0.3, lower=0), "a": dsge.Beta(0.5, 0.2), "b": dsge.Pooled("a", "spread")}
+    prior, u = joint_prior(model._structure, priors), np.array([-7, -2, 0, 0.5, 3, 30])
+    points = np.column_stack([u, np.zeros((len(u), 4))])
+    values, half_normal = np.array(jax.vmap(prior.values)(points)), scipy.stats.halfnorm(scale=0.3)
+    np.testing.assert_allclose(half_normal.cdf(values[:, 0]), scipy.stats.norm.cdf(u), rtol=1e-9)
+    np.testing.assert_allclose(half_normal.sf(values[:, 0]), scipy.stats.norm.sf(u), rtol=1e-9)
+    np.testing.assert_allclose(prior.points(values)[:, 0], u, atol=1e-9)
+    slopes = jax.jit(jax.vmap(jax.grad(lambda point: prior.values(point)[0])))(points)[:, 0]
+    np.testing.assert_allclose(slopes, scipy.stats.norm.pdf(u) / half_normal.pdf(values[:, 0]), rtol=1e-8)
 
 
 @pytest.mark.parametrize(
