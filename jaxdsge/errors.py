@@ -1,7 +1,9 @@
 """What the library raises and warns. Each message names the cause and the next step."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from numbers import Integral
 
 
@@ -23,6 +25,19 @@ class DataError(DSGEError):
 
 class DSGEWarning(UserWarning):
     """A result was computed, but may not be the one that was meant."""
+
+
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """No warning is shown. Once the block ends, the list holds the texts of ours."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=DSGEWarning) as caught:
+        yield texts
+    texts.extend(str(warning.message) for warning in caught if issubclass(warning.category, DSGEWarning))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:

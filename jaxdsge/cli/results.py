@@ -13,7 +13,7 @@ import jaxdsge as dsge
 from jaxdsge.analysis.history import STEADY
 from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.cli.printing import note, print_json, print_table
-from jaxdsge.errors import listing
+from jaxdsge.errors import counted, listing
 from jaxdsge.infer.record import by_flat_name
 from jaxdsge.kalman.observations import observe
 from jaxdsge.model.joint_prior import joint_prior
@@ -107,12 +107,10 @@ def show_checks(
     if as_json:
         print_json({"errors": checkup.errors, "warnings": [*noted, *checkup.warnings], "facts": checkup.facts})
     else:
-        print(*(f"{name:<16}{facts}" for name, facts in checkup.facts.items()), sep="\n", flush=True)
+        print(checkup._table(), flush=True)
     for text in checkup.warnings:
         note(f"Warning: {text}")
     if checkup.errors:
         raise dsge.DSGEError(checkup.errors[0])
     if not as_json:
-        print(
-            f"\nThe estimation can start, with {count} warning{'s' * (count > 1)}." if count else "\nNothing is wrong."
-        )
+        print(f"\nThe estimation can start, with {counted(count, 'warning')}." if count else "\nNothing is wrong.")

@@ -23,7 +23,7 @@ from jaxdsge.cli.options import (
 )
 from jaxdsge.cli.printing import note, print_table
 from jaxdsge.cli.study import Study
-from jaxdsge.errors import DSGEError, ModelError, listing
+from jaxdsge.errors import DSGEError, ModelError, counted, listing
 from jaxdsge.infer import estimate
 from jaxdsge.infer.folder import CHECKPOINT, REPORT
 from jaxdsge.infer.progress import Progress
@@ -139,7 +139,7 @@ def _saved_at(folder: Path) -> int | None:
 def _verdict(info: dict[str, Any], summary: pd.DataFrame) -> str:
     figures = (
         f"Largest R-hat {summary.r_hat.max():.3f}, smallest bulk ESS {summary.ess_bulk.min():.0f}, "
-        f"{info['divergences']} divergence{'s' * (info['divergences'] != 1)} in "
+        f"{counted(info['divergences'], 'divergence')} in "
         f"{info['chains']} x {info['draws']} draws, "
         f"{info['seconds']['total']:.0f} s."
     )

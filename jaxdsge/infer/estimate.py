@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxdsge.errors import DSGEError, DSGEWarning
+from jaxdsge.errors import DSGEError, DSGEWarning, collecting_warnings
 from jaxdsge.infer import checkpoint, diagnostics, geometry, record
 from jaxdsge.infer import precision as float32
 from jaxdsge.infer.checks.quick import quick_checks
@@ -108,7 +108,7 @@ def run(
         schedule, display.earlier = saved.state.schedule.amended(**settings), saved.record["seconds"]
         solver, precision, device = saved.record["solver"], saved.record["precision"], device or saved.record["device"]
     hardware = choose_hardware(device, precision)
-    with warnings.catch_warnings(record=True, action="always", category=DSGEWarning) as caught:
+    with collecting_warnings() as doubts:
         problem = Problem.of(model, data, priors, "doubling" if solver is None else solver, hardware.precision)
     prior, draws_at_most = problem.prior, schedule.rounds[-1] + (schedule.settled(True).warmup or 0)
     require_memory(
@@ -119,7 +119,6 @@ def run(
     if saved:
         require_same_inputs(saved, info)
     with display.stage("compile", "Checking the model and the data"):
-        doubts = [str(warning.message) for warning in caught if warning.category is DSGEWarning]
         doubts += [text for outcome in quick_checks(problem) for text in outcome.warnings]
     _warn(doubts)
 

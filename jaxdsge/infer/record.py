@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxdsge.errors import listing
 from jaxdsge.infer.folder import FORMAT_VERSION
 from jaxdsge.infer.laplace import Laplace
 from jaxdsge.infer.nuts import Draw
@@ -80,3 +81,9 @@ def of_results(prior: JointPrior, draws: Draw, laplace: Laplace) -> dict[str, An
         "divergences": draws.diverging.sum(),
         "gradients": draws.steps.sum(),
     }
+
+
+def preparation_in_words(record: dict[str, Any]) -> str:
+    """Empty if the run's data record no step."""
+    steps = (record["data"]["origin"] or {}).get("preparation", [])
+    return "; ".join(f"{s['step']} of {listing(s['series'], 6)}" if s.get("series") else s["step"] for s in steps)

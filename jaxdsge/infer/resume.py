@@ -12,6 +12,7 @@ from jaxdsge.errors import DataError, DSGEError, ModelError, listing
 from jaxdsge.infer import checkpoint
 from jaxdsge.infer.checkpoint import Checkpoint
 from jaxdsge.infer.folder import CHECKPOINT
+from jaxdsge.infer.record import preparation_in_words
 
 _ADVICE = "or start a new run in another folder."
 
@@ -56,7 +57,7 @@ def require_same_inputs(saved: Checkpoint, now: dict[str, Any]) -> None:
         raise ModelError(f"Cannot resume: the priors have changed ({which}). Restore them, {_ADVICE}")
     steps = [(record["data"]["origin"] or {}).get("preparation", []) for record in (before, now)]
     if before["data"]["sha256"] != now["data"]["sha256"] and steps[0] != steps[1]:
-        used = "; ".join(f"{step['step']} {listing(step.get('series', []), 4)}".strip() for step in steps[0])
+        used = preparation_in_words(before)
         raise DataError(
             f"Cannot resume: the data have changed, in their preparation. The run's was: {used or 'none'}. Give the "
             f"same flags again, {_ADVICE}"

@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
@@ -15,10 +14,11 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxdsge.errors import DSGEError, DSGEWarning, listing
+from jaxdsge.errors import DSGEError, collecting_warnings, listing
 from jaxdsge.infer.diagnostics import LEAST_ESS, R_HAT_LIMIT
 from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.folder import PLOT, REPORT, clear_report, staged
+from jaxdsge.infer.record import preparation_in_words
 from jaxdsge.report.sections import Item, Items, Notice, Sections, Table, provenance
 from jaxdsge.report.tables import as_text, to_csv, to_latex
 from jaxdsge.user_files import user_path
@@ -62,12 +62,12 @@ def _rendered(item: Item, folder: Path) -> dict[str, Any]:
 def _computed(part: Callable[[Sections], Items], sections: Sections) -> list[Item]:
     """An analysis that does not apply to this run, or that warns, says so in its place on the page."""
     items: list[Item] = []
-    with warnings.catch_warnings(record=True, action="always", category=DSGEWarning) as caught:
+    with collecting_warnings() as doubts:
         try:
             items.extend(part(sections))
         except DSGEError as error:
             items.append(Notice(f"Left out: {error}"))
-    return [*dict.fromkeys(Notice(str(w.message)) for w in caught if issubclass(w.category, DSGEWarning)), *items]
+    return [*map(Notice, dict.fromkeys(doubts)), *items]
 
 
 def _contents(sections: Sections, folder: Path) -> dict[str, list[dict[str, Any]]]:
@@ -95,17 +95,13 @@ def _checks(info: dict[str, Any], summary: pd.DataFrame) -> list[tuple[str, str,
     ]
 
 
-def _step(step: dict[str, Any]) -> str:
-    return f"{step['step']} of {listing(step['series'], 6)}" if step.get("series") else step["step"]
-
-
 def _record(info: dict[str, Any]) -> dict[str, str]:
     data = info["data"]
-    steps = (origin := data["origin"] or {}).get("preparation", [])
+    origin = data["origin"] or {}
     return {
         "Model": listing([info["model"], *(f"{name} = {value}" for name, value in info["options"].items())]),
         "Series": listing(data["series"], 60),
-        "Preparation": "; ".join(map(_step, steps)) or "none recorded",
+        "Preparation": preparation_in_words(info) or "none recorded",
         **({"Data file": origin["file"]} if "file" in origin else {}),
         "Data checksum": data["sha256"],
         "Sampler": "NUTS, {chains} chains of {draws} draws after {warmup} of warm-up, seed {seed}".format_map(info),

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import scipy.linalg
 
-from jaxdsge.errors import listing
+from jaxdsge.errors import counted, listing
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.steady import Explained, Numerical, SteadyState
 from jaxdsge.model.structure import Structure
@@ -123,10 +123,6 @@ def _invalid_covariance(structure: Structure, values: Arrays) -> str:
     )
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + "s" * (count != 1)
-
-
 def _late_stocks(structure: Structure, system: System) -> tuple[str, bool]:
     """The variables that an equation without other expectations carries forward, as in k(+1) = ρ k + i.
 
@@ -170,9 +166,9 @@ def _blanchard_kahn(structure: Structure, parameters: Arrays, system: System, fo
     forward, states = (held_names(structure, indices) for indices in plan(structure.equations).indices)
     stable, status = int(np.sum(found.roots < CUT_OFF)), found.status
     count = (
-        f"{_counted(len(found.roots) - stable, 'unstable root')} for "
-        f"{_counted(len(forward), 'forward-looking variable')} ({listing(forward) or 'none'}), and "
-        f"{_counted(stable, 'stable root')} for {_counted(len(states), 'state')}"
+        f"{counted(len(found.roots) - stable, 'unstable root')} for "
+        f"{counted(len(forward), 'forward-looking variable')} ({listing(forward) or 'none'}), and "
+        f"{counted(stable, 'stable root')} for {counted(len(states), 'state')}"
     )
     basis = found.vectors[:, :stable]
     left, _, right = np.linalg.svd(basis[: len(states)])

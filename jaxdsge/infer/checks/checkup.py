@@ -1,13 +1,12 @@
 """All the checks, and their result."""
 
 import dataclasses
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from jaxdsge.errors import DSGEError, DSGEWarning
+from jaxdsge.errors import DSGEError, collecting_warnings
 from jaxdsge.infer.checks.outcome import Outcome
 from jaxdsge.infer.checks.quick import quick_checks, start_values
 from jaxdsge.infer.checks.thorough import check_identification, check_prior
@@ -26,9 +25,11 @@ class Checkup:
     facts: dict[str, str]  # by check, for those that ran
 
     def __repr__(self) -> str:
-        lines = [f"{name:<16}{facts}" for name, facts in self.facts.items()]
         findings = [*(f"Warning: {text}" for text in self.warnings), *(f"Error: {text}" for text in self.errors)]
-        return "\n\n".join(filter(None, ["\n".join(lines), *(findings or ["Nothing is wrong."])]))
+        return "\n\n".join(filter(None, [self._table(), *(findings or ["Nothing is wrong."])]))
+
+    def _table(self) -> str:
+        return "\n".join(f"{name:<16}{facts}" for name, facts in self.facts.items())
 
 
 def check(
@@ -42,12 +43,11 @@ def check(
     """
     outcomes: list[Outcome] = []
     errors = []
-    with warnings.catch_warnings(record=True, action="always", category=DSGEWarning) as caught:
+    with collecting_warnings() as doubts:
         try:
             outcomes.extend(_outcomes(Problem.of(model, data, priors, solver), quick))
         except DSGEError as error:
             errors.append(str(error))
-    doubts = [str(warning.message) for warning in caught if warning.category is DSGEWarning]
     doubts += [text for outcome in outcomes for text in outcome.warnings]
     return Checkup(errors, doubts, {outcome.check: outcome.facts for outcome in outcomes})
 
