@@ -11,6 +11,8 @@ import jaxdsge as dsge
 from jaxdsge.cli import main
 from jaxdsge.data import _cache
 from jaxdsge.data._catalogue import SELIC, Key
+from jaxdsge.infer import checkpoint
+from jaxdsge.model.joint_prior import joint_prior
 
 STORED = Path(__file__).with_name("format_1")
 
@@ -35,6 +37,10 @@ def test_a_run_of_the_regional_model_opens():
     fit = assert_opens(STORED / "regional_run")
     assert list(fit.posterior.theta.region) == ["SP", "rest"]
     assert fit.model.priors["theta"] == dsge.Pooled("theta_centre", "theta_spread")
+    # A run goes on from unconstrained points, so they must stand for the same values as they did.
+    draws = checkpoint.read(STORED / "regional_run").state.draws
+    prior = joint_prior(fit.model._structure, fit.model.priors)
+    np.testing.assert_allclose(prior.points(draws.values), draws.point, atol=1e-9)
 
 
 def test_a_study_takes_its_run_to_more_draws(tmp_path):
