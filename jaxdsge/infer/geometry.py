@@ -87,7 +87,7 @@ def divergences(
     ends = pool.map(lambda u, z: _edge_ahead(potential, u, factor, step, z), starts, rng.normal(size=starts.shape))
     beyond = np.array([end for end in ends if end is not None])
     if len(beyond) < 2:
-        advice = "So few rarely matter; a higher --target-accept, such as 0.95, may remove them."
+        advice = "So few rarely matter; a higher --target-accept, up to 0.99, may remove them."
         if draws.diverging.mean() >= 0.005:
             advice = "The estimates may be biased. Raise --target-accept, to 0.99 if need be, or tighten the priors."
         yield f"{opening} where the posterior bends sharply. {advice}"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from jaxdsge.infer.mass import log_mass
 from jaxdsge.infer.metric import from_hessian
 from jaxdsge.infer.mode import Minimum, hessian, minimise
 from jaxdsge.infer.programs import objective
@@ -53,10 +54,11 @@ def find_mode(target: Target, gradient: Callable[..., Any], inputs: Inputs, seed
             starts.append(draw)
 
     modes: list[_Mode] = []
+    depth = 10 + len(sd) / 5  # among many parameters, a much lower mode can be wide enough to hold more
     for found in sorted(pool.map(lambda u: minimise(potential, u, np.diag(sd)), starts), key=lambda m: m.value):
-        if not modes or (found.value < modes[0].value + 10 and all(m.distance(found.point) > 1 for m in modes)):
+        if not modes or (found.value < modes[0].value + depth and all(m.distance(found.point) > 1 for m in modes)):
             modes.append(_Mode(*found, from_hessian(hessian(potential, found.point, 1e-5 * sd, pool.map), sd)))
-    shares = softmax([np.linalg.slogdet(mode.covariance)[1] / 2 - mode.value for mode in modes])
+    shares = softmax([log_mass(target.prior, *mode) for mode in modes]) if len(modes) > 1 else np.ones(1)
     best = modes[np.argmax(shares)]
     rivals = [Rival(m.point, m.covariance, share) for m, share in zip(modes, shares, strict=True) if m is not best]
     own_units = objective(gradient, inputs._replace(jacobian=0.0))

@@ -81,6 +81,12 @@ class JointPrior:
             raise ModelError(f"The prior of the spread '{pooled.spread}' allows negative values. Give it lower=0.")
         return Pool(np.array(slots), centre, self.priors[centre], spread)
 
+    def members(self) -> np.ndarray:
+        """By estimated spread, in the order of their slots: ones at the coordinates of the elements that it pools."""
+        spreads = [pool.spread if isinstance(pool.spread, int) else -1 for pool in self._pools for _ in pool.slots]
+        by_coordinate = np.array([-1] * (self.dimension - self._pooled) + spreads)
+        return (np.array(sorted(self.spreads))[:, None] == by_coordinate).astype(float)
+
     def read(self, parameters: Arrays) -> jax.Array:
         """The estimated parameters among all."""
         return self.layout.pack(parameters)[np.array(self.positions, int)]
