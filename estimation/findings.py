@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 import jaxdsge as dsge
 
 HERE = Path(__file__).parent
-REGIONAL = ["sp", "macro_regions", "ten_states"]
+REGIONAL = ["sp", "macro_regions"]
+MODES = {"ten_states": "first mode", "ten_states_sticky": "second mode: nearly fixed prices"}  # of one posterior
 VARIANTS = ["sp", "sp_common_theta", "sp_wide_priors", "sp_to_2019", "sp_detrended_selic"]
 
 
@@ -53,30 +54,53 @@ def robustness(results: dict[str, xr.Dataset]) -> None:
     print_table(["study", "SP's peak", "peak gap", "P(SP falls less)", "cumulative gap", "P(SP falls less)"], rows)
 
 
-def draw(result: xr.Dataset) -> None:
-    figure = Figure(figsize=(9, 4.2), layout="constrained")
-    gaps = (result.sel(variable="Y") - result.sel(variable="YN")).quantile([0.05, 0.5, 0.95], ["chain", "draw"])
-    gaps = gaps.sortby(gaps.peak.sel(quantile=0.5))
+def mixture(results: dict[str, xr.Dataset], shares: xr.DataArray, count: int = 20_000) -> xr.Dataset:
+    """Each mode's draws, repeated evenly to make up its share."""
+    parts = []
+    for name, share in zip(shares.model.to_numpy(), shares.to_numpy(), strict=True):
+        draws = results[name].stack(sample=["chain", "draw"], create_index=False).drop_vars(["chain", "draw"])
+        parts.append(draws.isel(sample=np.linspace(0, draws.sizes["sample"], round(share * count), False, dtype=int)))
+    return xr.concat(parts, "sample")
+
+
+def by_mode(fits: dict[str, dsge.Fit], results: dict[str, xr.Dataset], weights: xr.Dataset) -> None:
+    rows = []
+    for name, fit in fits.items():
+        own, nation = weights.sel(model=name), results[name].sel(variable="YN").isel(region=0)
+        mass = f"{own.log_marginal_likelihood:.1f} ± {own.error:.1f}", f"{own.probability:.0%}"
+        estimates = [fit.posterior[key] for key in ("theta_centre", "rhoD")]
+        rows.append([f"`{name}`", *mass, *map(interval, [*estimates, nation.peak])])
+    print_table(["study", "log mass", "share", "`theta_centre`", "`rhoD`", "Brazil's peak"], rows)
+
+
+def draw(results: dict[str, xr.Dataset]) -> None:
+    figure = Figure(figsize=(9, 5), layout="constrained")
     units = {"peak": "peak, % of output", "cumulative": "five-year sum, % of a year's output"}
     for axes, (name, unit) in zip(figure.subplots(1, 2, sharey=True), units.items(), strict=True):
-        low, median, high = gaps[name].transpose("quantile", ...).to_numpy()
-        axes.errorbar(median, gaps.region.to_numpy(), xerr=[median - low, high - median], fmt="o", color="#0072B2")
+        for (study, label), shift, style in zip(MODES.items(), (-0.15, 0.15), ("oC0", "sC1"), strict=True):
+            gap = results[study][name].sel(variable="Y") - results[study][name].sel(variable="YN")
+            low, median, high = gap.quantile([0.05, 0.5, 0.95], ["chain", "draw"]).to_numpy()
+            rows = np.arange(len(median))
+            axes.errorbar(median, rows + shift, xerr=[median - low, high - median], fmt=style, label=label)
+        axes.set_yticks(rows, gap.region.to_numpy())
+        axes.yaxis.set_inverted(True)
         axes.axvline(0, color="0.4", linewidth=0.8)
         axes.set_xlabel(unit)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle("Output's response to 100 basis points, less Brazil's: medians and 90% intervals")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False).set_in_layout(False)
+    figure.suptitle("Output's response to 100 basis points, less Brazil's: medians and 90% intervals\n")
     figure.supxlabel("Left of zero, output falls more than Brazil's. Data: BCB, IBGE", fontsize="medium")
     figure.savefig(HERE / "peaks.png", dpi=100)
 
 
 def main() -> None:
     runs = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "runs"
-    results, rows = {}, []
-    for name in dict.fromkeys([*VARIANTS, *REGIONAL]):
+    fits, results, rows = {}, {}, []
+    for name in dict.fromkeys([*VARIANTS, *REGIONAL, *MODES]):
         if not (runs / name).exists():
             print(f"`{name}` has no folder in {runs}, and is left out.", file=sys.stderr)
             continue
-        fit = dsge.load_run(runs / name)
+        fit = fits[name] = dsge.load_run(runs / name)
         results[name], summary = falls(fit), fit.summary()
         checks = f"{summary.r_hat.max():.3f}", f"{summary.ess_bulk.min():.0f}", str(fit.info["divergences"])
         others = sum(mode["share"] for mode in fit.info["other_modes"])
@@ -85,8 +109,14 @@ def main() -> None:
         by_region(results[name])
     robustness(results)
     print_table(["study", "parameters", "largest R-hat", "smallest ESS", "divergences", "mass of other modes"], rows)
-    if "ten_states" in results:
-        draw(results["ten_states"])
+    if MODES.keys() <= results.keys():
+        modes = {name: fits[name] for name in MODES}
+        if (fits["ten_states"].posterior.rhoD < 0.5).mean() > 0.01:
+            sys.exit("`ten_states` went to the second mode, which would count twice. Run it with another --seed.")
+        weights = dsge.compare(modes)
+        by_mode(modes, results, weights)
+        by_region(mixture(results, weights.probability))
+        draw(results)
 
 
 if __name__ == "__main__":
