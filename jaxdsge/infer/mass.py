@@ -18,11 +18,10 @@ def log_mass(prior: JointPrior, point: np.ndarray, value: float, covariance: np.
     The mode overstates a pool's spread, since a large one shrinks every z. With many elements, that costs this
     approximation tens of log points. So it serves only given the spreads, which are then summed over one by one.
     """
-    spreads = sorted(prior.spreads)
-    at = [prior.coordinates.index(prior.labelled[slot]) for slot in spreads]
+    spreads, at, members = prior.hierarchy()
     others = np.setdiff1d(np.arange(len(point)), at)
     hessian = np.linalg.inv(covariance)[np.ix_(others, others)]
-    members = prior.members()[:, others]
+    members = members[:, others]
     z = point[others] * members.sum(axis=0)
 
     def given(log_ratios: np.ndarray) -> float:

@@ -35,9 +35,8 @@ class JointPrior:
         spreads = layout.positions([pool.spread for pool in pools if isinstance(pool.spread, str)])
         groups: dict[Any, list[int]] = {}
         for slot, (key, prior) in enumerate(zip(owners.values(), self.priors, strict=True)):
-            kind = (type(prior), *np.isfinite(prior._bounds())) if isinstance(prior, Prior) else key
-            if self.positions[slot] in spreads and HalfNormals.takes(prior):
-                kind = (HalfNormals,)
+            family = HalfNormals if self.positions[slot] in spreads and HalfNormals.takes(prior) else Family
+            kind = (family, type(prior), *np.isfinite(prior._bounds())) if isinstance(prior, Prior) else key
             groups.setdefault(kind, []).append(slot)
         self._blocks: list[tuple[np.ndarray, Family | Given]] = []
         self._pools: list[Pool] = []
@@ -49,8 +48,7 @@ class JointPrior:
                 given = Given(kind, priors[kind], shape if math.prod(shape) == len(slots) else (len(slots),))
                 self._blocks.append((np.array(slots), given))
             else:
-                family = HalfNormals if kind == (HalfNormals,) else Family
-                self._blocks.append((np.array(slots), family([self.priors[slot] for slot in slots])))
+                self._blocks.append((np.array(slots), kind[0]([self.priors[slot] for slot in slots])))
         pooled = [slot for pool in self._pools for slot in pool.slots]
         self.spreads = {pool.spread for pool in self._pools if isinstance(pool.spread, int)}  # by slot
         self.hyperparameters = self.spreads | {pool.centre for pool in self._pools}
@@ -81,11 +79,12 @@ class JointPrior:
             raise ModelError(f"The prior of the spread '{pooled.spread}' allows negative values. Give it lower=0.")
         return Pool(np.array(slots), centre, self.priors[centre], spread)
 
-    def members(self) -> np.ndarray:
-        """By estimated spread, in the order of their slots: ones at the coordinates of the elements that it pools."""
+    def hierarchy(self) -> tuple[list[int], list[int], np.ndarray]:
+        """By estimated spread: its slot, its coordinate, and ones at the coordinates of the elements that it pools."""
+        slots = sorted(self.spreads)
         spreads = [pool.spread if isinstance(pool.spread, int) else -1 for pool in self._pools for _ in pool.slots]
-        by_coordinate = np.array([-1] * (self.dimension - self._pooled) + spreads)
-        return (np.array(sorted(self.spreads))[:, None] == by_coordinate).astype(float)
+        members = np.array(slots)[:, None] == np.array([-1] * (self.dimension - self._pooled) + spreads)
+        return slots, [self.coordinates.index(self.labelled[slot]) for slot in slots], members.astype(float)
 
     def read(self, parameters: Arrays) -> jax.Array:
         """The estimated parameters among all."""
