@@ -86,6 +86,9 @@ class SamplerOptions:
     target_accept: Annotated[
         float | None, _sampler(show_default="0.8", help="Nearer to 1 gives fewer divergences.")
     ] = None
+    starts: Annotated[
+        int | None, _sampler(show_default="8, or up to 64 for a large model", help="Starts of the search for modes.")
+    ] = None
     solver: Annotated[
         str | None, _sampler(show_default="doubling", metavar="qz|doubling", help="How to solve the model.")
     ] = None

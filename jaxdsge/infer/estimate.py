@@ -50,6 +50,7 @@ def estimate(
     seed: int | None = None,
     solver: str | None = None,
     target_accept: float | None = None,
+    starts: int | None = None,
     device: str | None = None,
     precision: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -64,11 +65,12 @@ def estimate(
     priors: by parameter. They replace the model's own; amend those with `model.priors | {...}`.
     chains: 4 if left out.
     draws: for each chain. If left out, 1000, and up to 8000 if the chains need them to converge.
-    warmup: for each chain. If left out, 250, or 500 if the posterior has several modes.
+    warmup: for each chain. If left out, 250, or 500 if the chains jump between modes.
     seed: 0 if left out. The same seed gives the same draws on the same machine and versions.
     solver: "doubling", the default, or "qz".
     target_accept: nearer to one gives smaller steps and fewer divergences. If left out, 0.8, or 0.95
-        if the posterior has several modes.
+        if the chains jump between modes.
+    starts: of the search for modes. If left out, 8, and one more for each parameter beyond 48, up to 64.
     device: "cpu", "gpu" or "tpu"; by default JAX's own. The chains are spread over all such devices.
     precision: "float64", or "float32", which a TPU implies.
     out: a run folder, to save in as the run goes; at the end also its `report`. It must hold no files, unless:
@@ -81,6 +83,7 @@ def estimate(
     if out is None and (resume or overwrite):
         raise DSGEError("`resume` and `overwrite` are about a run folder. Name it in `out`.")
     settings = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed, "target_accept": target_accept}
+    settings["starts"] = starts
     folder, writes = None if out is None else user_path(out), jax.process_index() == 0
     with claimed(folder, overwrite, resume) if folder and writes else contextlib.nullcontext():
         job = Job(folder, resume, Progress(progress))

@@ -10,6 +10,11 @@ from jaxdsge.infer.laplace import Laplace, Rival
 from jaxdsge.infer.mode import Objective
 from jaxdsge.infer.nuts import Chain
 
+# Jumps need slower settings. They are worth it once other modes hold this share together, each at least the second.
+LEAST_TOTAL, _LEAST_SHARE = 0.1, 0.01
+# A normal log acceptance ratio with this interquartile range, which is 1.35 sd, accepts 2 Φ(-sd / 2) = 0.02% of jumps.
+_WIDEST_RANGE, _TRIALS = 10, 60
+
 
 class Jumps:
     """Each mode has a normal approximation, N(m_i, F_i F_i'), and r_i(u) is its share of their mixture at u.
@@ -50,6 +55,24 @@ class Jumps:
         if -rng.exponential() < log_ratio + chain.potential - value:
             return chain._replace(point=point, potential=value, gradient=gradient)
         return chain
+
+
+def worth_jumping_to(laplace: Laplace, potential: Objective, seed: int) -> list[Rival]:
+    """The other modes that are large enough, and like enough to the main one in shape."""
+    rivals = [rival for rival in laplace.rivals if rival.share >= _LEAST_SHARE]
+    if sum(rival.share for rival in rivals) >= LEAST_TOTAL:
+        rivals = [rival for rival in rivals if _mismatch(laplace, rival, potential, seed) < _WIDEST_RANGE]
+    return rivals if sum(rival.share for rival in rivals) >= LEAST_TOTAL else []
+
+
+def _mismatch(laplace: Laplace, rival: Rival, potential: Objective, seed: int) -> float:
+    """The interquartile range of U(m_i + F_i w) - U(m_j + F_j w) over standard normal w. Zero for two normal modes."""
+    first = np.linalg.cholesky(laplace.covariance)
+    second = _nearest_factor(first, rival.covariance)
+    trials = np.random.default_rng([seed, 4]).normal(size=(_TRIALS, len(first)))
+    pairs = np.array([(potential(laplace.mode + first @ w)[0], potential(rival.point + second @ w)[0]) for w in trials])
+    gaps = np.diff(pairs[np.isfinite(pairs).all(axis=1)])
+    return float(np.subtract(*np.percentile(gaps, [75, 25]))) if gaps.size else np.inf
 
 
 def _nearest_factor(first: np.ndarray, covariance: np.ndarray) -> np.ndarray:

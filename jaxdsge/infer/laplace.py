@@ -1,5 +1,6 @@
 """Where the posterior's mass lies: the best of several searches for the mode, and the curvature there."""
 
+import itertools
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -11,10 +12,9 @@ from jaxdsge.infer.mass import log_mass
 from jaxdsge.infer.metric import from_hessian
 from jaxdsge.infer.mode import Minimum, hessian, minimise
 from jaxdsge.infer.programs import objective
+from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.start import first_point, prior_points, require_start
 from jaxdsge.infer.target import Inputs, Target
-
-_STARTS = 8
 
 
 class Rival(NamedTuple):
@@ -44,14 +44,14 @@ class _Mode(NamedTuple):
         return (point - self.point) @ np.linalg.solve(self.covariance, point - self.point)
 
 
-def find_mode(target: Target, gradient: Callable[..., Any], inputs: Inputs, seed: int, pool: Executor) -> Laplace:
-    potential, (draws, sd) = objective(gradient, inputs), prior_points(target.prior, seed)
+def find_mode(
+    target: Target, gradient: Callable[..., Any], inputs: Inputs, schedule: Schedule, pool: Executor
+) -> Laplace:
+    potential, (draws, sd) = objective(gradient, inputs), prior_points(target.prior, schedule.seed)
     first = first_point(target.prior, inputs.parameters)
     require_start(target, potential, inputs, first)
-    starts = [first]
-    for draw in draws:
-        if len(starts) < _STARTS and np.isfinite(potential(draw)[0]):
-            starts.append(draw)
+    solvable = (draw for draw in draws if np.isfinite(potential(draw)[0]))
+    starts = itertools.islice(itertools.chain([first], solvable), schedule.starts)
 
     modes: list[_Mode] = []
     depth = 10 + len(sd) / 5  # among many parameters, a much lower mode can be wide enough to hold more

@@ -16,7 +16,7 @@ from jaxdsge.infer import precision as float32
 from jaxdsge.infer.chains import Runner, as_argument, join
 from jaxdsge.infer.devices import Hardware
 from jaxdsge.infer.diagnostics import more_draws_would_help
-from jaxdsge.infer.jumps import Jumps
+from jaxdsge.infer.jumps import LEAST_TOTAL, Jumps, worth_jumping_to
 from jaxdsge.infer.laplace import Laplace, Rival, find_mode
 from jaxdsge.infer.metric import Metric, from_covariance
 from jaxdsge.infer.mode import Objective
@@ -26,9 +26,6 @@ from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.infer.warmup import is_early, placeholder, retune, scatter, windows
-
-# Once other modes hold the first share, the run takes more care, and jumps to each that holds the second.
-_RIVALS_SHARE, _RIVAL_SHARE = 0.1, 0.01
 
 
 class State(NamedTuple):
@@ -81,7 +78,8 @@ def sample(
     exact = objective(gradient, inputs)
     if state is None:
         with display.stage("mode", "Finding the mode"):
-            state = _start(find_mode(target, gradient, inputs, schedule.seed, pool), exact, schedule, hardware)
+            schedule = schedule.with_starts(target.prior.dimension)
+            state = _start(find_mode(target, gradient, inputs, schedule, pool), exact, schedule, hardware)
     else:
         _require_same_density(objective(gradient, inputs._replace(jacobian=0.0)), state.laplace)
         state = state._replace(schedule=dataclasses.replace(state.schedule, draws=schedule.draws))
@@ -90,8 +88,10 @@ def sample(
         with display.stage("compile", "Checking float32"):
             single = objective(gradient_program(target, hardware.local()).lower(chains.point[0], inputs)(), inputs)
             state = state if state.done else _in_float32(state, single, exact, hardware)
+    rivals = worth_jumping_to(state.laplace, exact, schedule.seed)
+    state = state._replace(schedule=state.schedule.settled(bool(rivals)))
     keep(state)
-    rivals = _rivals(state.laplace)
+    _announce(state, rivals)
     jumps = Jumps(state.laplace, rivals, single or exact, schedule.seed, schedule.chains) if rivals else None
     with display.stage("compile", "Compiling the sampler"):
         variables = target.likelihood.structure.variables.size
@@ -105,10 +105,14 @@ def sample(
     )
 
 
-def _rivals(laplace: Laplace) -> list[Rival]:
-    """The other modes that the chains jump to."""
-    rivals = [rival for rival in laplace.rivals if rival.share >= _RIVAL_SHARE]
-    return rivals if sum(rival.share for rival in rivals) >= _RIVALS_SHARE else []
+def _announce(state: State, rivals: list[Rival]) -> None:
+    """Now, since a large model's warnings are an hour away."""
+    say = logging.getLogger("jaxdsge").info
+    if rivals:
+        message = "The posterior has %d modes. The chains jump between them, with a target acceptance of %g."
+        say(message, 1 + len(rivals), state.schedule.target_accept)
+    if (left := sum(r.share for r in state.laplace.rivals) - sum(r.share for r in rivals)) >= LEAST_TOTAL:
+        say("Other modes hold roughly %.0f%% of the posterior, and the chains cannot jump to them.", 100 * left)
 
 
 def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware: Hardware) -> State:
@@ -119,11 +123,7 @@ def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware:
     (mode, covariance, found), chains = _agree((modes, chains), hardware)
     mode, covariance, found = jax.tree.map(np.float64, (mode, covariance, found))
     laplace = Laplace(mode, covariance, found, laplace.peak)
-    settled = schedule.settled(bool(rivals := _rivals(laplace)))
-    if rivals:
-        message = "The posterior has %d modes. The chains jump between them, with a target acceptance of %g."
-        logging.getLogger("jaxdsge").info(message, 1 + len(rivals), settled.target_accept)
-    return State(settled, laplace, chains, from_covariance(mode, covariance), 0, ())
+    return State(schedule, laplace, chains, from_covariance(mode, covariance), 0, ())
 
 
 def _require_same_density(own_units: Objective, laplace: Laplace) -> None:

@@ -9,12 +9,13 @@ from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.joint_prior import JointPrior
 
+PRIOR_DRAWS = 400
 CANNOT_START = "The estimation cannot start from the model's parameter values."
 
 
 def prior_points(prior: JointPrior, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Draws from the prior in unconstrained space, and their spread there, which heavy tails do not inflate."""
-    draws = prior.points(prior.sample(np.random.default_rng([seed, 0]), 400))
+    draws = prior.points(prior.sample(np.random.default_rng([seed, 0]), PRIOR_DRAWS))
     draws = draws[np.isfinite(draws).all(axis=1)]
     return draws, np.subtract(*np.percentile(draws, [84, 16], axis=0)) / 2
 

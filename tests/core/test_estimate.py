@@ -13,9 +13,10 @@ import xarray as xr
 import jaxdsge as dsge
 from jaxdsge.infer import chains, diagnostics, metric, mode
 from jaxdsge.infer.arviz_api import _arviz
-from jaxdsge.infer.jumps import Jumps
+from jaxdsge.infer.jumps import Jumps, worth_jumping_to
 from jaxdsge.infer.laplace import Laplace, Rival
 from jaxdsge.infer.nuts import Chain
+from jaxdsge.infer.schedule import Schedule
 from tests.core.toys import ar1, ar1_sample, linear
 
 PRIORS = {"rho": dsge.Beta(0.5, 0.2), "sd_e": dsge.Gamma(1, 0.5)}
@@ -110,6 +111,8 @@ def test_the_run_folder(fit, tmp_path):
         ({"chains": 0}, "`chains` must be a whole number"),
         ({"draws": 10**9}, "GB is free"),
         ({"target_accept": 1.5}, "between 0 and 1"),
+        ({"starts": 0}, "`starts` must be a whole number"),
+        ({"starts": 401}, "at most 400"),
         ({"solver": "qr"}, "Unknown solver"),
         ({"precision": "half"}, "float64 or float32"),
         ({"priors": {}}, "nothing to estimate"),
@@ -139,6 +142,18 @@ def test_a_small_second_mode_and_divergences_at_an_edge_are_reported(product):
     text = " ".join(quiet(product, ar1_sample(30, rho=0.97), priors, draws=200, warmup=100).warnings)
     assert re.search("Another mode, which differs most in ., ., holds about [5-9]%", text)  # 8% by the priors
     assert "beyond which the model has no stable solution" in text
+
+
+@pytest.mark.parametrize(("starts", "used", "others"), [(1, 1, 0), (None, 8, 1)])
+def test_a_second_mode_takes_a_second_start(product, starts, used, others):
+    priors = dict.fromkeys("ab", dsge.Normal(0.65, 1))
+    info = quiet(product, ar1_sample(30, rho=0.97), priors, draws=4, warmup=0, starts=starts).info
+    assert (info["starts"], len(info["other_modes"])) == (used, others)
+
+
+def test_larger_models_get_more_starts():
+    assert [Schedule().with_starts(size).starts for size in (36, 62, 104, 500)] == [8, 22, 64, 64]
+    assert Schedule(starts=3).with_starts(104).starts == 3
 
 
 @pytest.mark.slow
@@ -178,6 +193,16 @@ def test_jumps_alone_keep_a_mixture_whose_approximations_are_wrong():
     assert np.any(ends != points, axis=1).mean() > 0.25
     np.testing.assert_allclose(np.bincount(nearest) / 2000, weights, atol=0.03)
     np.testing.assert_allclose(np.cov(ends[nearest == 1].T), covariances[1], rtol=0.2, atol=0.05)
+
+
+@pytest.mark.parametrize(("share", "quartic", "count"), [(0.4, 0, 1), (0.05, 0, 0), (0.4, 0.3, 0)])
+def test_no_jumps_to_a_mode_that_is_small_or_of_another_shape(share, quartic, count):
+    def potential(u):
+        w = (u - 50) / 2
+        return (u @ u / 2 if u[0] < 25 else w @ w / 2 + quartic * (w**4).sum()), 0 * u
+
+    rival = Rival(np.full(100, 50.0), 4 * np.eye(100), share)
+    assert len(worth_jumping_to(Laplace(np.zeros(100), np.eye(100), [rival], None), potential, 0)) == count
 
 
 def test_chains_that_disagree_have_a_high_r_hat():
