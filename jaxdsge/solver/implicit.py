@@ -29,10 +29,15 @@ def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
     """The system in units where each equation's and variable's largest coefficient is near one; those units."""
     A, B, C, _ = jax.tree.map(jnp.abs, lax.stop_gradient(system))
     size = B + A @ selector(indices.forward, len(B)) + C @ selector(indices.states, len(B))
-    by_row = 1 / jnp.maximum(size.max(axis=1, keepdims=True), 1e-30)
-    units = 1 / jnp.maximum((by_row * size).max(axis=0), 1e-30)
+    by_row = _reciprocal(size.max(axis=1, keepdims=True))
+    units = _reciprocal((by_row * size).max(axis=0))
     columns = rows(units, indices.forward), units, rows(units, indices.states), jnp.ones(())
     return System(*(by_row * matrix * scale for matrix, scale in zip(system, columns, strict=True))), units
+
+
+def _reciprocal(size: jax.Array) -> jax.Array:
+    """With no floor above zero: a marginal utility can be 1e50 under a high risk aversion."""
+    return 1 / jnp.where(size < jnp.finfo(size.dtype).tiny, 1, size)
 
 
 def _regular(inverse: jax.Array, terms: jax.Array) -> jax.Array:
