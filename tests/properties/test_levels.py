@@ -57,6 +57,17 @@ def test_responses_in_percent_do_not_depend_on_the_level(solver):
         np.testing.assert_allclose(other, first, atol=1e-10)
 
 
+@pytest.mark.parametrize("solver", ["qz", "doubling"])
+def test_a_price_whose_coefficients_are_all_tiny(solver):
+    model = dsge.Model(
+        lambda x, e, p: [x.y - 0.5 * x(-1).y - e.e, 1e-80 * (x.q - 0.9 * x(+1).q) - x.y],
+        variables="y q",
+        shocks={"e": 1.0},
+    )
+    response = dsge.solve(model, solver=solver).irf(4, variables="q").to_numpy().ravel()
+    np.testing.assert_allclose(response, 1e80 * 0.5 ** np.arange(4) / (1 - 0.9 * 0.5))
+
+
 @pytest.mark.parametrize(
     ("unknowns", "rest"), [([*NAMES, "z"], None), (["k", "n"], given_inputs)], ids=["all", "mixed"]
 )
