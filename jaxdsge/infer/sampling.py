@@ -108,8 +108,10 @@ def sample(
 def _announce(state: State, rivals: list[Rival]) -> None:
     """Now, since a large model's warnings are an hour away."""
     say = logging.getLogger("jaxdsge").info
+    if (found := 1 + len(state.laplace.rivals)) > 2:
+        say("The search found %d local modes, so it may have missed one that matters. --starts widens it.", found)
     if rivals:
-        message = "The posterior has %d modes. The chains jump between them, with a target acceptance of %g."
+        message = "%d modes hold much of the posterior. The chains jump between them, with a target acceptance of %g."
         say(message, 1 + len(rivals), state.schedule.target_accept)
     if (left := sum(r.share for r in state.laplace.rivals) - sum(r.share for r in rivals)) >= LEAST_TOTAL:
         say("Other modes hold roughly %.0f%% of the posterior, and the chains cannot jump to them.", 100 * left)

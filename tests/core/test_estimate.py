@@ -11,7 +11,7 @@ import scipy.stats
 import xarray as xr
 
 import jaxdsge as dsge
-from jaxdsge.infer import chains, diagnostics, metric, mode
+from jaxdsge.infer import chains, diagnostics, metric, mode, sampling
 from jaxdsge.infer.arviz_api import _arviz
 from jaxdsge.infer.jumps import Jumps, worth_jumping_to
 from jaxdsge.infer.laplace import Laplace, Rival
@@ -203,6 +203,14 @@ def test_no_jumps_to_a_mode_that_is_small_or_of_another_shape(share, quartic, co
 
     rival = Rival(np.full(100, 50.0), 4 * np.eye(100), share)
     assert len(worth_jumping_to(Laplace(np.zeros(100), np.eye(100), [rival], None), potential, 0)) == count
+
+
+@pytest.mark.parametrize(("shares", "expected"), [([0.03], []), ([0.4, 1e-6], ["3 local modes", "roughly 40%"])])
+def test_many_modes_and_those_out_of_reach_are_named_before_sampling(caplog, shares, expected):
+    laplace = Laplace(None, None, [Rival(None, None, share) for share in shares], None)
+    with caplog.at_level("INFO", "jaxdsge"):
+        sampling._announce(sampling.State(Schedule(), laplace, None, None, 0, ()), [])
+    assert re.findall(r"\d+ local modes|roughly \d+%", caplog.text) == expected
 
 
 def test_chains_that_disagree_have_a_high_r_hat():
