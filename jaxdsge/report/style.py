@@ -1,6 +1,7 @@
 """The one look of every plot. No global setting of matplotlib is changed."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -23,8 +24,9 @@ PANEL = (3.7, 2.7)  # inches
 
 
 def plain(text: object, width: int = 200) -> str:
-    """Wrapped, and never read as mathematics."""
-    return textwrap.fill(str(text), width, break_on_hyphens=False).replace("$", r"\$")
+    """Wrapped, and never read as mathematics. A name too long for a line breaks after an underscore."""
+    spaced = re.sub(rf"(?<!\S)(?=\S{{{width + 1}}})\S{{1,{width - 1}}}_", r"\g<0> ", str(text))
+    return textwrap.fill(spaced, width, break_on_hyphens=False).replace("$", r"\$")
 
 
 def styled(ax: Axes | None, size: tuple[float, float] = (6, 3.8)) -> Axes:

@@ -6,6 +6,7 @@ import xarray as xr
 
 import jaxdsge as dsge
 from jaxdsge import report
+from jaxdsge.report.style import plain
 from jaxdsge.report.tables import to_csv
 
 
@@ -16,6 +17,11 @@ def few(fit):
 
 def heights(area):
     return np.vstack([path.vertices for path in area.get_paths()])[:, 1]
+
+
+def test_a_long_name_breaks_before_its_region():
+    assert plain("sd_growth_obs_Centro-Oeste", 18) == "sd_growth_obs_\nCentro-Oeste"
+    assert plain("sd_growth_obs_Sul", 18) == "sd_growth_obs_Sul"
 
 
 def test_a_fan_draws_the_median_and_bands_on_the_given_axes(few):
