@@ -16,6 +16,7 @@ from jaxdsge.solver.implicit import at_generic_root, equilibrate
 from jaxdsge.solver.linearise import Expansion, System, linearise, plan
 from jaxdsge.solver.qz import Schur, schur
 from jaxdsge.solver.status import CUT_OFF, Status
+from jaxdsge.solver.suspects import cause_of_indeterminacy
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -82,7 +83,7 @@ def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
             "The solver broke down, which says nothing about determinacy: a root lies at the stability "
             "cut-off, or the system is very badly scaled. Use the QZ solver, or rescale the variables."
         )
-    return _blanchard_kahn(structure, parameters, system, found)
+    return _blanchard_kahn(structure, parameters, found)
 
 
 def _no_steady_state(structure: Structure, steady: SteadyState, residuals: Any, misfit: Any) -> str:
@@ -123,46 +124,7 @@ def _invalid_covariance(structure: Structure, values: Arrays) -> str:
     )
 
 
-def _late_stocks(structure: Structure, system: System) -> tuple[str, bool]:
-    """The variables that an equation without other expectations carries forward, as in k(+1) = ρ k + i.
-
-    Also whether that is surely a stock's law, with ρ < 1. Otherwise it may be a price, such as inflation.
-    """
-    forward, states = plan(structure.equations).indices
-    jumps = np.array([i not in states for i in forward])
-    found: dict[int, dict[str, str]] = {}
-    for row, equation in enumerate(structure.equations.rows):
-        leads = np.asarray(system.A[row]) != 0
-        for column in np.flatnonzero(leads):
-            i, others = forward[column], np.delete(leads & jumps, column)
-            if others.any() or i >= structure.variables.size or (i in states and system.C[row, states.index(i)]):
-                continue
-            persistence = -system.B[row, i] / system.A[row, column]
-            rank = 0 if 0 < persistence < 1 / CUT_OFF else 1 if persistence > 0 else 2
-            if rank == 0 or i not in states:
-                found.setdefault(rank, {}).setdefault(structure.variables.labelled[i], equation)
-    best = found[min(found)] if found else {}
-    return listing([f"{name}, whose lead is set in '{equation}'" for name, equation in best.items()], 3), 0 in found
-
-
-def _cause_of_indeterminacy(structure: Structure, parameters: Arrays, system: System) -> str:
-    declared, policy = structure.defaults, "Check that policy responds enough to inflation"
-    moved = [name for name in declared if not np.array_equal(declared[name], parameters[name], equal_nan=True)]
-    if moved and schur(_expand(structure, declared)[3], plan(structure.equations).indices).status == Status.OK:
-        return f"It is determinate at its declared values, so look at {listing(moved)}. {policy}."
-    suspects, sure = _late_stocks(structure, system)
-    timing = (
-        "A stock is dated when it is chosen: write k = (1 - delta) k(-1) + i, and k(-1) where it is used; or list "
-        "it in a .mod file's predetermined_variables."
-    )
-    if sure:
-        return f"The suspect is {suspects}: it looks like a stock that is dated one period late. {timing}"
-    if suspects:
-        return f"If a stock is dated one period late, the suspect is {suspects}. {timing} If none is, {policy.lower()}."
-    return f"{policy}, and the timing of each variable. {timing}"
-
-
-def _blanchard_kahn(structure: Structure, parameters: Arrays, system: System, found: Schur) -> str:
+def _blanchard_kahn(structure: Structure, parameters: Arrays, found: Schur) -> str:
     forward, states = (held_names(structure, indices) for indices in plan(structure.equations).indices)
     stable, status = int(np.sum(found.roots < CUT_OFF)), found.status
     count = (
@@ -175,9 +137,10 @@ def _blanchard_kahn(structure: Structure, parameters: Arrays, system: System, fo
     if status == Status.INDETERMINATE:
         # Stable paths that start from the same states: what moves along them is not pinned down.
         free = basis[len(states) :] @ right[min(len(states), stable - 1) :].T
+        cause = cause_of_indeterminacy(structure, parameters, lambda values: jax.device_get(_expand(structure, values)))
         return (
             f"The model is indeterminate: it has {count}, so many stable solutions exist. Least pinned down: "
-            f"{heaviest(free, forward)}. {_cause_of_indeterminacy(structure, parameters, system)}"
+            f"{heaviest(free, forward)}. {cause}"
         )
     # Initial states from which no stable path starts.
     explosive = heaviest(left[:, min(stable, len(states) - 1) :], states)

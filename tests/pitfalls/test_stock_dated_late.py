@@ -6,7 +6,7 @@ import pytest
 
 import jaxdsge as dsge
 from tests.core.toys import linear
-from tests.pitfalls.twins import both_solvers, from_mod, twins
+from tests.pitfalls.twins import both_solvers, from_mod, twin, twins
 
 RBC = """var c k z; varexo e; parameters alpha beta delta; alpha = 0.33; beta = 0.99; delta = 0.025;
 {}
@@ -83,3 +83,22 @@ def test_an_exogenous_process_written_forward_is_the_suspect():
     model = from_mod("var y z; varexo e; model; y = 0.5*y(+1) + z; z(+1) = 0.9*z + e; end;")
     with pytest.raises(dsge.SolveError, match="The suspect is z, whose"):
         dsge.solve(model)
+
+
+TEXTBOOK = "y = y(+1) - (i - {0}(+1)); {0} = beta*{0}(+1) + kappa*y; i = rho*i(-1) + (1-rho)*({1}*{0} + phi_y*y) + e;"
+
+
+@pytest.mark.parametrize(
+    ("variables", "equations", "opening"),
+    [
+        ("y pi i", TEXTBOOK.format("pi", "phi"), "The suspect is phi: at 1.5"),
+        ("y x i", TEXTBOOK.format("x", "phi").replace("phi_y*y", "0"), "The suspect is phi: at 1.5"),
+        ("y pi i", TEXTBOOK.format("pi", "0.8").replace("rho", "0.5").replace("phi_y", "0"), "Check that policy"),
+        ("pinf", "phi*pinf = pinf(+1) + e;", "The suspect is phi: at 1.5"),
+    ],
+    ids=["textbook", "any name", "a number", "Fisher"],
+)
+def test_a_declared_taylor_coefficient_under_one_is_the_first_suspect(variables, equations, opening):
+    values = {"beta": 0.99, "kappa": 0.1, "rho": 0.7, "phi_y": 0.125, "phi": 0.8}
+    with pytest.raises(dsge.SolveError, match=rf"Least pinned down: [^.]*\. {opening}"):
+        dsge.solve(twin("mod", None, equations, variables, **values))
