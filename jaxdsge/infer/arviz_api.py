@@ -47,9 +47,9 @@ def ess_and_r_hat(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     def labelled(array: np.ndarray) -> xr.Dataset:
         return xr.Dataset({"x": (("chain", "draw", "parameter"), array.astype(float))})
 
-    chains, draws, _ = values.shape
+    chains, draws, size = values.shape
     # ArviZ wants two chains for R-hat, so a single one is compared with itself in parts.
-    compared = values if chains > 1 else values[0, : draws // 2 * 2].reshape(2, draws // 2, -1)
+    compared = values if chains > 1 else values[0, : draws // 2 * 2].reshape(2, draws // 2, size)
     with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moved gives NaN
         bulk = _arviz().ess(labelled(values), method="bulk")["x"].to_numpy()
         tail = _arviz().ess(labelled(values), method="tail", prob=(0.05, 0.95))["x"].to_numpy()

@@ -1,7 +1,7 @@
 """Whether a sample can be trusted, in numbers and in words."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from jaxdsge.model.joint_prior import JointPrior
 from jaxdsge.solver.explain import heaviest
 
 R_HAT_LIMIT, LEAST_ESS = 1.01, 400
+DRAWS_PER_DIVERGENCE = 1000  # rarer divergences are a note, and no warning
 
 
 def summarise(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
@@ -61,6 +62,15 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior)
         elif share >= 0.01:
             logging.getLogger("jaxdsge").info(message)
     return findings
+
+
+def unless_rare(explanations: Iterable[str], diverging: np.ndarray) -> list[str]:
+    """What was found about the divergences, as warnings. If they are rare it is logged, and there are none."""
+    if diverging.sum() * DRAWS_PER_DIVERGENCE > diverging.size:
+        return list(explanations)
+    for text in explanations:
+        logging.getLogger("jaxdsge").info(text)
+    return []
 
 
 def _missed_modes(draws: Draw, laplace: Laplace, prior: JointPrior) -> Iterator[tuple[float, str]]:

@@ -146,7 +146,8 @@ def run(
 def _judge(problem: Problem, result: Sample, fit: Fit, pool: Executor) -> list[str]:
     draws, laplace, gradient = result.state.draws, result.state.laplace, result.gradient
     findings = diagnostics.judge(fit.summary(), draws, laplace, problem.prior)
-    findings += geometry.divergences(problem.target, gradient, problem.inputs, laplace.covariance, draws, pool)
+    causes = geometry.divergences(problem.target, gradient, problem.inputs, laplace.covariance, draws, pool)
+    findings += diagnostics.unless_rare(causes, draws.diverging)
     findings += geometry.at_the_mode(problem.prior, gradient, problem.inputs, laplace.peak.point, draws, pool)
     if result.rounding_error is not None and result.rounding_error > float32.TOLERANCE:
         findings.append(float32.too_large(result.rounding_error, "over the posterior"))

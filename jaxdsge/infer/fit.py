@@ -77,11 +77,13 @@ class Fit(Draws):
     @property
     def idata(self) -> Any:
         """The posterior, the sampler's statistics and the observed data, for ArviZ's functions."""
-        return as_arviz(self._groups.copy(deep=True))
+        kept = {"draw": self._values["draw"].to_numpy()}  # fewer than the run's, after `thin`
+        groups = self._groups.map_over_datasets(lambda group: group.sel(kept) if "draw" in group.dims else group)
+        return as_arviz(groups.copy(deep=True))
 
     @property
     def info(self) -> dict[str, Any]:
-        """The record of the run, as in `run.json`: settings, mode, divergences, seconds."""
+        """The record of the run, as in `run.json`: settings, mode, divergences, seconds. `thin` leaves it as it is."""
         return copy.deepcopy(self._info)
 
     @property
@@ -133,12 +135,16 @@ class Fit(Draws):
         The draws come first, all of them even after `thin`. Leaving the `report` out saves its time;
         `jaxdsge report` can add it later.
         """
-        is_thinned = self._values.sizes["draw"] < self._info["draws"]
-        whole = Fit(self.model, self._groups, self._info, self._state) if is_thinned else self
+        whole = self._whole()
         with claimed(folder, overwrite) as path:
             whole._write(path)
             if report:
                 whole._report(path)
+
+    def _whole(self) -> "Fit":
+        """With the draws that `thin` left out."""
+        is_thinned = self._values.sizes["draw"] < self._info["draws"]
+        return Fit(self.model, self._groups, self._info, self._state) if is_thinned else self
 
     def _write(self, path: Path) -> None:
         layout = self.model._structure.parameters

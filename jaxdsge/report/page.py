@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxdsge.errors import DSGEError, collecting_warnings, listing
-from jaxdsge.infer.diagnostics import LEAST_ESS, R_HAT_LIMIT
+from jaxdsge.infer.diagnostics import DRAWS_PER_DIVERGENCE, LEAST_ESS, R_HAT_LIMIT
 from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.folder import PLOT, REPORT, clear_report, staged
 from jaxdsge.infer.record import preparation_in_words
@@ -90,7 +90,7 @@ def _checks(info: dict[str, Any], summary: pd.DataFrame) -> list[tuple[str, str,
         (
             f"{info['divergences']:,}",
             "divergence" + "s" * (info["divergences"] != 1),
-            f"in {info['chains']} × {info['draws']:,} draws",
+            f"in {info['chains']} × {info['draws']:,} draws; should be at most 1 in {DRAWS_PER_DIVERGENCE:,}",
         ),
     ]
 
@@ -122,7 +122,7 @@ def write_report(fit: Fit, folder: str | os.PathLike[str]) -> Path:
         for inner in ("figures", "tables"):
             (staging / inner).mkdir()
         contents = _contents(sections, staging)
-        facts = {"checks": _checks(fit._info, sections.summary), "record": _record(fit._info)}
+        facts = {"checks": _checks(fit._info, fit._whole().summary()), "record": _record(fit._info)}
         page = template.render(info=fit._info, contents=contents, source=provenance(fit, warn=False), **facts)
         (staging / REPORT).write_text(page, encoding="utf-8")
     return path / REPORT
