@@ -1,21 +1,17 @@
 """A file that a user names, as a path, as bytes and as text."""
 
-import codecs
+import logging
 import os
 from pathlib import Path
 
 import platformdirs
+from bs4.dammit import UnicodeDammit
 
 from jaxdsge.errors import DSGEError
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it complains of an empty file
 
 
 def user_path(path: PathLike) -> Path:
@@ -47,10 +43,9 @@ def read_limited(path: Path, limit: int, error: type[DSGEError], advice: str = "
 
 
 def decode(content: bytes) -> str:
-    """As its byte-order mark says; else UTF-8; else Windows-1252, which has the dashes that Latin-1 lacks."""
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    """As its byte-order mark says, or else in the first of these encodings that fits; without invisible marks.
+
+    A fixed order, since detectors that go by statistics misread short tables. Latin-1 fits any bytes.
+    """
+    text = UnicodeDammit(content, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup or ""
     return text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
