@@ -49,11 +49,37 @@ def _compile(*forms: str) -> list[re.Pattern[str]]:
 
 _FORMS = _compile("Y", "Y_m_d", "Y_m", "Y_?Mm", "m_Y", "Y_?Q_?q", "Q_?q_?y", "q[.]?o_?Q_?y", "Y_r", "r_Y")
 _FORMS += _compile("yQq", "b_?y", "Y_b", "do_?b_?y", "b_do_Y", "Y_b_d")
+_FORMS += _compile("Y_q[.]?o_?Q[.]?", "r_?Q_?y", "Y_r_?Q[.]?", "Q_r_y", "Y_Q_r")
+_SPAN = re.compile(r"([a-z]{3,9})(?: ?[-/] ?[a-z]{3,9})?(?: ?[-/] ?| a | to )([a-z]{3,9})")
+_PROVISIONAL = re.compile(r" ?([*†¹²³]+|\((\*+|[per]|pre[lv]\w*\.?|prov\w*\.?)\))$|(?<=\d) ?p$", re.IGNORECASE)
 _DAY_FIRST, _MONTH_FIRST = _compile("d_m_y", "m_d_y")
 _COMPACT = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?", re.ASCII)
 _TIME = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^([a-z]+day|[a-z]+-feira|sabado|domingo), ")
 _EXCEL_EPOCH = date(1899, 12, 30)
+_NAME_WORDS = {
+    "M": {"month", "mes", "anomes", "yearmonth", "yyyymm", "aaaamm"},
+    "Q": {"quarter", "qtr", "trimestre", "trim", "tri", "yearq", "yearqtr"},
+    "Y": {"year", "ano"},
+    "any": {"date", "dates", "data", "datas", "period", "periodo", "time"},
+}
+_NAME_FILLERS = {"codigo", "cod", "code", "de", "do", "e", "of", "ref", "referencia", "reference", "observation"}
+_NAME_FILLERS |= {"dd", "mm", "aaaa", "yyyy"}
+
+
+def named_grain(name: str) -> str | None:
+    """What a column's name says that it holds: "M", "Q" or "Y", "any" dates, or None if it does not speak of dates."""
+    words = set(re.findall(r"[^\W_]+", fold(name))) - _NAME_FILLERS
+    if not words or words.difference(*_NAME_WORDS.values()):
+        return None
+    grains = [grain for grain, known in _NAME_WORDS.items() if words & known]
+    return "any" if grains[:2] == ["M", "Q"] else grains[0]
+
+
+def span_of_months(text: str) -> tuple[int, int] | None:
+    """The first and last months in "jan-mar 2004" or "jan-fev-mar 2004"."""
+    match = _SPAN.search(fold(text))
+    return (_MONTHS[match[1]], _MONTHS[match[2]]) if match and {match[1], match[2]} <= _MONTHS.keys() else None
 
 
 def as_text(cell: Cell) -> str:
@@ -61,11 +87,13 @@ def as_text(cell: Cell) -> str:
     return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
 
 
-def _stamp(parts: dict[str, str | None]) -> Stamp | None:
-    digits, month, day = parts["year"] or "", parts.get("month"), parts.get("day")
+def full_year(digits: str) -> int:
     year = int(digits)
-    if len(digits) == 2:
-        year += 2000 if year < 45 else 1900
+    return year + (2000 if year < 45 else 1900) if len(digits) == 2 else year
+
+
+def _stamp(parts: dict[str, str | None]) -> Stamp | None:
+    year, month, day = full_year(parts["year"] or ""), parts.get("month"), parts.get("day")
     if not 1600 <= year <= 2999:
         return None
     if quarter := parts.get("quarter"):
@@ -86,7 +114,10 @@ def parse_date(cell: Cell, day_first: bool = True) -> Stamp | None:
     text = as_text(cell)
     if len(text) > 60:
         return None
-    text = _TIME.sub("", _WEEKDAY.sub("", fold(text).removeprefix("'"))).replace("–", "-")
+    text = fold(_PROVISIONAL.sub("", text)).removeprefix("'").replace("–", "-")
+    text = _TIME.sub("", _WEEKDAY.sub("", text))
+    if (span := span_of_months(text)) in ((1, 3), (4, 6), (7, 9), (10, 12)):
+        text = _SPAN.sub(f"q{span[1] // 3}", text)
     if re.fullmatch(r"[1-7]\d{4}", text):  # a spreadsheet's day count, which has lost its format
         return parse_date(_EXCEL_EPOCH + timedelta(days=int(text)))
     for form in (_DAY_FIRST if day_first else _MONTH_FIRST, _COMPACT, *_FORMS):

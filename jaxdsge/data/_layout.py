@@ -1,28 +1,51 @@
-"""Where the table is in a sheet: its header, its rows of data, and its dates."""
+"""Where the table is in a sheet: its header and its rows of data."""
 
+import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 
-from jaxdsge.data._dates import as_text, is_date, parse_date
-from jaxdsge.data._numbers import Column, is_missing, is_number
-from jaxdsge.data._sheets import Row, check_extent, column_of, is_value
+from jaxdsge.data._dates import as_text, is_date, named_grain
+from jaxdsge.data._numbers import is_missing, is_number
+from jaxdsge.data._sheets import Row, check_extent, is_value
 from jaxdsge.data._text import fold, quoted
 from jaxdsge.errors import DataError, listing
 
-_YEAR = {"year", "ano"}
-_QUARTER = {"quarter", "qtr", "trimestre", "trim", "tri"}
-_MONTH = {"month", "mes"}
-_DATE = {"date", "dates", "data", "datas", "period", "periodo", "time", "observation_date", "ano_mes"}
+log = logging.getLogger("jaxdsge")
 _NOTE = re.compile(r"#|.*:$|(fontes?|sources?|not[ae]s?|obs|totals?|soma|sum|media|mean|average)\b")
+# Labels of rows whose numbers describe the series: statistics, and codes.
+_ABOUT = re.compile(
+    r"(totals?|subtotal|soma|sum|media|mean|average|avg|mediana|median|desvio|desv|dp|d\.p|std|stdev|sd|s\.d|standard"
+    r"|variancia|variance|min|minimo|minimum|max|maximo|maximum|count|contagem|n|nobs|observations|observacoes"
+    r"|skewness|assimetria|kurtosis|curtose|correlacao|correlation|autocorrelacao|autocorrelation|acumulado"
+    r"|codigos?|codes?|cod|sgs|unidades?|units?|transform|tcode|factors)(\W+([a-z]+|\d{4})){0,3}\W*"
+)
+_PERIOD = re.compile(r"(19|20)\d\d([01]\d)?")
 _FAILED_NUMBER = re.compile(r"#[a-z/0]+[!?]|[+-]?inf(inity)?|=.+")
-_YEAR_AS_NUMBER = re.compile(r"(19|20)\d\d([.,](0?\d|1[0-2]|25|50|75)|[01]\d(\d\d)?)?")
-_YEAR_IN_TEXT = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+_UNIT = re.compile(r"(?<=\S)(\s*\((?!\s*t?\s*[-+]?\s*\d*\s*\))[^()]*\)|\s+\[[^][]*\]|,?\s*%.*)$")  # not a lag, y(-1)
 
 
 def is_date_name(name: str) -> bool:
-    return fold(name) in _DATE | _YEAR | _QUARTER | _MONTH
+    return named_grain(name) is not None
+
+
+def without_unit(name: str) -> str:
+    """The y of "y (% a year)"."""
+    return _UNIT.sub("", name) if len(name) < 200 else name
+
+
+def is_wanted(name: str, wanted: Collection[str]) -> bool:
+    return name.casefold() in wanted or without_unit(name).casefold() in wanted
+
+
+def _is_about_series(row: Row) -> bool:
+    """Whether it holds a statistic or a code of each series, by its label, and has no date."""
+    cells = row.filled
+    labelled = bool(cells) and len(label := str(cells[0])) < 60 and bool(_ABOUT.fullmatch(fold(label)))
+    return (
+        labelled and any(map(is_number, cells)) and not any(is_date(c) or _PERIOD.fullmatch(as_text(c)) for c in cells)
+    )
 
 
 def _is_data(row: Row) -> bool:
@@ -37,20 +60,35 @@ def _is_data(row: Row) -> bool:
     return any(map(is_value, cells))
 
 
+def _without_statistics(rows: list[Row]) -> list[Row]:
+    """Rows that are labelled as statistics go, wherever they are, and so do the percentiles that follow them."""
+    kept, dropped = [], list[Row]()
+    for above, row in pairwise([None, *rows]):
+        percentile = dropped and above is dropped[-1] and re.fullmatch(r"\d\d?%", str(row.at(0)))
+        (dropped if percentile or _is_about_series(row) else kept).append(row)
+    if len({row.filled[0] for row in dropped}) < len(dropped) > len(kept):  # the label is a category, as "Total" can be
+        return rows
+    if dropped:
+        labels = listing((quoted(row.filled[0]) for row in dropped), 4)
+        log.info("%s: rows that are not observations are left out: %s.", dropped[0].place, labels)
+    return kept
+
+
 def names_in(row: Row) -> list[str]:
     return [as_text(cell).strip() for cell in row.cells]
 
 
 def matching(names: list[str], wanted: list[str], place: str) -> list[int]:
-    """The positions of the wanted names. One spelt exactly as wanted hides those that differ from it in case."""
-    exact, folded = defaultdict(list), defaultdict(list)
+    """The positions of the wanted names. One spelt exactly as wanted hides those that differ by case or a unit."""
+    exact, folded, bare = defaultdict(list), defaultdict(list), defaultdict(list)
     for n, name in enumerate(names):
         if name:
             exact[name].append(n)
             folded[name.casefold()].append(n)
+            bare[without_unit(name).casefold()].append(n)
     chosen: set[int] = set()
     for want in wanted:
-        if len(matches := exact[want] or folded[want.casefold()]) > 1:
+        if len(matches := exact[want] or folded[want.casefold()] or bare[want.casefold()]) > 1:
             raise DataError(f"{place}: {len(matches)} columns are called {quoted(want)}. Keep one.")
         chosen.update(matches)
     if not chosen:
@@ -61,7 +99,8 @@ def matching(names: list[str], wanted: list[str], place: str) -> list[int]:
 
 def _are_units(row: Row, above: Row) -> bool:
     names_dates = [any(map(is_date_name, names_in(r))) for r in (above, row)]
-    return names_dates == [True, False] or all(str(cell).startswith(("%", "(", "[")) for cell in row.filled)
+    marked = all(str(cell).startswith(("%", "(", "[")) for cell in row.filled)
+    return names_dates == [True, False] or marked
 
 
 def _header(rows: list[Row], wanted: Collection[str], name: str) -> Row:
@@ -72,6 +111,7 @@ def _header(rows: list[Row], wanted: Collection[str], name: str) -> Row:
     width = Counter(len(r.filled) for r, found in zip(rows, data, strict=True) if found).most_common(1)[0][0]
     wide = [len(row.filled) >= max(width - 1, min(width, 2)) for row in rows]
     named = [n for n, row in enumerate(rows) if wanted and any(c.casefold() in wanted for c in names_in(row))]
+    named = named or [n for n, row in enumerate(rows[:200]) if any(is_wanted(c, wanted) for c in names_in(row))]
     above_data = [n for n in range(len(rows) - 1) if not data[n] and data[n + 1]]
     candidates = [n for n in named if wide[n]] + [n for n in above_data if wide[n]] + named + above_data
     first = data.index(True)
@@ -104,6 +144,8 @@ def find_table(
 
     Empty rows inside are kept, and if `from_header`, so are those above the first values.
     """
+    top = next((n for n, row in enumerate(rows) if row.filled), 0) + 1
+    rows = rows[:top] + _without_statistics(rows[top:])
     header = _header([row for row in rows if row.filled], wanted, name)
     below = rows[rows.index(header) + 1 :]
     data = [n for n, row in enumerate(below) if _is_data(row)]
@@ -124,87 +166,3 @@ def find_table(
     _check_width(header, body, separator)
     check_extent([header, *body], name)
     return header, body
-
-
-def _joined(year: Column, part: Column, letter: str) -> Column:
-    """Dates from a column of years, which may be written only once each, and one of quarters or months."""
-    cells, current = [], ""
-    for year_cell, cell in zip(year.cells, part.cells, strict=True):
-        current = as_text(year_cell) or current
-        text = as_text(cell)
-        number = re.fullmatch(r"[qt]?0?(\d\d?)(?:o|°)? ?(?:t|tri|trim\.?|trimestre)?", fold(text))
-        cells.append(f"{current}{letter}{number[1]}" if number else f"{current} {text}" if text else "")
-    return year._replace(cells=cells)
-
-
-def _holds_years(column: Column) -> bool:
-    """Whether a column under any name is meant as dates, which must then be read or refused."""
-    return all(
-        (_YEAR_AS_NUMBER.fullmatch if is_number(cell) else _YEAR_IN_TEXT.search)(as_text(cell)) for cell in column.cells
-    )
-
-
-def _has_numbers(body: list[Row], position: int) -> bool:
-    return any(is_number(row.at(position)) for row in body)
-
-
-def _check_one_calendar(leading: list[Column]) -> None:
-    """Series pasted side by side may each follow dates of their own, and then a row is not one period."""
-    calendars = [column for column in leading if any(map(is_date, column.cells))]
-    for other in calendars[1:]:
-        for first, second, place in zip(calendars[0].cells, other.cells, other.places, strict=True):
-            if second != "" and parse_date(first) != parse_date(second):
-                raise DataError(
-                    f"{place}: the row has two dates, {quoted(first)} and {quoted(second)}. Align the series under "
-                    "one column of dates."
-                )
-
-
-def find_dates(header: Row, body: list[Row], wanted: Collection[str]) -> tuple[Column | None, set[int]]:
-    """The column that orders the rows, if any, and the positions of all columns that hold dates."""
-    columns = {
-        n: column_of(body, n, name)
-        for n, name in enumerate(names_in(header))
-        if name.casefold() not in wanted and any(row.at(n) != "" for row in body)
-    }
-    named = {n: column for n, column in columns.items() if is_date_name(column.name)}
-    dated = {n: c for n, c in columns.items() if 2 * sum(map(is_date, c.cells)) > len(body)}
-    used = named.keys() | dated.keys()
-    _check_one_calendar([columns[n] for n in sorted(used) if n + 1 not in used and _has_numbers(body, n + 1)])
-    if dated:
-        return dated[min(dated.keys() & named.keys() or dated)], used
-    by_name = {fold(column.name): column for column in named.values()}
-    years = next((by_name[name] for name in by_name if name in _YEAR), None)
-    for names, letter in ((_MONTH, "M"), (_QUARTER, "Q")):
-        if years and (found := sorted(names & by_name.keys())):
-            return _joined(years, by_name[found[0]], letter), used
-    if named:
-        return named[min(named)], used
-    first = next((n for n, name in enumerate(names_in(header)) if name), 0)
-    for n, column in columns.items():
-        # With no names asked for, numbers near 2000 under a name of their own are a series.
-        may_be_series = column.name and not wanted and is_number(column.cells[0])
-        if n <= first and not may_be_series and _holds_years(column):
-            return column, {n}
-    return None, set()
-
-
-def looks_like_periods(column: Column) -> bool:
-    """Whether labels that are no known dates may still order the rows otherwise than from top to bottom."""
-    texts = [as_text(cell) for cell in column.cells]
-    if all(text.isdecimal() and len(text) < 10 for text in texts):
-        return len(texts) > 2 and all(int(above) == int(below) + 1 for above, below in pairwise(texts))
-    return len(set(texts)) == len(texts) and all(re.search(r"\d", text) and not is_number(text) for text in texts)
-
-
-def check_undated(header: Row, body: list[Row], separator: str) -> None:
-    """With no dates to tell, a row without values may be a missing period or just decoration."""
-    if body[0].filled and all(str(cell).startswith("-") and not is_number(cell) for cell in body[0].filled):
-        raise DataError(f"{body[0].place} has only dashes. Write NA if it is a missing period, or else delete it.")
-    for row in body:
-        blank_line = separator and len(row.cells) < 2 <= len(header.cells)  # a missing period would have separators
-        if not row.filled and not blank_line:
-            raise DataError(
-                f"{row.place} is empty, and the table has no dates. "
-                f"Write NA under {quoted(header.filled[0])} if it is a missing period, or else delete it."
-            )

@@ -88,6 +88,21 @@ def _number(cell: Cell, place: str, mark: str | None, separator: str, largest: f
     return value
 
 
+def _check_borrowed_mark(column: Column, mark: str, largest: float) -> None:
+    """A column of 101.234 may have been pasted beside one of 0,5, unless its plain numbers, as 987, show thousands."""
+    readings = [_readings(cell) for cell in column.cells]
+    for cell, place, read in zip(column.cells, column.places, readings, strict=True):
+        if len(set(read.values())) > 1 and abs(read[mark]) > min(map(abs, read.values())):
+            small = min(abs(v) for other in readings if len(set(other.values())) > 1 for v in other.values())
+            if not 30 * small < largest < math.inf:
+                raise DataError(
+                    f"{place}, column {quoted(column.name)}: {quoted(cell)} could be {read[mark] / 1000:g} or "
+                    f"{read[mark]:.0f}, since other columns use '{mark}' as decimal mark. Use one decimal mark "
+                    "throughout, and no thousands separator."
+                )
+            return
+
+
 def parse_numbers(columns: Sequence[Column], separator: str = "") -> list[list[float]]:
     """Each column's values. The decimal mark is the column's own, or else that of its neighbours."""
     marks = [_marks(column.cells) for column in columns]
@@ -98,6 +113,8 @@ def parse_numbers(columns: Sequence[Column], separator: str = "") -> list[list[f
         mark = max(".,", key=evidence.count) if evidence else None
         plain = [set(_readings(cell).values()) for cell in column.cells]
         largest = max((abs(min(v)) for v in plain if len(v) == 1), default=math.inf)
+        if mark and not found and (mark, separator) != (".", ","):  # there, commas in numbers are quoted on purpose
+            _check_borrowed_mark(column, mark, largest)
         values.append(
             [
                 math.nan

@@ -1,6 +1,8 @@
 """The steps between raw series and a model's observables."""
 
+import logging
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatchcase
@@ -13,8 +15,9 @@ from jaxdsge.data._dates import parse_date
 from jaxdsge.data._filters import one_sided_hp_gap, remove_trend
 from jaxdsge.data._tables import as_table
 from jaxdsge.data._text import quoted, split_names
-from jaxdsge.errors import DataError, listing, unknown
+from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 
+log = logging.getLogger("jaxdsge")
 Selection = bool | str | Sequence[str] | None
 PANDEMIC_QUARTERS = ("2020Q2", "2020Q3")
 _PER_YEAR = {"M": 12, "Q": 4, "Y": 1}
@@ -31,7 +34,7 @@ class Preparation:
     """
 
     growth: Selection = None
-    """Replace levels by 100 times their log difference."""
+    """Replace levels by 100 times their log difference: over a quarter, for a quarterly series among months."""
     hp_gap: Selection = None
     """Replace levels by the one-sided Hodrick-Prescott gap of 100 times their log."""
     hp_lambda: float | None = None
@@ -122,6 +125,26 @@ def _log_level(series: pd.Series) -> pd.Series:
     return 100 * np.log(series)
 
 
+def _spacing(series: pd.Series) -> int:
+    """The rows from one value to the next: 3 for a quarterly series in a monthly table."""
+    gaps = np.diff(np.flatnonzero(series.notna()))
+    step = int(np.gcd.reduce(gaps))
+    return step if 2 * np.sum(gaps == step) > len(gaps) else 1
+
+
+def _growth(series: pd.Series) -> pd.Series:
+    step = _spacing(series)
+    growth = _log_level(series).diff(step)
+    if step > 1:
+        log.info("%s has a value every %d periods, so its growth is over %d periods.", series.name, step, step)
+    lone = series.index[series.notna() & growth.isna() & growth.shift(-step).isna()]
+    if len(lone) > 2 or len(lone) == series.count():
+        message = f"{series.name} has no value just before or after {listing(map(str, lone), 4)}, so it has no growth"
+        advice = "Space its values evenly, or give each frequency a column of its own."
+        warnings.warn(f"{message} there. {advice}", DSGEWarning, stacklevel=4)
+    return growth
+
+
 def _smoothing(table: pd.DataFrame, chosen: float | None) -> float:
     """Ravn and Uhlig's (2002) rule: 1600 times the fourth power of the periods in a quarter."""
     return chosen or 1600 * (_PER_YEAR[_dates(table, "hp_gap without hp_lambda").freqstr[0]] / 4) ** 4
@@ -181,7 +204,8 @@ def prepare(table: pd.DataFrame, preparation: Preparation) -> pd.DataFrame:
             raise DataError(f"{setting} has no effect unless {step} names the series that it applies to.")
     origin = table.attrs["origin"]
 
-    steps = _apply(table, "growth", chosen["growth"], lambda s: _log_level(s).diff())
+    spaced = {name: step for name in chosen["growth"] if (step := _spacing(table[name])) > 1}
+    steps = _apply(table, "growth", chosen["growth"], _growth, **({"periods": spaced} if spaced else {}))
     if names := chosen["hp_gap"]:
         weight = _smoothing(table, p.hp_lambda)
         steps += _apply(table, "hp_gap", names, lambda s: one_sided_hp_gap(_log_level(s), weight), hp_lambda=weight)

@@ -11,22 +11,16 @@ from typing import Any
 
 import pandas as pd
 
+from jaxdsge.data._date_columns import find_dates
 from jaxdsge.data._dates import as_text
 from jaxdsge.data._files import check_size, checksum, read_bytes
-from jaxdsge.data._layout import (
-    check_undated,
-    find_dates,
-    find_table,
-    is_date_name,
-    looks_like_periods,
-    matching,
-    names_in,
-)
+from jaxdsge.data._layout import find_table, is_date_name, is_wanted, matching, names_in, without_unit
 from jaxdsge.data._matlab import is_matlab, read_matlab
 from jaxdsge.data._numbers import Cell, Column, is_number, parse_numbers
 from jaxdsge.data._periods import parse_periods
 from jaxdsge.data._sheets import Row, Sheet, column_of, crop, read_sheets
 from jaxdsge.data._text import quoted, split_names
+from jaxdsge.data._undated import check_undated, warn_of_last_row
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 from jaxdsge.user_files import PathLike, user_path
 
@@ -86,13 +80,13 @@ def _build(header: Row, body: list[Row], wanted: list[str] | None, name: str, se
     chosen = matching(names, names if wanted is None else wanted, header.place)
     if others := [title for n, title in enumerate(names) if title and n not in chosen]:
         log.info("%s has other columns, which are not used: %s.", name, listing(others, 8))
-    columns = [column_of(rows, n, names[n]) for n in chosen]
+    asked = _folded(names if wanted is None else wanted)
+    columns = [column_of(rows, n, names[n] if names[n].casefold() in asked else without_unit(names[n])) for n in chosen]
     if dates is None:
-        check_undated(header, body, separator)
+        labelled = {n for row in rows for n, cell in enumerate(row.cells) if cell != ""}.difference(chosen)
+        unread = {n: column_of(rows, n, as_text(header.at(n))) for n in sorted(labelled)}
+        check_undated(header, body, separator, unread, chosen[0])
         index = pd.RangeIndex(len(rows))
-        if 0 not in chosen and looks_like_periods(labels := column_of(rows, 0, names[0])):
-            message = f"{labels.places[0]}: {quoted(as_text(labels.cells[0]))} is not read as a date, so the top row"
-            warnings.warn(f"{message} counts as the oldest. Write dates as 2004Q1.", DSGEWarning, stacklevel=4)
     elif (index := _counter(dates)) is None:
         index = parse_periods(dates)
     values = parse_numbers(columns, separator)
@@ -148,7 +142,7 @@ def _choose_sheet(sheets: list[Sheet], choice: str | int | None, wanted: set[str
                 return sheet
         raise DataError(f"{name}: " + unknown("sheet", str(choice), titles))
     tables = [s for s in sheets if sum(any(map(is_number, row.cells)) for row in s.rows[:200]) > 1]
-    named = [s for s in tables if any(wanted & _folded(names_in(row)) for row in s.rows[:200])]
+    named = [s for s in tables if any(is_wanted(c, wanted) for row in s.rows[:200] for c in names_in(row))]
     candidates = named or tables or sheets[:1]
     if len(candidates) > 1:
         found = listing(repr(sheet.name) for sheet in candidates)
@@ -195,6 +189,8 @@ def read_file(
             chosen, origin["cells"] = crop(chosen, cells), cells
         header, body = find_table(chosen.rows, folded, name, chosen.separator, from_header=as_dynare)
         table = _build(header, body, wanted, name, chosen.separator)
+        if isinstance(table.index, pd.RangeIndex):
+            warn_of_last_row(table, body[-1].place)
         origin |= {"sheet": chosen.name} if chosen.name else {}
     table.attrs["origin"] = {"source": "file", **origin, "preparation": []}
     return table

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdsge.data import as_table
+from jaxdsge.data._layout import is_date_name
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 from jaxdsge.memory import make_room_to_compile
 from jaxdsge.model.labelled import in_order
@@ -91,6 +92,12 @@ def _from_arrays(variables: Layout, data: Mapping[str, Any]) -> dict[str, Any]:
             raise DataError(f"The series '{name}' has shape {array.shape}; it needs {('dates', *shape)}.")
         names = [variables.flat[i] for i in variables.positions([name])] if shape else [name]
         columns |= dict(zip(names, array.reshape(len(array), len(names)).T, strict=True))
+    calendars = [index for index in dated[:1] if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)]
+    for name, column in columns.items():
+        if is_date_name(str(name)) and name not in variables and not isinstance(column, jax.core.Tracer):
+            calendars.append(pd.Index(column))
+    if any(len(index) > 1 and index[0] > index[-1] for index in calendars):
+        raise DataError("The arrays have their newest date first. Reverse them, or give a DataFrame, which is sorted.")
     if len({len(column) for column in columns.values()}) > 1:
         lengths = listing(f"{name} {len(column)}" for name, column in columns.items())
         raise DataError(f"The series differ in length ({lengths}). Pad the shorter ones with NaN.")
