@@ -48,6 +48,8 @@ class Model:
     priors: the default priors by parameter. A parameter without one stays at its value.
     headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
     descriptions, units: readable text by name, for plots and tables.
+    by_region: what `--region` sets. By parameter, a function from the regions' GDP shares by label to its values.
+    tiles: the map of the dimension `region`: "brazil", or its labels in rows of text, with ".." for a gap.
     """
 
     def __init__(
@@ -69,6 +71,8 @@ class Model:
         headline: Sequence[str] = (),
         descriptions: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
+        by_region: Mapping[str, Callable[[dict[str, float]], Any]] | None = None,
+        tiles: str | None = None,
         name: str = "model",
     ) -> None:
         if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
@@ -88,7 +92,13 @@ class Model:
         }
         structure = Structure(**arguments)
         self._values, arguments["coords"] = dict(structure.defaults), structure.coords
-        notes = {"observables": observables, "priors": priors, "headline": headline}
+        notes = {
+            "observables": observables,
+            "priors": priors,
+            "headline": headline,
+            "by_region": by_region,
+            "tiles": tiles,
+        }
         self._declare(structure, arguments | notes | {"descriptions": descriptions, "units": units, "name": name})
 
     def _declare(self, structure: Structure, arguments: dict[str, Any]) -> None:
@@ -96,6 +106,12 @@ class Model:
             arguments[key] = tuple(structure.variables.names(arguments[key]))
         for key in ("priors", "descriptions", "units"):
             arguments[key] = _as_dict(key, arguments[key])
+        if arguments["by_region"] is not None:
+            arguments["by_region"] = _as_dict("by_region", arguments["by_region"])
+            if not all(map(callable, arguments["by_region"].values())):
+                raise ModelError("`by_region` takes, for each parameter, a function of the regions' GDP shares.")
+        if not isinstance(arguments["tiles"], str | None):
+            raise ModelError('`tiles` is "brazil", or one string with a line of labels for each row of the map.')
         structure.variables.positions([*arguments["observables"], *arguments["headline"][1:]])
         structure.shocks.positions(arguments["headline"][:1])
         structure.parameters.positions(list(arguments["priors"]))
