@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -12,9 +11,9 @@ import jax
 
 from jaxdsge.cli.options import ModelOptions
 from jaxdsge.cli.printing import note
+from jaxdsge.cli.regions import for_regions, warn_of_defaults
 from jaxdsge.data import regions
-from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
-from jaxdsge.library.regional_nk import capital_shares
+from jaxdsge.errors import DSGEError, ModelError, listing
 from jaxdsge.loading import Source
 from jaxdsge.model.model import Model
 from jaxdsge.user_files import cache_folder, decode, read_limited, user_path
@@ -41,17 +40,12 @@ def build_model(options: ModelOptions, region: str | None, estimating: bool = Tr
         defined.setdefault("regions", len(shares))
     model = source.build(defined)
     if shares is not None:
-        model = _for_regions(model, dict(shares))
+        model = for_regions(model, dict(shares))
     values = _read_parameters(options.params, model) if options.params else {}
     given = [*values, *(chosen := assigned(options))]
     model = model.set(values).set(chosen)
-    sizes = set(model._structure.parameters.positions(["size"])) if _regional(model, "size") else set()
-    if shares is None and sizes - set(model._structure.parameters.positions(given)):
-        warnings.warn(
-            f"{model.name} is at its default regional calibration. --region sets the regions' labels, size and alpha.",
-            DSGEWarning,
-            stacklevel=2,
-        )
+    if shares is None:
+        warn_of_defaults(model, given)
     return model
 
 
@@ -81,28 +75,6 @@ def _literal(text: str) -> Any:
         return json.loads(text.lower() if text.lower() in ("true", "false") else text)
     except (ValueError, RecursionError):
         return float(text) if re.fullmatch(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?", text) else text  # .5 is no JSON
-
-
-def _regional(model: Model, parameter: str) -> bool:
-    structure = model._structure
-    return (
-        structure.parameters.dims.get(parameter) == ("region",) and parameter not in structure.steady_state.calibrated
-    )
-
-
-def _for_regions(model: Model, shares: dict[str, float]) -> Model:
-    if "region" not in model.coords:
-        return model
-    if len(model.coords["region"]) != len(shares):
-        raise ModelError(
-            f"--region gives {len(shares)} regions ({listing(shares)}), but {model.name} is built for "
-            f"{len(model.coords['region'])}."
-        )
-    values = {"size": list(shares.values()), "alpha": capital_shares(shares)}
-    values = {name: value for name, value in values.items() if _regional(model, name)}
-    settings = [f"{name} {listing(f'{v:.3g}' for v in value)}" for name, value in values.items()]
-    note("; ".join([f"Regions {listing(shares)}", *settings]))
-    return model.replace(coords=model.coords | {"region": tuple(shares)}).set(values)
 
 
 def _read_parameters(path: Path, model: Model) -> dict[str, Any]:

@@ -239,12 +239,23 @@ def model(
         headline=("eM", "Y"),
         descriptions=DESCRIPTIONS,
         units=dict.fromkeys(OBSERVABLES, "% a quarter"),
+        by_region={"size": lambda shares: shares, "alpha": capital_shares},
+        tiles="brazil" if not hasattr(regions, "keys") or _are_brazils(sizes) else None,
     )
 
 
 def capital_shares(labels: Iterable[str]) -> list[float]:
     """`alpha` for regions by their labels."""
     return [0.4 if label == "SP" else 0.3 for label in labels]
+
+
+def _are_brazils(shares: dict[str, float]) -> bool:
+    """By their shares too, since PA, MA, AL and SC are also states of the US."""
+    try:
+        official = dsge.data.regions([str(label) for label in shares if label != "rest"]).gdp_share
+    except dsge.DataError:
+        return False
+    return len(official) == len(shares) and np.allclose(official.reindex(list(shares)), list(shares.values()), 0.25)
 
 
 def _calibration(regions: Any) -> tuple[dict[str, float], list[float]]:
