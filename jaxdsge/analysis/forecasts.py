@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxdsge.analysis import scales
 from jaxdsge.analysis.dates import date_labels, following
 from jaxdsge.analysis.history import past
 from jaxdsge.analysis.labels import Names, describe, elements, one_element
@@ -39,7 +40,9 @@ def _steering(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax
     M = M.transpose(0, 2, 1, 3).reshape(gap.size, -1)
     # Rows of one size, so that units do not decide what counts as out of reach.
     size = jnp.linalg.norm(M, axis=1)
-    used = ~jnp.isnan(gap.ravel()) & (size > 1e-12 * jnp.abs(rule.H @ factor).max())
+    units = scales.units(structure, rule)
+    largest = jnp.abs(rule.H[: len(units)] @ factor / units[:, None]).max()
+    used = ~jnp.isnan(gap.ravel()) & (size > 1e-12 * largest * jnp.tile(units[np.array(fixed)], periods))
     weight = jnp.where(used, 1 / size, 0)
     z = jnp.linalg.lstsq(weight[:, None] * M, weight * jnp.nan_to_num(gap.ravel()), rcond=1e-10)[0]
     return z.reshape(periods, -1) @ factor.T
@@ -58,7 +61,7 @@ def _forecast(
     sample: jax.Array,
     key: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
-    """The kept variables by date, and by how much each fixed one misses its `path`."""
+    """The kept variables by date, and by how much each fixed one misses its `path`, in its own scale."""
     opening, history, *_ = past(structure, rule, series, y, key, sample)
     now, _ = follow(structure, rule, opening, history, kept)
     level = baseline(structure, rule, series, len(y), len(path))[len(y) :]
@@ -71,7 +74,8 @@ def _forecast(
     if fixed:
         shocks += _steering(structure, rule, fixed, path - levels(shocks, fixed), on)
         errors = errors.at[:, np.array(fixed)].multiply(jnp.isnan(path))
-        miss = jnp.abs(path - levels(shocks, fixed))
+        scale = (jnp.abs(rule.steady) + scales.reach(structure, rule))[np.array(fixed)] + jnp.abs(path)
+        miss = jnp.abs(path - levels(shocks, fixed)) / jnp.where(scale == 0, 1, scale)
     return (levels(shocks, kept) + errors[:, np.array(kept)]).T, miss
 
 
@@ -96,7 +100,8 @@ def _autoregression(y: np.ndarray, periods: int) -> np.ndarray:
     pairs = pairs[~np.isnan(pairs).any(axis=1)]
     if len(pairs) < 3:
         return np.full(periods, np.nan)
-    constant, slope = np.linalg.lstsq(pairs[:, :2], pairs[:, 2])[0]
+    size = np.abs(pairs[:, 1]).max() or 1.0  # least squares drops a column that is tiny beside the other
+    constant, slope = np.linalg.lstsq(pairs[:, :2] * [size, 1], pairs[:, 2])[0] * [size, 1]
     path = [y[last := np.flatnonzero(~np.isnan(y))[-1]]]
     for _ in range(len(y) - 1 - last + periods):
         path.append(constant + slope * path[-1])
@@ -191,7 +196,7 @@ class Forecasts(Observed):
         values, miss = self._over_data(
             _forecast, observations, chosen.kept, fixed, path=path, on=on, sample=self._sampled(sample), seed=seed
         )
-        missed = (miss > 1e-7 * (1 + np.abs(path))).any(axis=tuple(range(miss.ndim - 2)))
+        missed = (miss > 1e-7).any(axis=tuple(range(miss.ndim - 2)))
         if missed.any():
             date, column = np.argwhere(missed)[0]
             raise DSGEError(

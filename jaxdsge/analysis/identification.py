@@ -66,8 +66,10 @@ def _means(structure: Structure, rule: Rule, series: tuple[int, ...]) -> jax.Arr
     return baseline(structure, rule, series, 2)[: 1 + (structure.filtering.trends is not None), np.array(series)]
 
 
-def _jacobian(structure: Structure, rule: Rule, free: JointPrior, series: tuple[int, ...], lags: int) -> jax.Array:
-    """R with R'R = J'J, for J the derivative of the standardised moments."""
+def _jacobian(
+    structure: Structure, rule: Rule, free: JointPrior, series: tuple[int, ...], lags: int
+) -> tuple[jax.Array, jax.Array]:
+    """R with R'R = J'J, for J the derivative of the standardised moments; and the parameters' values."""
 
     def moments(values: jax.Array) -> jax.Array:
         at = decision_rule(structure, free.write(values, rule.parameters), "qz")
@@ -75,13 +77,15 @@ def _jacobian(structure: Structure, rule: Rule, free: JointPrior, series: tuple[
 
     values = free.read(rule.parameters)
     J = jax.jacfwd(moments)(values)
-    return jnp.linalg.qr(jnp.pad(J, ((0, max(0, len(values) - len(J))), (0, 0))), mode="r")
+    return jnp.linalg.qr(jnp.pad(J, ((0, max(0, len(values) - len(J))), (0, 0))), mode="r"), values
 
 
-def _diagnose(R: np.ndarray) -> dict[str, np.ndarray]:
+def _diagnose(R: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
     """From the Jacobian's triangular factor at each point."""
     length = np.linalg.norm(R, axis=-2)
-    moves = length > 1e-12 * np.maximum(length.max(axis=-1, keepdims=True), 1)
+    # For a unit change or for one in proportion: a parameter may be zero, or a level of 1e12.
+    changes = np.stack([length, length * np.abs(values)])
+    moves = (changes > 1e-12 * np.maximum(changes.max(axis=-1, keepdims=True), 1)).any(axis=0)
     unit = R * (moves / np.where(moves, length, 1))[..., None, :]
     _, singular, V = np.linalg.svd(unit)
     flat = singular < _ROUNDING
@@ -122,7 +126,7 @@ class Identification(Points):
         if not free.positions:
             raise ModelError("No parameter has a prior. Name those to examine in `parameters`.")
         series = elements(structure.variables, self._observed_series() if observables is None else observables)
-        R = self._map(_jacobian, free, tuple(series.values()), whole_number("lags", lags, 0))
+        R, values = self._map(_jacobian, free, tuple(series.values()), whole_number("lags", lags, 0))
         if not np.isfinite(R).all():
             raise SolveError(
                 "The moments or their derivatives are not finite, so identification cannot be judged. A parameter "
@@ -130,4 +134,4 @@ class Identification(Points):
             )
         dims = (*self._sample_coords, "parameter", "other")
         coords = {**self._sample_coords, "parameter": free.labelled, "other": free.labelled}
-        return xr.Dataset({name: (dims[: array.ndim], array) for name, array in _diagnose(R).items()}, coords)
+        return xr.Dataset({name: (dims[: array.ndim], array) for name, array in _diagnose(R, values).items()}, coords)

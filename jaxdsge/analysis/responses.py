@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from jaxdsge.analysis import scales
 from jaxdsge.analysis.labels import Names, elements, grid, one_element
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import DSGEError, DSGEWarning, listing, whole_number
@@ -39,7 +40,7 @@ def _impacts(structure: Structure, rule: Rule, shocks: tuple[int, ...], variable
     """One variable's move on impact, by shock; zero where that is rounding error."""
     impact = rule.H[: len(rule.steady)] @ rule.factor[:, np.array(shocks)]
     # Relative to the levels: a marginal utility of 1e14 must not make every other move look like rounding.
-    size = jnp.abs(impact) / jnp.maximum(jnp.abs(rule.steady), 1)[:, None]
+    size = jnp.abs(impact) / scales.units(structure, rule)[:, None]
     return jnp.where(size[variable] > 1e-12 * size.max(axis=0), impact[variable], 0)
 
 
@@ -69,8 +70,8 @@ class Responses(Points):
         if impact is not None:
             values = values * self._scales(impulses, impact)[..., None, None]
         if percent:
-            levels = np.abs(self._steady()[..., chosen.kept])
-            if zero := [i for i, at in zip(chosen.kept, levels.T, strict=True) if np.any(at < 1e-10)]:
+            levels = np.abs(self._map(scales.levels)[..., chosen.kept])
+            if zero := [i for i, at in zip(chosen.kept, levels.T, strict=True) if np.any(at == 0)]:
                 names = dict.fromkeys(structure.variables.elements[i].name for i in zero)
                 raise DSGEError(
                     f"The steady state of {listing(names)} is zero, so it has no response in percent. Name "

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 import jaxdsge as dsge
+from jaxdsge.analysis import scales
 from jaxdsge.analysis.history import STEADY
 from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.cli.printing import note, print_json, print_table
@@ -42,7 +43,9 @@ def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
     edges = [f"Largest stable root {roots[states - 1]:.6g}."] if states else []
     print(*edges, *([f"Smallest unstable root {roots[states]:.6g}."] if unstable else []), end="\n\n")
     index = pd.Index(structure.variables.labelled, name="variable")
-    table = pd.DataFrame({"steady state": steady.round(12), "std": std.round(12)}, index)
+    moves = std / solution._map(scales.units)
+    std = np.where(moves < 1e-12 * moves[np.isfinite(moves)].max(initial=0), 0, std)  # rounding error
+    table = pd.DataFrame({"steady state": solution._map(scales.levels), "std": std}, index)
     return print_table(with_descriptions(table, model, structure.variables))
 
 

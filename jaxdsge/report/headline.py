@@ -3,6 +3,8 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from jaxdsge.analysis import scales
+from jaxdsge.analysis.labels import grid
 from jaxdsge.infer.fit import Fit
 from jaxdsge.report import style
 from jaxdsge.report.grid import MOST_PANELS, panels
@@ -19,8 +21,9 @@ def headline_responses(fit: Fit) -> xr.DataArray:
     while len(names) > 1 and len(model._structure.variables.positions(names)) > MOST_PANELS:
         names = names[:-1]
     shock = model.shocks[model._structure.shocks.positions([key])[0]]
-    responses, levels = fit.irf(shocks=shock, variables=names).squeeze("shock"), fit.steady_state(names)
-    positive = (levels > 1e-10).all([dim for dim in levels.dims if dim != "variable"])
+    responses, chosen = fit.irf(shocks=shock, variables=names).squeeze("shock"), grid(model._structure.variables, names)
+    levels = fit._label(fit._map(scales.levels)[..., chosen.kept], "steady_state", chosen.coords)
+    positive = (levels > 0).all([dim for dim in levels.dims if dim != "variable"])
     percent = (positive & (levels["units"] == "")).drop_vars("units")
     units = responses["units"].where(~percent, "% of steady state").to_numpy()
     scaled = responses * (100 / levels.drop_vars("units").where(percent, 100))
