@@ -14,6 +14,7 @@ from jaxdsge.errors import ModelError
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.pooled import Pooled
 from jaxdsge.model.prior_blocks import Family, Given, HalfNormals, Pool
+from jaxdsge.model.prior_spec import family_of
 from jaxdsge.model.priors import Prior
 from jaxdsge.model.structure import Structure
 
@@ -36,7 +37,11 @@ class JointPrior:
         groups: dict[Any, list[int]] = {}
         for slot, (key, prior) in enumerate(zip(owners.values(), self.priors, strict=True)):
             family = HalfNormals if self.positions[slot] in spreads and HalfNormals.takes(prior) else Family
-            kind = (family, type(prior), *np.isfinite(prior._bounds())) if isinstance(prior, Prior) else key
+            kind = (
+                (family, family_of(prior) or id(prior), *np.isfinite(prior._bounds()))
+                if isinstance(prior, Prior)
+                else key
+            )
             groups.setdefault(kind, []).append(slot)
         self._blocks: list[tuple[np.ndarray, Family | Given]] = []
         self._pools: list[Pool] = []
@@ -205,10 +210,12 @@ def joint_prior(structure: Structure, priors: Mapping[str, Any]) -> JointPrior:
     if not isinstance(priors, Mapping):
         raise ModelError("`priors` must be a dict of priors by parameter.")
     _owners(structure, priors)
-    return _cached(structure, tuple(priors.items()))
+    # Two of a user's subclass are equal if their moments are, whatever other attributes their densities read.
+    own = tuple(id(prior) for prior in priors.values() if isinstance(prior, Prior) and not family_of(prior))
+    return _cached(structure, tuple(priors.items()), own)
 
 
 @functools.lru_cache(maxsize=64)
-def _cached(structure: Structure, priors: tuple[tuple[str, Any], ...]) -> JointPrior:
+def _cached(structure: Structure, priors: tuple[tuple[str, Any], ...], identities: tuple[int, ...]) -> JointPrior:
     with jax.ensure_compile_time_eval():
         return JointPrior(structure, dict(priors))

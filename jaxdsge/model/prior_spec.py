@@ -32,9 +32,23 @@ def to_spec(prior: Any) -> dict[str, Any] | None:
         return None
     if isinstance(prior, dist.Distribution):
         return _numpyro_spec(prior)
-    family = next(name for name, kind in _FAMILIES.items() if type(prior) is kind)
-    given = {f.name: value for f in dataclasses.fields(prior) if (value := getattr(prior, f.name)) != f.default}
-    return {"family": family, **{name: "inf" if value == math.inf else value for name, value in given.items()}}
+    if family := family_of(prior):
+        fields = dataclasses.fields(_FAMILIES[family])
+        spec = {"family": family} | {f.name: value for f in fields if (value := getattr(prior, f.name)) != f.default}
+    else:  # enough to tell that it has changed, though not to build it
+        simple = {name: value for name, value in vars(prior).items() if isinstance(value, int | float | str)}
+        spec = {"family": "subclass", "class": type(prior).__name__, "attributes": simple}
+    return {name: "inf" if value == math.inf else value for name, value in spec.items()}
+
+
+def family_of(prior: Any) -> str | None:
+    """The family whose density `prior` has. None for a subclass that overrides any part of one."""
+    for kind in type(prior).__mro__:
+        if families := [name for name, family in _FAMILIES.items() if kind is family]:
+            return families[0]
+        if any(hasattr(priors.Prior, name) and name[0] == "_" and name[:2] != "__" for name in vars(kind)):
+            break
+    return None
 
 
 def _numpyro_spec(prior: dist.Distribution) -> dict[str, Any]:
@@ -51,7 +65,7 @@ def _numpyro_spec(prior: dist.Distribution) -> dict[str, Any]:
 
 
 def from_spec(spec: Mapping[str, Any] | None) -> Any:
-    """The prior that `to_spec` describes. `ModelError` for a numpyro distribution that it could not describe."""
+    """The prior that `to_spec` describes. `ModelError` for a class or distribution that it could not describe."""
     if spec is None:
         return None
     if not isinstance(spec, Mapping) or not isinstance(spec.get("family"), str):
@@ -60,6 +74,8 @@ def from_spec(spec: Mapping[str, Any] | None) -> Any:
     family = arguments.pop("family").lower()
     if family == "numpyro":
         return _from_numpyro(str(spec.get("distribution")), spec.get("arguments"))
+    if family == "subclass":
+        raise ModelError(f"The prior {spec.get('class')} is a class of your own. Pass the prior itself.")
     if family not in _FAMILIES:
         raise ModelError(unknown("prior family", family, _FAMILIES))
     settings = inspect.signature(_FAMILIES[family]).parameters

@@ -1,9 +1,13 @@
 """Priors as economists give them: by mean and standard deviation."""
 
 import dataclasses
+import functools
 import math
+import re
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
@@ -45,6 +49,21 @@ class Prior:
 
     _support: ClassVar[tuple[float, float]] = (0.0, math.inf)
     _allows_infinite_sd: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        """A subclass with a density of its own must not keep its parent's draws, or its mass between bounds."""
+        if idle := [name for name in vars(cls) if re.fullmatch(r"(log_?)?(prob|pdf|density)|sample", name)]:
+            raise ModelError(
+                f"{cls.__name__}.{idle[0]} would never be called: a prior takes its density from `_standard`. For a "
+                "density of your own, subclass numpyro.distributions.Distribution, and give that as the prior."
+            )
+        nearest: set[str] = set()  # what is defined by the class that gives the density, or after it
+        for kind in cls.__mro__:
+            nearest |= set(vars(kind))
+            if nearest & {"_standard", "_distribution"}:
+                break
+        for name in {"_standard_cdf", "_standard_quantile"} - nearest:
+            setattr(cls, name, getattr(Prior, name))
 
     def __post_init__(self) -> None:
         for field in ("mean", "sd", "lower", "upper", "shift", "scale"):
@@ -91,18 +110,17 @@ class Prior:
         raise NotImplementedError
 
     def _standard_cdf(self, x: Any) -> Any:
-        raise NotImplementedError
+        return _inverted(self, id(self)).cdf(x)
 
     def _standard_quantile(self, q: Any) -> Any:
-        raise NotImplementedError
+        return _inverted(self, id(self)).ppf(q)
 
     def _arguments(self) -> tuple[float, ...]:
         return *self._shapes(), self.shift, self.scale
 
-    @classmethod
-    def _distribution(cls, a: Any, b: Any, shift: Any, scale: Any) -> dist.Distribution:
+    def _distribution(self, a: Any, b: Any, shift: Any, scale: Any) -> dist.Distribution:
         moved = dist.transforms.AffineTransform(shift, scale)
-        return dist.TransformedDistribution(cls._standard(a, b), moved, validate_args=False)
+        return dist.TransformedDistribution(self._standard(a, b), moved, validate_args=False)
 
     def _cdf(self, x: Any) -> Any:
         return self._standard_cdf(np.clip((x - self.shift) / self.scale, *self._support))
@@ -122,6 +140,20 @@ class Prior:
         """Of the density as the bounds cut it."""
         with np.errstate(divide="ignore"):
             return self._inverse_cdf(self._cdf(np.float64(self._bounds()[0])) + q * self._mass())
+
+
+@functools.lru_cache(maxsize=256)
+def _inverted(prior: Prior, identity: int) -> Any:
+    """The distribution function and its inverse, from the density alone. Equal priors may differ in attributes."""
+    from scipy.stats import sampling
+
+    with jax.ensure_compile_time_eval():
+        density = jax.jit(lambda z: jnp.exp(prior._distribution(*prior._shapes(), 0.0, 1.0).log_prob(z)))
+        family = SimpleNamespace(pdf=lambda z: float(np.nan_to_num(density(z))))
+        try:
+            return sampling.NumericalInversePolynomial(family, center=prior._mean, domain=prior._support)
+        except sampling.UNURANError as error:
+            raise ModelError(f"{prior}: its density cannot be integrated ({error}). Use a numpyro prior.") from None
 
 
 class Normal(Prior):
