@@ -11,7 +11,9 @@ import numpy as np
 from jaxdsge.analysis.analyses import Analyses
 from jaxdsge.analysis.draws import Draws, Repeated
 from jaxdsge.analysis.programs import at_one_point, checked
+from jaxdsge.analysis.responses import responses
 from jaxdsge.errors import SolveError, whole_number
+from jaxdsge.machine import require_memory
 from jaxdsge.memory import make_room_to_compile
 from jaxdsge.model.model import Model
 from jaxdsge.solver.explain import explain, held_names, roots
@@ -66,8 +68,21 @@ class Solution(Analyses):
         structure = self.model._structure
         return held_names(structure, plan(structure.equations).indices.states, flat=True)
 
+    def irf_array(self, periods: int = 20) -> jax.Array:
+        """The numbers of `irf` as a JAX array, which works under `jit`, `grad` and `vmap`.
+
+        It is by shock, variable and period, in the order of `model.shocks` and `model.variables`.
+        """
+        structure, periods = self.model._structure, whole_number("periods", periods, 1)
+        if self.status.ndim:
+            return jax.vmap(lambda one: one.irf_array(periods))(self)
+        shocks, variables = (tuple(range(layout.size)) for layout in (structure.shocks, structure.variables))
+        require_memory(4 * periods * len(shocks) * len(variables), "These responses", "Ask for fewer `periods`.")
+        return self._if_ok(responses(structure, self._rule, periods, shocks, variables))
+
     def roots(self) -> np.ndarray:
         """The moduli of the generalised eigenvalues, rising. As many are stable as there are `states`."""
+        self._require_one()
         return np.sort(roots(self.model._structure, self.model._values).roots)
 
     def repeat(self, draws: int) -> Draws:
@@ -79,20 +94,29 @@ class Solution(Analyses):
         return {}
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
-        if isinstance(self.status, jax.core.Tracer) or self.status.ndim:
-            raise SolveError(
-                "Labelled results need one solution, outside `jit`, `grad` and `vmap`. Use the arrays "
-                "`steady`, `transition` and `impact` there."
-            )
-        program = at_one_point(kernel, self.model._structure, settings)
         arguments = self._checked()._rule, checked(arrays)
+        program = at_one_point(kernel, self.model._structure, settings)
         program.require_memory(*arguments)
         return jax.device_get(program(*arguments))
 
     def _point(self, index: int) -> dict[str, Any]:
         return self.model._values
 
+    @property
+    def _is_traced(self) -> bool:
+        """Under `grad` the status is a plain number, and only what depends on a parameter is traced."""
+        return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self))
+
+    def _require_one(self) -> None:
+        if self._is_traced or self.status.ndim:
+            raise SolveError(
+                "Labelled results, such as those of `irf`, need one solution, outside `jit`, `grad` and `vmap`. Use "
+                "the JAX arrays there: `irf_array(periods)`, by shock, variable and period; `steady`, `transition` "
+                "and `impact`."
+            )
+
     def _checked(self) -> "Solution":
+        self._require_one()
         if not self._rule.verdict.ok:
             raise SolveError(explain(self.model._structure, self.model._values, Status(int(self.status))))
         return self
@@ -109,5 +133,4 @@ def solve(model: Model, *, solver: str = "qz") -> Solution:
     check_solver(solver)
     make_room_to_compile()
     solution = Solution(model, decision_rule(model._structure, model._values, solver))
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(solution))
-    return solution if traced else solution._checked()
+    return solution if solution._is_traced else solution._checked()
