@@ -1,5 +1,6 @@
 """From flat vectors to arrays that carry a model's labels."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -98,6 +99,10 @@ def describe(array: xr.DataArray, model: Model, units: Callable[[str], str] = st
             long_name=("variable", [readable(model, variables, key) for key in keys]),
             units=("variable", [units(model._note("units").get(variables.select(key).name, "")) for key in keys]),
         )
+        # Attributes follow a selection too. They are text, which NetCDF can hold.
+        array["variable"].attrs["flat_names"] = json.dumps(dict(zip(variables.labelled, variables.flat, strict=True)))
+    if "region" in array.dims and model._note("tiles"):
+        array["region"].attrs["tiles"] = model._note("tiles")
     if "shock" in array.dims:
         names = [readable(model, shocks, key) for key in array["shock"].to_numpy().tolist()]
         array = array.assign_coords(shock_name=("shock", names))

@@ -11,6 +11,7 @@ from jaxdsge.analysis.history import INITIAL, STEADY
 from jaxdsge.analysis.summaries import require_dim
 from jaxdsge.errors import DSGEError
 from jaxdsge.report import style
+from jaxdsge.report.history import History, aligned, matching
 from jaxdsge.report.timeline import mark, positions, time_dim
 
 
@@ -20,24 +21,15 @@ def quantiles(draws: np.ndarray) -> np.ndarray:
         return np.nanquantile(draws, [0.05, 0.16, 0.5, 0.84, 0.95], axis=0)
 
 
-def _matching(history: xr.DataArray, line: xr.DataArray) -> xr.DataArray | None:
-    """The series of `history` that has the labels of `line`, if there is one."""
-    for dim in set(history.dims) - {"date"}:
-        if dim in line.coords and line[dim].item() not in history[dim]:
-            return None
-        history = history.sel({dim: line[dim].item()}) if dim in line.coords else history
-    history = style.reduced(history, ["date"])
-    return history if history.dims == ("date",) else None
-
-
-def fan(result: xr.DataArray, ax: Axes | None = None, *, history: xr.DataArray | None = None) -> Axes:
+def fan(result: xr.DataArray, ax: Axes | None = None, *, history: History = None) -> Axes:
     """A result over time: the median with 68% and 90% bands, or one line for a single point.
 
     It suits responses, simulations, smoothed series, forecasts and autocorrelations. One more dimension, such as
-    `region`, is overlaid, with 90% bands for up to four lines. `history`, such as `fit.data`, is drawn in black.
+    `region`, is overlaid, with 90% bands for up to four lines. `history`, which is `fit.data` or a DataFrame of
+    the data, is drawn in black.
     """
     time = time_dim(result)
-    result = style.reduced(result, [time])
+    data, result = aligned(history, result), style.reduced(result, [time])
     overlay = [dim for dim in style.require_dims(result, 2, "fan") if dim != time]
     lines = [result.isel({overlay[0]: i}) for i in range(result.sizes[overlay[0]])] if overlay else [result]
     ax, x, entries = style.styled(ax), positions(result[time]), dict[str, Any]()
@@ -54,7 +46,7 @@ def fan(result: xr.DataArray, ax: Axes | None = None, *, history: xr.DataArray |
             else:
                 entries["68% band"] = ax.fill_between(x, lower, upper, color=colour, alpha=0.3, linewidth=0)
                 entries["90% band"] = band
-        if history is not None and time == "date" and (past := _matching(history, line)) is not None:
+        if data is not None and time == "date" and (past := matching(data, line)) is not None:
             marker: dict[str, Any] = {"marker": ".", "markersize": 3, "linewidth": 1}
             [entries["data"]] = ax.plot(positions(past["date"]), past, dash, color=style.INK, **marker)
     if (result.name == "irf") or ax.get_ylim()[0] < 0 < ax.get_ylim()[1]:

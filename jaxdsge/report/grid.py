@@ -11,6 +11,7 @@ from jaxdsge.analysis.summaries import require_dim
 from jaxdsge.errors import DSGEError
 from jaxdsge.report import style
 from jaxdsge.report.charts import fan, stacked
+from jaxdsge.report.history import History, aligned
 from jaxdsge.report.timeline import time_dim
 
 MOST_PANELS = 100
@@ -31,7 +32,7 @@ def panels(
     axes: Figure | Sequence[Axes] | np.ndarray | None = None,
     *,
     overlay: str | None = None,
-    history: xr.DataArray | None = None,
+    history: History = None,
     columns: int | None = None,
 ) -> np.ndarray:
     """A `fan` for each shock, variable and region, or `stacked` bars for a decomposition or variance shares.
@@ -48,6 +49,7 @@ def panels(
     parts = list(_split(result, [time, *["shock"] * stack, *filter(None, [overlay])]))
     if len(parts) > MOST_PANELS:
         raise DSGEError(f"This would be {len(parts)} panels. Choose up to {MOST_PANELS} with `.sel`.")
+    data = None if stack else aligned(history, result)
     wide = stack and time == "date"
     size = (5.5, 2.8) if wide else style.PANEL
     grid, leaders = style.axes_for(len(parts), axes, columns or 2 * wide, size), dict[tuple[str, ...], Axes]()
@@ -58,6 +60,6 @@ def panels(
         if stack:
             stacked(part, ax)
         else:
-            fan(part, ax, history=history)
+            fan(part, ax, history=data)
     style.share_legend(grid)
     return grid

@@ -1,5 +1,6 @@
 """What the report says about a run, section by section."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from jaxdsge.report.densities import prior_posterior
 from jaxdsge.report.grid import panels
 from jaxdsge.report.headline import headline_responses, responses_figure
 from jaxdsge.report.style import own_dims, title_of
-from jaxdsge.report.tiles import off_the_map, tile_map
+from jaxdsge.report.tiles import BRAZIL, map_size, off_the_map, tile_map
 from jaxdsge.report.traces import trace_figure
 from jaxdsge.solver.linearise import plan
 
@@ -83,6 +84,11 @@ def provenance(fit: Fit, warn: bool = True) -> str:
     return " ".join(filter(None, [source, "The run has warnings: see its report." * bool(warn and fit.warnings)]))
 
 
+def map_of(fit: Fit) -> str | None:
+    """The model's, or Brazil's for its official series. Labels alone do not say: PA and SC are US states too."""
+    return fit.model._note("tiles") or (BRAZIL if "vintage" in (fit._info["data"]["origin"] or {}) else None)
+
+
 class Sections:
     """Each public method yields one section's paragraphs, plots and tables."""
 
@@ -130,8 +136,10 @@ class Sections:
         rows = {name: {**_bands(gap.difference), "P(above zero)": gap.probability.item()} for name, gap in gaps.items()}
         caption = f"Differences in the peak response of {peaks['long_name'].item()} ({peaks['units'].item()})."
         yield Table("differences", caption, pd.DataFrame.from_dict(rows, orient="index").rename_axis("regions"))
-        if len(labels) > 2 and not off_the_map(labels):
-            yield Plot("map", "The median peak response, by state.", _drawn(tile_map, peaks, (5.4, 5.6)))
+        tiles = map_of(self.fit)
+        if tiles and len(labels) > 2 and not off_the_map(labels, tiles):
+            figure = _drawn(functools.partial(tile_map, tiles=tiles), peaks, map_size(tiles))
+            yield Plot("map", "The median peak response, by region.", figure)
 
     def parameters(self) -> Items:
         prior, table = self.fit._prior, self.summary.drop(columns="ess_tail")
@@ -195,7 +203,9 @@ class Sections:
     def predictive(self) -> Items:
         check = self.some.predictive_check()
         ends, above = _ends(check["simulated"]), check["probability"]
-        table = _frame({"data": check["observed"].round(10), **ends, "P(above data)": above})
+        actual = check["observed"]
+        is_rounding = (actual["statistic"] == "mean") & (abs(actual) < 1e-10 * actual.sel(statistic="std", drop=True))
+        table = _frame({"data": actual.where(~is_rounding, 0), **ends, "P(above data)": above})
         missed = table.index[(table["P(above data)"] - 0.5).abs() > 0.49]
         if len(missed):
             yield f"Simulations rarely match the data's {listing(f'{what} of {name}' for name, what in missed)}."

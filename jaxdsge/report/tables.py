@@ -31,16 +31,30 @@ def _shown(value: Any, digits: int) -> str:
     return f"{float(value):.0f}" if whole else f"{float(value) + 0.0:#.{digits}g}".rstrip(".")
 
 
+def _label(value: Any) -> str:
+    """Whole, as 2004.25 or 0.9975, but for the rounding error of 0.1 + 0.2."""
+    if not isinstance(value, float):
+        return str(value)
+    return "" if pd.isna(value) else f"{value + 0.0:.15g}"
+
+
 def as_text(table: pd.DataFrame, digits: int = 3) -> tuple[list[str], list[list[str]], list[bool]]:
     """The header, the rows, and which columns hold numbers. The index comes first."""
     flat = table.reset_index(allow_duplicates=True)
-    header = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in flat.columns]
-    rows = [[_shown(value, digits) for value in row] for row in flat.itertuples(index=False)]
+    header = [" ".join(map(_label, name)).strip() if isinstance(name, tuple) else _label(name) for name in flat.columns]
+    levels = table.index.nlevels
+    rows = [
+        [*map(_label, row[:levels]), *(_shown(value, digits) for value in row[levels:])]
+        for row in flat.itertuples(index=False)
+    ]
     return header, rows, [dtype.kind in "if" for dtype in flat.dtypes]
 
 
 def to_latex(table: pd.DataFrame | pd.Series, *, digits: int = 3) -> str:
-    """A `tabular` for the booktabs package, with `digits` significant digits. `.to_pandas()` makes a table."""
+    """A `tabular` for the booktabs package, with `digits` significant digits in the cells; labels stay whole.
+
+    `.to_pandas()` makes a table.
+    """
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise DSGEError(f"`to_latex` takes a pandas table, not {type(table).__name__}. Use `.to_pandas()` first.")
     header, rows, numeric = as_text(pd.DataFrame(table), whole_number("digits", digits, 1, 17))
