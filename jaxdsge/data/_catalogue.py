@@ -57,7 +57,8 @@ SGS_CODES = {Key(IBCR, region): code for region, code in IBCR_CODES.items()} | {
 SGS_KEYS = {code: key for key, code in SGS_CODES.items()}
 
 # IBGE starts a new IPCA table with each household budget survey: first and last month of each.
-IPCA_TABLES = {
+# The last one's end is not known.
+IPCA_TABLES: dict[int, tuple[str | None, str | None]] = {
     655: ("1999-08", "2006-06"),
     2938: ("2006-07", "2011-12"),
     1419: ("2012-01", "2019-12"),

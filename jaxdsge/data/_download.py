@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxdsge.data import _cache
 from jaxdsge.data._cache import Entry
-from jaxdsge.data._catalogue import IPCA, Key
+from jaxdsge.data._catalogue import INDEXES, IPCA, IPCA_TABLES, Key
 from jaxdsge.data._files import checksum
 from jaxdsge.errors import DataError, DSGEWarning, listing
 
@@ -52,6 +52,20 @@ def _origin(entries: dict[Key, Entry], stale: list[Key]) -> dict[str, Any]:
     }
 
 
+def _warn_if_prices_stop(entries: dict[Key, Entry]) -> None:
+    """Prices are published before activity, so if they end first, IBGE has gone on in another table."""
+    ends = {key: entry.series.index[-1] for key, entry in entries.items()}
+    activity = min(end for key, end in ends.items() if key.series in INDEXES)
+    if short := [key for key, end in ends.items() if key.series == IPCA and end + 1 < activity]:
+        warnings.warn(
+            f"The {listing(map(str, short))} ends in {min(ends[key] for key in short)}, though activity runs to "
+            f"{activity}. IBGE may have closed table {[*IPCA_TABLES][-1]}, as it does after each budget survey. Put the "
+            "number of SIDRA's next table in JAXDSGE_IPCA_TABLES and use --refresh, or export it and use --from.",
+            DSGEWarning,
+            stacklevel=4,
+        )
+
+
 def download(keys: Sequence[Key], *, offline: bool, refresh: bool) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
     """The monthly series that `keys` name, and a record of where they came from."""
     now = datetime.now(UTC).replace(microsecond=0)
@@ -71,4 +85,6 @@ def download(keys: Sequence[Key], *, offline: bool, refresh: bool) -> tuple[dict
         oldest = min(entries[key].retrieved for key in stale)
         message = f"Using a stale copy, from {oldest:%Y-%m-%d}, of the {listing(map(str, stale))}."
         warnings.warn(" ".join([*failures, message]), DSGEWarning, stacklevel=3)
+    else:
+        _warn_if_prices_stop(entries)
     return {key: entry.series for key, entry in entries.items()}, _origin(entries, stale)

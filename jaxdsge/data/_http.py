@@ -11,12 +11,14 @@ from typing import Any, TypeVar
 import httpx
 
 from jaxdsge.data._files import MAX_BYTES
+from jaxdsge.data._text import quoted
 from jaxdsge.errors import DataError, DSGEWarning
 
 log = logging.getLogger("jaxdsge")
 T = TypeVar("T")
 
 ATTEMPTS = 4
+MOST_REDIRECTS = 5
 TIMEOUT = 30.0  # seconds, for connecting and again for the reply
 FIRST_WAIT = 1.0  # doubles with each attempt
 LONGEST_WAIT = 60.0
@@ -58,17 +60,41 @@ def _body(response: httpx.Response) -> bytes:
     return bytes(body)
 
 
+def _within(url: httpx.URL, domain: str) -> bool:
+    return url.host == domain or url.host.endswith(f".{domain}")
+
+
+def check_redirect(source: httpx.URL, target: httpx.URL, domain: str) -> None:
+    if not _within(target, domain):
+        raise DataError(f"a redirect to {quoted(target.host)}, which is outside {domain} and is not followed")
+    if target.scheme not in ("https", source.scheme):
+        raise DataError(f"a redirect from {source.scheme} to {quoted(target.scheme)}, which is not followed")
+
+
 class Service:
-    def __init__(self, name: str, url: str) -> None:
-        self.name, self.url = name, url.rstrip("/")
+    """`domain` is the institution's, within which it may redirect. A mirror elsewhere keeps to its own host."""
+
+    def __init__(self, name: str, url: str, domain: str) -> None:
+        self.name, self.url, self.domain = name, url.rstrip("/"), domain
         self._tls = httpx.create_ssl_context()
         self._free_at = 0.0
+
+    def _follow(self, path: str) -> tuple[httpx.Response, bytes]:
+        """The client could follow redirects itself, but it would go anywhere."""
+        url = httpx.URL(self.url + path)
+        domain = self.domain if _within(url, self.domain) else url.host
+        for _ in range(MOST_REDIRECTS + 1):
+            with httpx.stream("GET", str(url), timeout=TIMEOUT, verify=self._tls) as response:
+                if response.next_request is None:
+                    return response, _body(response)
+            check_redirect(url, response.next_request.url, domain)
+            url = response.next_request.url
+        raise DataError(f"over {MOST_REDIRECTS} redirects")
 
     def _request(self, path: str) -> Any:
         time.sleep(max(0.0, self._free_at - time.monotonic()))
         try:
-            with httpx.stream("GET", self.url + path, timeout=TIMEOUT, verify=self._tls) as response:
-                body = _body(response)
+            response, body = self._follow(path)
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise DataError("its address is not a valid URL") from None
         except httpx.TimeoutException:

@@ -1,6 +1,7 @@
 """What to ask BCB and IBGE for each series."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -22,6 +23,7 @@ from jaxdsge.data._http import Service
 from jaxdsge.data._ibge import read_ibge_json
 from jaxdsge.data._series import check_range
 from jaxdsge.data._sgs import parse_sgs_reply
+from jaxdsge.data._text import split_names
 from jaxdsge.errors import DataError
 
 SGS_URL = "https://api.bcb.gov.br/dados/serie"
@@ -47,7 +49,7 @@ def _sgs_series(key: Key, reply: Any) -> pd.Series:
 
 def from_sgs(keys: Sequence[Key]) -> Downloads:
     """Whole monthly series, which meet none of the service's rules about windows of dates."""
-    service = Service("BCB", os.environ.get("JAXDSGE_SGS_URL") or SGS_URL)
+    service = Service("BCB", os.environ.get("JAXDSGE_SGS_URL") or SGS_URL, "bcb.gov.br")
     for key in keys:
         code = SGS_CODES[key]
         path = f"/bcdata.sgs.{code}/dados?formato=json"
@@ -72,12 +74,21 @@ def _ipca_table(keys: Sequence[Key], first: pd.Period, last: pd.Period, reply: A
     return {key: _checked(key, found[key].loc[first:last]) for key in keys}
 
 
+def _later_tables() -> list[int]:
+    tables = split_names(os.environ.get("JAXDSGE_IPCA_TABLES", ""))
+    if not all(re.fullmatch(r"[0-9]{1,6}", table) for table in tables):
+        raise DataError("JAXDSGE_IPCA_TABLES takes the numbers of SIDRA's tables, with commas between them.")
+    return [int(table) for table in tables if int(table) not in IPCA_TABLES]
+
+
 def from_ibge(keys: Sequence[Key]) -> Downloads:
-    """The IPCA, joined from its four tables. The largest request is of some 1,600 values."""
-    service = Service("IBGE", os.environ.get("JAXDSGE_IBGE_URL") or IBGE_URL)
-    parts = defaultdict(list)
-    for table, months in IPCA_TABLES.items():
-        first, last = (pd.Period(month, "M") if month else _this_month() for month in months)
+    """The IPCA, joined from its tables. The largest request is of some 1,600 values."""
+    service = Service("IBGE", os.environ.get("JAXDSGE_IBGE_URL") or IBGE_URL, "ibge.gov.br")
+    parts: dict[Key, list[pd.Series]] = defaultdict(list)
+    for table, (start, end) in (IPCA_TABLES | dict.fromkeys(_later_tables() if keys else [], (None, None))).items():
+        # A table whose end is not known runs as far as its values, and the next one begins there.
+        first = pd.Period(start, "M") if start else 1 + max(series[-1].index[-1] for series in parts.values())
+        last = pd.Period(end, "M") if end else _this_month()
         # What the service says about an area that a table lacks is unknown, so it is never asked.
         inside = [key for key in keys if key.region == BRAZIL or AREAS[key.region].first_month <= str(last)]
         if not inside:

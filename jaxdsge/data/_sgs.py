@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from jaxdsge.data._catalogue import SELIC_TARGET, SGS_KEYS, Key
-from jaxdsge.data._layout import find_table, names_in
 from jaxdsge.data._numbers import Column
-from jaxdsge.data._series import Found, to_series
-from jaxdsge.data._sheets import Sheet, column_of
+from jaxdsge.data._series import Columns, Found, dated_columns, to_series
+from jaxdsge.data._sheets import Sheet
 from jaxdsge.data._text import fold
 from jaxdsge.errors import DataError
 
@@ -23,37 +22,17 @@ def _key_in_name(name: str) -> Key | None:
     return keys.pop() if len(keys) == 1 else None
 
 
-def _series(key: Key | None, dates: Column, values: Column, separator: str = "") -> pd.Series:
+def _series(key: Key | None, columns: Columns, separator: str = "") -> pd.Series:
     frequency = None if key is None else "D" if key.series == SELIC_TARGET else "M"
-    return to_series(dates, values, frequency, separator)
-
-
-def _read_column(sheet: Sheet, name: str, date: int, position: int, key: Key | None) -> pd.Series:
-    titles = names_in(sheet.rows[0])
-    _, body = find_table(sheet.rows, [titles[date].casefold()], name, sheet.separator)
-    rows = [row for row in body if row.at(date) != "" or row.at(position) != ""]
-    dates, values = column_of(rows, date, titles[date]), column_of(rows, position, titles[position])
-    return _series(key, dates, values, sheet.separator)
+    return to_series(*columns(), frequency, separator)
 
 
 def read_sgs_table(sheet: Sheet, name: str) -> list[Found]:
-    if sheet.separator == " ":  # prose, which may well mention a date and a code
-        return []
-    for start, row in enumerate(sheet.rows[:50]):
-        titles = [fold(title) for title in names_in(row)]
-        keys = {n: SGS_KEYS.get(int(m[1])) for n, t in enumerate(titles) if (m := _CODED_TITLE.fullmatch(t))}
-        if "valor" in titles:
-            keys[titles.index("valor")] = _key_in_name(name)
-        dates = [n for n, title in enumerate(titles) if title in ("data", "date")]
-        if keys and dates:
-            table = sheet._replace(rows=sheet.rows[start:])
-            # Exports that were pasted side by side keep their own dates, on their left.
-            own = {n: max((date for date in dates if date < n), default=dates[0]) for n in keys}
-            return [
-                Found(names_in(row)[n], key, partial(_read_column, table, name, own[n], n, key))
-                for n, key in keys.items()
-            ]
-    return []
+    found = []
+    for title, columns in dated_columns(sheet, name, lambda t: fold(t) == "valor" or _CODED_TITLE.fullmatch(fold(t))):
+        key = SGS_KEYS.get(int(code[1])) if (code := _CODED_TITLE.fullmatch(fold(title))) else _key_in_name(name)
+        found.append(Found(title, key, partial(_series, key, columns, sheet.separator)))
+    return found
 
 
 def is_sgs_json(reply: Any) -> bool:
@@ -71,7 +50,7 @@ def _records(reply: list[Any], name: str) -> tuple[Column, Column]:
 
 def read_sgs_json(reply: list[Any], name: str) -> list[Found]:
     key = _key_in_name(name)
-    return [Found("valor", key, lambda: _series(key, *_records(reply, name)))]
+    return [Found("valor", key, partial(_series, key, partial(_records, reply, name)))]
 
 
 def parse_sgs_reply(reply: Any) -> pd.Series:

@@ -1,18 +1,24 @@
-"""Tables exported from IBGE's SIDRA, whose users choose what goes in the title, the rows and the columns."""
+"""Tables exported from IBGE's SIDRA, whose users choose what goes in the title, the rows and the columns.
+
+People also move columns and add their own, so a column is known by what it holds, and not by its place.
+"""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from jaxdsge.data._brazil import AREAS, BRAZIL
 from jaxdsge.data._catalogue import IPCA, Key
-from jaxdsge.data._dates import is_date
+from jaxdsge.data._dates import as_text, is_date, named_grain
+from jaxdsge.data._files import check_size
 from jaxdsge.data._ibge import without_marker
 from jaxdsge.data._numbers import Cell, Column, is_missing, is_number
 from jaxdsge.data._series import Found, to_series
 from jaxdsge.data._sheets import Row, Sheet, check_extent
-from jaxdsge.data._text import fold
+from jaxdsge.data._text import fold, quoted
 from jaxdsge.errors import DataError
 
 _LOCALITIES = {"brasil": BRAZIL} | {fold(area.name): state for state, area in AREAS.items()}
@@ -20,6 +26,26 @@ _LOCALITY = re.compile(r"(?:(?:rm|regiao metropolitana) d[aeo] )?(.+?)(?: [-–]
 _MONTHLY_IPCA = re.compile(r"(variavel [-–] )?ipca [-–] variacao mensal( \(%\))?")
 _GENERAL_INDEX = re.compile(r"(.* [-–] )?indice geral")
 _TITLE = re.compile(r"tabela \d+ [-–] ")
+_CODES = re.compile(r"cod\.?|codigo|ano|.*\(codigo\)")
+_MONTH_CODE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
+
+
+class _Value(NamedTuple):
+    month: Cell
+    cell: Cell
+    place: str
+
+
+class _Labels(NamedTuple):
+    """All that applies to a value, but for its month."""
+
+    titles: tuple[str, ...]
+    beside: tuple[str, ...]
+    above: tuple[str, ...]
+
+
+def _is_title(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell[:6].lower() == "tabela" and bool(_TITLE.match(fold(cell)))
 
 
 def _blocks(rows: list[Row]) -> Iterator[list[Row]]:
@@ -27,14 +53,16 @@ def _blocks(rows: list[Row]) -> Iterator[list[Row]]:
     block: list[Row] = []
     title: list[Row] = []
     for row in (row for row in rows if row.filled):
-        first = fold(str(row.filled[0]))
-        if _TITLE.match(first) or first.startswith(("fonte:", "notas", "legenda")):
+        texts = [fold(cell) for cell in row.filled if isinstance(cell, str) and cell[0].isalpha()]
+        heading = [row._replace(cells=[cell]) for cell in row.cells if _is_title(cell)][:1]
+        if heading or any(text.startswith("fonte:") for text in texts) or texts in (["notas"], ["legenda"]):
             yield block
-            title = block[:1] or title
-            block = [row] if _TITLE.match(first) else []
+            title, block = block[:1] or title, heading
         elif block:
             block.append(row)
-        elif title and first.startswith("variavel "):
+        elif {"valor", "variavel"} <= set(texts):  # a value in each row, and no title, as SIDRA's API gives
+            block = [row._replace(cells=[", ".join(texts)]), row]
+        elif title and any(text.startswith("variavel ") for text in texts):
             block = [*title, row]
     yield block
 
@@ -43,73 +71,167 @@ def _is_value(cell: Cell) -> bool:
     return cell != "" and (is_number(cell) or is_missing(without_marker(cell, dash="")))
 
 
+def _is_month(cell: Cell) -> bool:
+    return is_date(cell) or bool(_MONTH_CODE.fullmatch(as_text(cell)))
+
+
 def _spread(labels: list[Cell], previous: list[Cell]) -> list[Cell]:
-    """A label is written once for the rows or columns that it spans, up to the next one outside it."""
-    first = next((n for n, label in enumerate(labels) if label != ""), len(labels))
+    """A label is written once for the columns that it spans, up to the next one outside it."""
+    first = next((n for n, label in enumerate(labels) if label != ""), 0)
     return [*previous[:first], *labels[first:]]
 
 
-def _cells(block: list[Row]) -> Iterator[tuple[list[Cell], Cell, str]]:
-    """Each value with all the labels that apply to it, and its place."""
+def _is_code(column: list[Cell]) -> bool:
+    """Whether its numbers are codes, or count the rows."""
+    numbers = [as_text(cell) for cell in column if is_number(cell)]
+    counts = len(numbers) > 2 and all(text.isdecimal() and len(text) < 10 for text in numbers)
+    named = any(_CODES.fullmatch(fold(as_text(cell))) for cell in column[:8])
+    return named or (counts and all(int(below) == int(above) + 1 for above, below in pairwise(numbers)))
+
+
+def _layout(rows: list[Row]) -> tuple[int, list[int], int | None]:
+    """The first row of values, their columns, and the column of months if those run down the table."""
+    columns = [[row.at(n) for row in rows] for n in range(max(len(row.cells) for row in rows))]
+    for test in (is_date, _is_month):
+        months = [(r, n) for n, column in enumerate(columns) for r, cell in enumerate(column) if test(cell)]
+        if months:
+            break
+    else:
+        months = [(len(rows), len(columns))]
+    ((top, across),) = Counter(r for r, _ in months).most_common(1)
+    ((side, down),) = Counter(n for _, n in months).most_common(1)
+    positions = [n for n, column in enumerate(columns) if any(map(_is_value, column)) and not _is_code(column)]
+    if across > down or (across == down and top < len(rows) and not any(_is_value(rows[top].at(n)) for n in positions)):
+        dated = [n for r, n in months if r == top]
+        # A column with no month of its own is under the last one, or else it is the user's.
+        headed = [n for n in positions if dated[0] < n < dated[-1] or _has_label(columns[n][top + 1 :])]
+        positions = [
+            n
+            for n, column in enumerate(columns)
+            if n in dated
+            or (n in headed if column[top] == "" else n in positions and re.search(r"\d{4}", as_text(column[top])))
+        ]
+        below = (r for r, row in enumerate(rows) if r > top and any(_is_value(row.at(n)) for n in positions))
+        return next(below, len(rows)), positions, None
+    positions = [n for n in positions if n != side and not all(_is_month(c) for c in columns[n] if _is_value(c))]
+    with_values = (
+        r for r, row in enumerate(rows) if _is_month(row.at(side)) or any(_is_value(row.at(n)) for n in positions)
+    )
+    return next(with_values, len(rows)), positions, side
+
+
+def _has_label(cells: list[Cell]) -> bool:
+    return bool(cells) and cells[0] != "" and not _is_value(cells[0])
+
+
+def _names_month(cell: Cell) -> bool:
+    """As "Mês" and "Mês x Variável" do."""
+    return any(named_grain(part) for part in as_text(cell).split(" x "))
+
+
+def _titles_and_headers(head: list[Row], positions: list[int]) -> tuple[list[str], list[Row]]:
+    """What holds for the whole table, and the rows that label its columns. Those begin by naming the month."""
+    naming = (r for r, row in enumerate(head) if any(_is_month(c) or _names_month(c) for c in row.cells))
+    first = next(naming, 0)
+    titles, headers = [], []
+    for r, row in enumerate(head):
+        if sum(row.at(n) != "" for n in positions) > (r < first):
+            headers.append(row)
+        else:
+            titles += map(as_text, row.filled)
+    return titles, headers
+
+
+def _values(block: list[Row]) -> Iterator[tuple[_Labels, _Value]]:
     check_extent(block, block[0].place)
-    with_values = (n for n, row in enumerate(block) if n and any(map(_is_value, row.cells[1:])))
-    start = next(with_values, len(block))
-    head, body = block[:start], block[start:]
-    positions = [
-        n
-        for n in range(1, max(len(row.cells) for row in block))
-        if (any(_is_value(row.at(n)) for row in body) or any(is_date(row.at(n)) for row in head))
-        and not any(fold(str(row.at(n))) == "cod." for row in head)
-    ]
-    if not positions:
-        return
-    headers = [row for row in head if any(row.at(n) != "" for n in positions)]
-    titles = [row.filled[0] for row in head if all(row.at(n) == "" for n in positions)]
-    width = max(len(row.cells) for row in head)
+    title, *rows = block
+    start, positions, side = _layout(rows)
+    titles, headers = _titles_and_headers(rows[:start], positions)
+    titles, width = [as_text(title.cells[0]), *titles], max(len(row.cells) for row in rows[: start + 1])
     above: list[list[Cell]] = [[""] * len(headers)]
     for n in positions:
         above.append(_spread([row.at(n) for row in headers], above[-1]))
-    beside: list[Cell] = [""] * positions[0]
-    for row in body:
-        beside = _spread([row.at(n) for n in range(positions[0])], beside)
-        if any(cell != "" for cell in row.cells[width:]):
+    own = [(next(filter(_is_month, labels), ""), labels) for labels in above[1:]]
+    own = [(month, [as_text(label) for label in labels if label not in ("", month)]) for month, labels in own]
+    beside: dict[int, Cell] = dict.fromkeys(sorted(set(range(width)) - set(positions)), "")
+    limit = max((len(row.cells) for row in rows[:start]), default=width)
+    for row in rows[start:]:
+        if any(map(_is_value, row.cells[limit:])):
             raise DataError(f"{row.place}: the row has more fields than the header.")
-        for n, labels in zip(positions, above[1:], strict=True):
-            yield [label for label in (*titles, *beside, *labels) if label != ""], row.at(n), row.place
+        beside |= {n: row.at(n) for n in beside if row.at(n) != ""}
+        labels = tuple(
+            as_text(label) for n, label in beside.items() if n != side and label != "" and not is_number(label)
+        )
+        for n, (month, over) in zip(positions, own, strict=True):
+            value = _Value(month if side is None else beside.get(side, ""), row.at(n), row.place)
+            yield _Labels(tuple(titles), labels, tuple(map(str, over))), value
 
 
-def _key(labels: tuple[str, ...]) -> Key | None:
-    title, *others = map(fold, labels)
-    regions = {_LOCALITIES.get(match[1]) for label in others if (match := _LOCALITY.fullmatch(label))}
-    regions.discard(None)
-    by_item = any("subite" in label for label in (title, *others)) or not title.startswith("tabela 1737 ")
+def _region(label: str) -> str | None:
+    return _LOCALITIES.get(match[1]) if (match := _LOCALITY.fullmatch(label)) else None
+
+
+def _is_known(label: str) -> bool:
+    text = fold(label)
+    return bool(_region(text) or _MONTHLY_IPCA.fullmatch(text) or _GENERAL_INDEX.fullmatch(text) or text == "valor")
+
+
+def _key(labels: _Labels) -> Key | None:
+    title, *others = (fold(label) for part in labels for label in part)
+    regions = {region for label in others if (region := _region(label))}
+    by_item = any("subite" in label for label in (title, *others)) or re.match(r"tabela (?!1737 )", title)
     is_general = not by_item or any(map(_GENERAL_INDEX.fullmatch, others))
     if is_general and any(map(_MONTHLY_IPCA.fullmatch, others)) and len(regions) == 1:
-        return Key(IPCA, str(regions.pop()))
+        return Key(IPCA, regions.pop())
     return None
 
 
-def _found(labels: tuple[str, ...], entries: list[tuple[Cell, Cell, str]]) -> Found:
-    months, cells, places = zip(*entries, strict=True)
-    title, key = " | ".join(labels[1:]), _key(labels)
+def _found(labels: _Labels, key: Key | None, values: list[_Value]) -> Found:
+    months, cells, places = zip(*values, strict=True)
+    title = " | ".join([*labels.titles[1:], *labels.beside, *labels.above])
     # An index cannot be zero, so there a dash means that nothing was measured.
     dash: Cell = "" if "numero-indice" in fold(title) else 0.0
-    values = Column(str(key or labels[-1]), [without_marker(cell, dash) for cell in cells], places)
-    return Found(title, key, partial(to_series, Column("month", months, places), values, "M" if key else None))
+    column = Column(str(key or title), [without_marker(cell, dash) for cell in cells], places)
+    return Found(
+        title, key, partial(to_series, Column("month" if key else "", months, places), column, "M" if key else None)
+    )
+
+
+def _read_block(block: list[Row]) -> list[Found]:
+    groups: dict[tuple[_Labels, Key | None], list[_Value]] = defaultdict(list)
+    keys: dict[_Labels, Key | None] = {}
+    for labels, value in _values(block):
+        key = keys[labels] if labels in keys else keys.setdefault(labels, _key(labels))
+        if _is_month(value.month):
+            # A note beside some months does not make them another series.
+            groups[labels._replace(beside=tuple(filter(_is_known, labels.beside))) if key else labels, key].append(
+                value
+            )
+        elif key and value.cell != "":
+            written = value.month or (labels.above or ("",))[-1]
+            raise DataError(f"{value.place}: a value of the IPCA has no month that can be read, but {quoted(written)}.")
+    # Where the titles alone say that it is the IPCA, a column under a name of the user's own is not.
+    foreign = {group: sum(not _is_known(label) for label in group[0].above) for group in groups}
+    fewest = {key: count for (_, key), count in sorted(foreign.items(), key=lambda item: -item[1])}
+    return [
+        _found(labels, key if foreign[labels, key] == fewest[key] else None, values)
+        for (labels, key), values in groups.items()
+    ]
 
 
 def read_sidra(sheet: Sheet) -> list[Found]:
-    found = []
-    for block in filter(None, _blocks(sheet.rows)):
-        groups = defaultdict(list)
-        undated = {}
-        for labels, cell, place in _cells(block):
-            if month := next((label for label in labels if is_date(label)), None):
-                groups[tuple(str(label) for label in labels if label != month)].append((month, cell, place))
-            elif cell != "":
-                undated[tuple(map(str, labels))] = place
-        for others, place in undated.items():
-            if _key(others):
-                raise DataError(f"{place}: a value of the IPCA has no month that can be read.")
-        found += [_found(others, entries) for others, entries in groups.items()]
-    return found
+    return [found for block in _blocks(sheet.rows) if len(block) > 1 for found in _read_block(block)]
+
+
+def is_sidra_json(reply: Any) -> bool:
+    return isinstance(reply, list) and all(isinstance(record, dict) and "V" in record for record in reply or [None])
+
+
+def read_sidra_json(reply: list[dict[str, Any]], name: str) -> list[Found]:
+    """The first record names the fields of the others."""
+    check_size(len(reply) * len(reply[0]), name)
+    rows = [
+        Row(f"{name}, record {n}", [str(record.get(field) or "").strip() for field in reply[0]])
+        for n, record in enumerate(reply, 1)
+    ]
+    return read_sidra(Sheet("", rows))

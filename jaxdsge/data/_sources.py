@@ -15,11 +15,12 @@ from jaxdsge.data._brazil import BRAZIL
 from jaxdsge.data._catalogue import INDEXES, IPCA, SELIC, SELIC_MONTHLY, SELIC_TARGET, SGS_CODES, Key
 from jaxdsge.data._files import NotATable, checksum, read_bytes, text_of
 from jaxdsge.data._ibge import is_ibge_json, read_ibge_json
+from jaxdsge.data._ipeadata import is_ipeadata_json, read_ipeadata, read_ipeadata_json
 from jaxdsge.data._long import read_long
-from jaxdsge.data._series import Found, check_range
+from jaxdsge.data._series import Found, check_range, warn_of_units
 from jaxdsge.data._sgs import is_sgs_json, read_sgs_json, read_sgs_table
-from jaxdsge.data._sheets import read_sheets
-from jaxdsge.data._sidra import read_sidra
+from jaxdsge.data._sheets import Sheet, read_sheets
+from jaxdsge.data._sidra import is_sidra_json, read_sidra, read_sidra_json
 from jaxdsge.errors import DataError, DSGEWarning, listing
 from jaxdsge.user_files import PathLike, user_path
 
@@ -38,7 +39,16 @@ def _read_json(text: str, name: str) -> list[Found]:
         return []
     if is_sgs_json(reply):
         return read_sgs_json(reply, name)
+    if is_ipeadata_json(reply):
+        return read_ipeadata_json(reply, name)
+    if is_sidra_json(reply):
+        return read_sidra_json(reply, name)
     return read_ibge_json(reply, name) if is_ibge_json(reply) else []
+
+
+def _read_columns(sheet: Sheet, name: str) -> list[Found]:
+    """One sheet may hold columns from both services."""
+    return [*read_ipeadata(sheet, name), *read_sgs_table(sheet, name)]
 
 
 def find_series(content: bytes, name: str) -> list[Found]:
@@ -48,7 +58,7 @@ def find_series(content: bytes, name: str) -> list[Found]:
     return [
         found
         for sheet in read_sheets(content, name)
-        for found in read_long(sheet, name) or read_sgs_table(sheet, name) or read_sidra(sheet)
+        for found in read_long(sheet, name) or read_sidra(sheet) or _read_columns(sheet, name)
     ]
 
 
@@ -147,6 +157,7 @@ def read_sources(paths: Sequence[PathLike], keys: Sequence[Key]) -> tuple[dict[K
             check_range(key, series, path.name)
             series = _as_selic(key, series) if key == rate else series
             if series.size:
+                warn_of_units(wanted[key], series, path.name)
                 parts[key].append((path.name, series))
         if used:
             files.append({"file": path.name, "sha256": digest, "series": [str(key) for key, _ in used]})

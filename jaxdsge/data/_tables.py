@@ -14,6 +14,7 @@ import pandas as pd
 from jaxdsge.data._date_columns import find_dates
 from jaxdsge.data._dates import as_text
 from jaxdsge.data._files import check_size, checksum, read_bytes
+from jaxdsge.data._ipeadata import upright
 from jaxdsge.data._layout import find_table, is_date_name, is_wanted, matching, names_in, without_unit
 from jaxdsge.data._matlab import is_matlab, read_matlab
 from jaxdsge.data._numbers import Cell, Column, is_number, parse_numbers
@@ -187,6 +188,7 @@ def read_file(
         chosen = _choose_sheet(sheets, sheet, folded, name)
         if cells is not None:
             chosen, origin["cells"] = crop(chosen, cells), cells
+        chosen = upright(chosen) or chosen
         header, body = find_table(chosen.rows, folded, name, chosen.separator, from_header=as_dynare)
         table = _build(header, body, wanted, name, chosen.separator)
         if isinstance(table.index, pd.RangeIndex):
