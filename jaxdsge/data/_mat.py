@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from jaxdsge.data._files import MAX_UNPACKED, check_size
+from jaxdsge.data.tables.files import MAX_UNPACKED, check_size
 from jaxdsge.errors import DataError
 
 OCTAVE_TEXT = b"# Created by Octave"  # what Octave saves by default, under any name

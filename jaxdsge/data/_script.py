@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from jaxdsge.data._files import check_size, text_of
-from jaxdsge.data._text import quoted
+from jaxdsge.data.tables.files import check_size, text_of
+from jaxdsge.data.tables.text import quoted
 from jaxdsge.errors import DataError
 
 _COMMENT = re.compile(r"^[ \t]*%\{[ \t]*\n.*?(?:^[ \t]*%\}|\Z)|[%#][^\n]*", re.DOTALL | re.MULTILINE)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxdsge.data._files import read_bytes
 from jaxdsge.data._mat import read_mat
+from jaxdsge.data.tables.files import read_bytes
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK
 from jaxdsge.dynare.program import Program
 from jaxdsge.dynare.reader import flag

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdsge.data import Preparation, as_table, prepare
-from jaxdsge.data._tables import read_file
+from jaxdsge.data.tables.reading import read_file
 from jaxdsge.errors import DataError, listing
 from jaxdsge.user_files import is_file
 

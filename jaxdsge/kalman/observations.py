@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdsge.data import as_table
-from jaxdsge.data._layout import is_date_name
+from jaxdsge.data.tables.layout import is_date_name
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 from jaxdsge.memory import make_room_to_compile
 from jaxdsge.model.labelled import in_order

@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 
 from jaxdsge.analysis.summaries import require_dim
-from jaxdsge.data._brazil import REST, find_label, states_of
+from jaxdsge.data.brazil.regions import REST, find_label, states_of
 from jaxdsge.errors import DSGEError, listing
 from jaxdsge.report import style
 from jaxdsge.report.charts import quantiles

@@ -14,7 +14,7 @@ import scipy.io
 import scipy.sparse
 
 from jaxdsge.data import Preparation, observables, prepare, read_table
-from jaxdsge.data._sources import find_series
+from jaxdsge.data.brazil.sources import find_series
 
 TEXTS = {
     "quarters.csv": 'date,y,w\n2004Q1,1.5,0.25\n2004Q2,NA,-0.5\n2004Q3,2.25,"1,000.5"\n2005Q1,12,0\n',

@@ -9,8 +9,8 @@ import pytest
 
 import jaxdsge as dsge
 from jaxdsge.cli import main
-from jaxdsge.data import _cache
-from jaxdsge.data._catalogue import SELIC, Key
+from jaxdsge.data.brazil import cache
+from jaxdsge.data.brazil.catalogue import SELIC, Key
 from jaxdsge.infer import checkpoint
 from jaxdsge.model.joint_prior import joint_prior
 
@@ -54,4 +54,4 @@ def test_a_study_takes_its_run_to_more_draws(tmp_path):
 
 def test_a_cached_series_opens(monkeypatch):
     monkeypatch.setenv("JAXDSGE_CACHE", str(STORED / "cache"))
-    assert _cache.load(Key(SELIC)).values == {"2020-01": 4.5, "2020-02": 4.25, "2020-03": 4.0}
+    assert cache.load(Key(SELIC)).values == {"2020-01": 4.5, "2020-02": 4.25, "2020-03": 4.0}

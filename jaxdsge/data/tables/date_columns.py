@@ -4,12 +4,12 @@ import re
 import warnings
 from collections.abc import Collection
 
-from jaxdsge.data._dates import as_text, is_date, named_grain, parse_date
-from jaxdsge.data._layout import is_wanted, names_in
-from jaxdsge.data._numbers import Column, is_number
-from jaxdsge.data._periods import is_calendar, parse_periods
-from jaxdsge.data._sheets import Row, column_of
-from jaxdsge.data._text import fold, quoted
+from jaxdsge.data.tables.dates import as_text, is_date, named_grain, parse_date
+from jaxdsge.data.tables.layout import is_wanted, names_in
+from jaxdsge.data.tables.numbers import Column, is_number
+from jaxdsge.data.tables.periods import is_calendar, parse_periods
+from jaxdsge.data.tables.sheets import Row, column_of
+from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.errors import DataError, DSGEWarning
 
 _YEAR_AS_NUMBER = re.compile(r"(19|20)\d\d([.,](0?\d|1[0-2]|25|50|75)|[1-4]|[01]\d(\d\d)?)?")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from jaxdsge.data._text import quoted
+from jaxdsge.data.tables.text import quoted
 from jaxdsge.errors import DataError
 
 Cell = str | float | date  # text is stripped, and an empty cell is ""

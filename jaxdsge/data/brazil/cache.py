@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxdsge.data._catalogue import Key
-from jaxdsge.data._files import checksum
+from jaxdsge.data.brazil.catalogue import Key
+from jaxdsge.data.tables.files import checksum
 from jaxdsge.errors import DSGEWarning
 from jaxdsge.user_files import cache_folder
 

@@ -6,7 +6,8 @@ import httpx
 import pandas as pd
 import pytest
 
-from jaxdsge.data import Preparation, _http, observables
+from jaxdsge.data import Preparation, observables
+from jaxdsge.data.brazil import client
 from jaxdsge.errors import DataError, DSGEWarning
 
 HTML = (200, b"<?xml version='1.0'?><html>Error</html>", {"Content-Type": "text/html"})
@@ -38,12 +39,13 @@ def test_download_equals_the_same_series_from_a_file(server, monthly, long_file,
 def test_real_series_through_the_services(server, shared):
     rows = pd.read_csv(shared / "data/monthly.csv").groupby(["series", "region"])
     server.series = {key: pd.Series(g.value.to_numpy(), pd.PeriodIndex(g.date, freq="M")) for key, g in rows}
-    pd.testing.assert_frame_equal(observables("SP"), observables("SP", shared / "data"))
+    with pytest.warns(DSGEWarning, match="ends in 2024-03"):  # the saved prices do
+        pd.testing.assert_frame_equal(observables("SP"), observables("SP", shared / "data"))
 
 
 def test_saved_replies(server, shared):
-    from jaxdsge.data._catalogue import Key
-    from jaxdsge.data._services import from_sgs
+    from jaxdsge.data.brazil.catalogue import Key
+    from jaxdsge.data.brazil.services import from_sgs
 
     server.faults.append((200, (shared / "data/samples/sgs_api_433.json").read_bytes(), {}))
     ((_, series, _),) = from_sgs([Key("ipca_mom")])
@@ -57,14 +59,14 @@ def test_saved_replies(server, shared):
 )
 def test_a_passing_fault_is_retried(server, monkeypatch, fault):
     if fault == "hang":
-        monkeypatch.setattr(_http, "TIMEOUT", 1.0)
+        monkeypatch.setattr(client, "TIMEOUT", 1.0)
     server.faults.append(fault)
     assert observables("SP").shape == (69, 5)
     assert server.requests[0] == server.requests[1]
 
 
 def test_retry_after_and_the_pause_are_kept(server, monkeypatch):
-    monkeypatch.setattr(_http, "PAUSE", 0.1)
+    monkeypatch.setattr(client, "PAUSE", 0.1)
     server.faults.append((429, b"", {"Retry-After": "1"}))
     observables("SP")
     assert server.times[1] - server.times[0] >= 1

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from jaxdsge.data._sources import find_series
+from jaxdsge.data.brazil.sources import find_series
 from jaxdsge.errors import DataError
 
 # File, part of the title, what it is recognised as, count, first and last dates, sum.

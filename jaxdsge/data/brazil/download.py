@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from jaxdsge.data import _cache
-from jaxdsge.data._cache import Entry
-from jaxdsge.data._catalogue import INDEXES, IPCA, IPCA_TABLES, Key
-from jaxdsge.data._files import checksum
+from jaxdsge.data.brazil import cache
+from jaxdsge.data.brazil.cache import Entry
+from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, Key
+from jaxdsge.data.tables.files import checksum
 from jaxdsge.errors import DataError, DSGEWarning, listing
 
 FRESH_FOR = timedelta(days=1)
@@ -18,7 +18,7 @@ FRESH_FOR = timedelta(days=1)
 
 def _fetch(keys: Sequence[Key], now: datetime) -> tuple[dict[Key, Entry], list[str]]:
     """The series that could be downloaded, and why the others could not."""
-    from jaxdsge.data._services import from_ibge, from_sgs  # brings in the HTTP client
+    from jaxdsge.data.brazil.services import from_ibge, from_sgs  # brings in the HTTP client
 
     entries, failures = {}, []
     prices = [key for key in keys if key.series == IPCA]
@@ -27,7 +27,7 @@ def _fetch(keys: Sequence[Key], now: datetime) -> tuple[dict[Key, Entry], list[s
             # One failure ends a service's turn: every further series would wait through the same retries.
             for key, series, service in source(asked):
                 entries[key] = Entry(series, now, service)
-                _cache.store(key, entries[key])
+                cache.store(key, entries[key])
         except DataError as error:
             failures.append(str(error))
     return entries, failures
@@ -58,9 +58,10 @@ def _warn_if_prices_stop(entries: dict[Key, Entry]) -> None:
     activity = min(end for key, end in ends.items() if key.series in INDEXES)
     if short := [key for key, end in ends.items() if key.series == IPCA and end + 1 < activity]:
         warnings.warn(
-            f"The {listing(map(str, short))} ends in {min(ends[key] for key in short)}, though activity runs to "
-            f"{activity}. IBGE may have closed table {[*IPCA_TABLES][-1]}, as it does after each budget survey. Put the "
-            "number of SIDRA's next table in JAXDSGE_IPCA_TABLES and use --refresh, or export it and use --from.",
+            f"The IPCA of {listing(key.region for key in short)} ends in {min(ends[key] for key in short)}, though "
+            f"activity runs to {activity}. IBGE may have closed its last table, as it does after each budget survey. "
+            "Put the number of SIDRA's next table in JAXDSGE_IPCA_TABLES and use --refresh, or export it and use "
+            "--from.",
             DSGEWarning,
             stacklevel=4,
         )
@@ -69,14 +70,14 @@ def _warn_if_prices_stop(entries: dict[Key, Entry]) -> None:
 def download(keys: Sequence[Key], *, offline: bool, refresh: bool) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
     """The monthly series that `keys` name, and a record of where they came from."""
     now = datetime.now(UTC).replace(microsecond=0)
-    cached = {} if refresh else {key: entry for key in keys if (entry := _cache.load(key))}
+    cached = {} if refresh else {key: entry for key in keys if (entry := cache.load(key))}
     due = [key for key in keys if key not in cached or abs(now - cached[key].retrieved) > FRESH_FOR]
     fetched, failures = _fetch(due, now) if due and not offline else ({}, [])
     known = cached | fetched
     if absent := [str(key) for key in keys if key not in known]:
         if offline:
             raise DataError(
-                f"The cache in {_cache.folder()} lacks the {listing(absent)}. "
+                f"The cache in {cache.folder()} lacks the {listing(absent)}. "
                 "Run once without --offline, or name files with --from."
             )
         raise DataError(" ".join([*failures, "Try again later, or export the series by hand and use --from."]))

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxdsge.data._brazil import AREAS, REST, areas_of, regions
-from jaxdsge.data._catalogue import IBCBR, IBCR, IBCR_CODES, IPCA, SELIC, Key
-from jaxdsge.data._download import download
-from jaxdsge.data._preparation import Preparation, prepare, with_defaults
-from jaxdsge.data._sources import read_sources
+from jaxdsge.data.brazil.catalogue import IBCBR, IBCR, IBCR_CODES, IPCA, SELIC, Key
+from jaxdsge.data.brazil.download import download
+from jaxdsge.data.brazil.regions import AREAS, REST, areas_of, regions
+from jaxdsge.data.brazil.sources import read_sources
+from jaxdsge.data.tables.preparation import Preparation, prepare, with_defaults
 from jaxdsge.errors import DataError, DSGEWarning, listing
 from jaxdsge.user_files import PathLike
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from jaxdsge.data._catalogue import SELIC_TARGET, SGS_KEYS, Key
-from jaxdsge.data._numbers import Column
-from jaxdsge.data._series import Columns, Found, dated_columns, to_series
-from jaxdsge.data._sheets import Sheet
-from jaxdsge.data._text import fold
+from jaxdsge.data.brazil.catalogue import SELIC_TARGET, SGS_KEYS, Key
+from jaxdsge.data.brazil.series import Columns, Found, dated_columns, to_series
+from jaxdsge.data.tables.numbers import Column
+from jaxdsge.data.tables.sheets import Sheet
+from jaxdsge.data.tables.text import fold
 from jaxdsge.errors import DataError
 
 _CODED_TITLE = re.compile(r"(\d{1,6})(?: ?[-–] ?\D.*)?", re.DOTALL)

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from jaxdsge.data._files import MAX_UNPACKED, NotATable, check_size
-from jaxdsge.data._numbers import Cell
+from jaxdsge.data.tables.files import MAX_UNPACKED, NotATable, check_size
+from jaxdsge.data.tables.numbers import Cell
 from jaxdsge.errors import DataError
 
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -7,11 +7,11 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 
-from jaxdsge.data._date_columns import holds_years
-from jaxdsge.data._dates import as_text
-from jaxdsge.data._numbers import Cell, Column, is_missing, is_number
-from jaxdsge.data._sheets import Row
-from jaxdsge.data._text import quoted
+from jaxdsge.data.tables.date_columns import holds_years
+from jaxdsge.data.tables.dates import as_text
+from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
+from jaxdsge.data.tables.sheets import Row
+from jaxdsge.data.tables.text import quoted
 from jaxdsge.errors import DataError, DSGEWarning
 
 _MOST_STATISTICS = 8  # rows of them below a table

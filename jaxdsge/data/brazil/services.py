@@ -10,8 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxdsge.data._brazil import AREAS, BRAZIL
-from jaxdsge.data._catalogue import (
+from jaxdsge.data.brazil.catalogue import (
     IPCA_CLASSIFICATION,
     IPCA_GENERAL_INDEX,
     IPCA_TABLES,
@@ -19,11 +18,12 @@ from jaxdsge.data._catalogue import (
     SGS_CODES,
     Key,
 )
-from jaxdsge.data._http import Service
-from jaxdsge.data._ibge import read_ibge_json
-from jaxdsge.data._series import check_range
-from jaxdsge.data._sgs import parse_sgs_reply
-from jaxdsge.data._text import split_names
+from jaxdsge.data.brazil.client import Service
+from jaxdsge.data.brazil.ibge import read_ibge_json
+from jaxdsge.data.brazil.regions import AREAS, BRAZIL
+from jaxdsge.data.brazil.series import check_range
+from jaxdsge.data.brazil.sgs import parse_sgs_reply
+from jaxdsge.data.tables.text import split_names
 from jaxdsge.errors import DataError
 
 SGS_URL = "https://api.bcb.gov.br/dados/serie"

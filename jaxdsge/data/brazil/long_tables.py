@@ -3,12 +3,12 @@
 from collections import defaultdict
 from functools import partial
 
-from jaxdsge.data._brazil import find_label
-from jaxdsge.data._catalogue import TITLES, Key
-from jaxdsge.data._layout import find_table, names_in
-from jaxdsge.data._series import Found, to_series
-from jaxdsge.data._sheets import Row, Sheet, column_of
-from jaxdsge.data._text import fold, quoted
+from jaxdsge.data.brazil.catalogue import TITLES, Key
+from jaxdsge.data.brazil.regions import find_label
+from jaxdsge.data.brazil.series import Found, to_series
+from jaxdsge.data.tables.layout import find_table, names_in
+from jaxdsge.data.tables.sheets import Row, Sheet, column_of
+from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.errors import DataError
 
 _COLUMNS = ("date", "series", "region", "value")

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxdsge.data._dates import parse_date
-from jaxdsge.data._filters import one_sided_hp_gap, remove_trend
-from jaxdsge.data._tables import as_table
-from jaxdsge.data._text import quoted, split_names
+from jaxdsge.data.tables.dates import parse_date
+from jaxdsge.data.tables.frames import as_table
+from jaxdsge.data.tables.text import quoted, split_names
+from jaxdsge.data.tables.trends import one_sided_hp_gap, remove_trend
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 
 log = logging.getLogger("jaxdsge")

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 
-from jaxdsge.data._dates import as_text, is_date, named_grain
-from jaxdsge.data._numbers import is_missing, is_number
-from jaxdsge.data._sheets import Row, check_extent, is_value
-from jaxdsge.data._text import fold, quoted
+from jaxdsge.data.tables.dates import as_text, is_date, named_grain
+from jaxdsge.data.tables.numbers import is_missing, is_number
+from jaxdsge.data.tables.sheets import Row, check_extent, is_value
+from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.errors import DataError, listing
 
 log = logging.getLogger("jaxdsge")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxdsge.data._text import fold, split_names
+from jaxdsge.data.tables.text import fold, split_names
 from jaxdsge.errors import DataError, unknown
 
 BRAZIL = "BR"

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import pandas as pd
 
-from jaxdsge.data._dates import Stamp, as_text, full_year, named_grain, parse_date, span_of_months
-from jaxdsge.data._numbers import Column
-from jaxdsge.data._text import quoted
+from jaxdsge.data.tables.dates import Stamp, as_text, full_year, named_grain, parse_date, span_of_months
+from jaxdsge.data.tables.numbers import Column
+from jaxdsge.data.tables.text import quoted
 from jaxdsge.errors import DataError, DSGEWarning
 
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}

@@ -208,7 +208,7 @@ def test_excel(tmp_path):
 
 
 def test_old_excel_format(shared):
-    from jaxdsge.data._sheets import read_sheets
+    from jaxdsge.data.tables.sheets import read_sheets
 
     sheet = read_sheets((shared / "data/samples/ipeadata_state_gdp.xls").read_bytes(), "gdp.xls")[0]
     (parana,) = (row.cells for row in sheet.rows if row.at(0) == "PR")

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import httpx
 
-from jaxdsge.data._files import MAX_BYTES
-from jaxdsge.data._text import quoted
+from jaxdsge.data.tables.files import MAX_BYTES
+from jaxdsge.data.tables.text import quoted
 from jaxdsge.errors import DataError, DSGEWarning
 
 log = logging.getLogger("jaxdsge")

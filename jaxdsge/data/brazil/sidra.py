@@ -10,15 +10,15 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from jaxdsge.data._brazil import AREAS, BRAZIL
-from jaxdsge.data._catalogue import IPCA, Key
-from jaxdsge.data._dates import as_text, is_date, named_grain
-from jaxdsge.data._files import check_size
-from jaxdsge.data._ibge import without_marker
-from jaxdsge.data._numbers import Cell, Column, is_missing, is_number
-from jaxdsge.data._series import Found, to_series
-from jaxdsge.data._sheets import Row, Sheet, check_extent
-from jaxdsge.data._text import fold, quoted
+from jaxdsge.data.brazil.catalogue import IPCA, Key
+from jaxdsge.data.brazil.ibge import without_marker
+from jaxdsge.data.brazil.regions import AREAS, BRAZIL
+from jaxdsge.data.brazil.series import Found, to_series
+from jaxdsge.data.tables.dates import as_text, is_date, named_grain
+from jaxdsge.data.tables.files import check_size
+from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
+from jaxdsge.data.tables.sheets import Row, Sheet, check_extent
+from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.errors import DataError
 
 _LOCALITIES = {"brasil": BRAZIL} | {fold(area.name): state for state, area in AREAS.items()}

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jaxdsge.data._brazil import find_label
-from jaxdsge.data._catalogue import IBCBR, IPCA, SELIC_MONTHLY, SELIC_TARGET, Key
-from jaxdsge.data._dates import as_text
-from jaxdsge.data._layout import names_in
-from jaxdsge.data._series import Columns, Found, dated_columns, dates_and_values, to_series
-from jaxdsge.data._sheets import Row, Sheet, check_extent
-from jaxdsge.data._text import fold, quoted
+from jaxdsge.data.brazil.catalogue import IBCBR, IPCA, SELIC_MONTHLY, SELIC_TARGET, Key
+from jaxdsge.data.brazil.regions import find_label
+from jaxdsge.data.brazil.series import Columns, Found, dated_columns, dates_and_values, to_series
+from jaxdsge.data.tables.dates import as_text
+from jaxdsge.data.tables.sheets import Row, Sheet
+from jaxdsge.data.tables.text import fold, quoted
+from jaxdsge.data.tables.transposed import upright
 from jaxdsge.errors import DataError
 
 
@@ -44,7 +44,6 @@ _KNOWN = {
     "BM366_TJOVER366": _Known(SELIC_TARGET, r"taxa de juros - selic - fixada pelo"),
 }
 _CODE = re.compile(r"(?:^|[-–] )([A-Z]+\d*_[A-Z0-9]+)$")
-_PERIOD = re.compile(r"(18|19|20)\d\d([.,]\d\d?| T[1-4])?")
 
 
 def _known(title: str) -> _Known | None:
@@ -68,34 +67,6 @@ def _found(title: str, columns: Columns, separator: str = "", territory: str | N
     key = Key(known.series, region) if known and region else None
     title = " | ".join(filter(None, [title, territory]))
     return Found(title, key, partial(_read, known if key else None, columns, separator))
-
-
-def upright(sheet: Sheet) -> Sheet | None:
-    """A regional export turned into a table with a period in each row, and a column for each territory."""
-    starts = (n for n, row in enumerate(sheet.rows[:50]) if {"sigla", "codigo"} <= {*map(fold, names_in(row))})
-    if (start := next(starts, None)) is None:
-        return None
-    header, titles = sheet.rows[start], [*map(fold, names_in(sheet.rows[start]))]
-    periods = [n for n, title in enumerate(titles) if _PERIOD.fullmatch(title.upper())]
-    body = [
-        row for row in sheet.rows[start + 1 :] if any(row.at(n) != "" for n in periods) and row.cells != header.cells
-    ]
-    if not body:
-        return None
-    check_extent([header, *body], header.place)
-    for row in body:
-        if any(cell != "" for cell in row.cells[len(titles) :]):
-            raise DataError(f"{row.place}: the row has more fields than the header.")
-    # The towns of a state share its abbreviation.
-    by_name = ([as_text(row.at(titles.index(title))) for row in body] for title in ("sigla", "codigo"))
-    labels = next((labels for labels in by_name if len({*labels} - {""}) == len(body)), None)
-    if labels is None:
-        raise DataError(f"{header.place}: each row needs a 'Sigla' or a 'Código' of its own.")
-    name = header.place.rpartition(", ")[0]
-    rows = [
-        Row(f"{name}, period {as_text(header.at(n))}", [header.at(n), *(row.at(n) for row in body)]) for n in periods
-    ]
-    return sheet._replace(rows=[Row(header.place, ["date", *labels]), *rows])
 
 
 def read_ipeadata(sheet: Sheet, name: str) -> list[Found]:

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from jaxdsge.data._numbers import Cell, is_number
-from jaxdsge.data._text import fold
+from jaxdsge.data.tables.numbers import Cell, is_number
+from jaxdsge.data.tables.text import fold
 
 
 class Stamp(NamedTuple):

@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from jaxdsge.data._brazil import AREAS, BRAZIL
-from jaxdsge.data._catalogue import IPCA, IPCA_CLASSIFICATION, IPCA_GENERAL_INDEX, IPCA_VARIABLE, Key
-from jaxdsge.data._numbers import Cell, Column
-from jaxdsge.data._series import Found, to_series
+from jaxdsge.data.brazil.catalogue import IPCA, IPCA_CLASSIFICATION, IPCA_GENERAL_INDEX, IPCA_VARIABLE, Key
+from jaxdsge.data.brazil.regions import AREAS, BRAZIL
+from jaxdsge.data.brazil.series import Found, to_series
+from jaxdsge.data.tables.numbers import Cell, Column
 from jaxdsge.errors import DataError
 
 _REGIONS = {"1": BRAZIL} | {str(area.locality): state for state, area in AREAS.items()}

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jaxdsge.data._brazil import BRAZIL
+from jaxdsge.data.brazil.regions import BRAZIL
 
 IBCR, IBCBR, IPCA, SELIC = "ibcr_sa", "ibcbr_sa", "ipca_mom", "selic"
 SELIC_MONTHLY, SELIC_TARGET = "selic_mom", "selic_target"

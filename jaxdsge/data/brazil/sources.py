@@ -11,16 +11,16 @@ from typing import Any
 
 import pandas as pd
 
-from jaxdsge.data._brazil import BRAZIL
-from jaxdsge.data._catalogue import INDEXES, IPCA, SELIC, SELIC_MONTHLY, SELIC_TARGET, SGS_CODES, Key
-from jaxdsge.data._files import NotATable, checksum, read_bytes, text_of
-from jaxdsge.data._ibge import is_ibge_json, read_ibge_json
-from jaxdsge.data._ipeadata import is_ipeadata_json, read_ipeadata, read_ipeadata_json
-from jaxdsge.data._long import read_long
-from jaxdsge.data._series import Found, check_range, warn_of_units
-from jaxdsge.data._sgs import is_sgs_json, read_sgs_json, read_sgs_table
-from jaxdsge.data._sheets import Sheet, read_sheets
-from jaxdsge.data._sidra import is_sidra_json, read_sidra, read_sidra_json
+from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, SELIC, SELIC_MONTHLY, SELIC_TARGET, SGS_CODES, Key
+from jaxdsge.data.brazil.ibge import is_ibge_json, read_ibge_json
+from jaxdsge.data.brazil.ipeadata import is_ipeadata_json, read_ipeadata, read_ipeadata_json
+from jaxdsge.data.brazil.long_tables import read_long
+from jaxdsge.data.brazil.regions import BRAZIL
+from jaxdsge.data.brazil.series import Found, check_range, warn_of_units
+from jaxdsge.data.brazil.sgs import is_sgs_json, read_sgs_json, read_sgs_table
+from jaxdsge.data.brazil.sidra import is_sidra_json, read_sidra, read_sidra_json
+from jaxdsge.data.tables.files import NotATable, checksum, read_bytes, text_of
+from jaxdsge.data.tables.sheets import Sheet, read_sheets
 from jaxdsge.errors import DataError, DSGEWarning, listing
 from jaxdsge.user_files import PathLike, user_path
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from jaxdsge.data import _excel
-from jaxdsge.data._dates import is_date
-from jaxdsge.data._files import NotATable, check_size, text_of
-from jaxdsge.data._numbers import Cell, Column, is_missing, is_number
+from jaxdsge.data.tables import excel
+from jaxdsge.data.tables.dates import is_date
+from jaxdsge.data.tables.files import NotATable, check_size, text_of
+from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
 from jaxdsge.errors import DataError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -111,9 +111,9 @@ def crop(sheet: Sheet, cells: str) -> Sheet:
 
 def read_sheets(content: bytes, name: str, as_shown: bool = True) -> list[Sheet]:
     """If `as_shown`, a workbook's cell that is formatted as a percentage is read in percent."""
-    if not _excel.is_workbook(content):
+    if not excel.is_workbook(content):
         return [_text_sheet(text_of(content, name), name)]
     return [
         Sheet(title, [Row(f"{name}, sheet '{title}', row {n}", cells) for n, cells in enumerate(rows, 1)])
-        for title, rows in _excel.read_workbook(content, name, as_shown).items()
+        for title, rows in excel.read_workbook(content, name, as_shown).items()
     ]

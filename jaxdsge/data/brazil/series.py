@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxdsge.data._catalogue import INDEXES, IPCA, SELIC, Key
-from jaxdsge.data._dates import named_grain
-from jaxdsge.data._layout import find_table, names_in
-from jaxdsge.data._numbers import Column, parse_numbers
-from jaxdsge.data._periods import parse_periods
-from jaxdsge.data._sheets import Row, Sheet, column_of
+from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, SELIC, Key
+from jaxdsge.data.tables.dates import named_grain
+from jaxdsge.data.tables.layout import find_table, names_in
+from jaxdsge.data.tables.numbers import Column, parse_numbers
+from jaxdsge.data.tables.periods import parse_periods
+from jaxdsge.data.tables.sheets import Row, Sheet, column_of
 from jaxdsge.errors import DataError, DSGEWarning
 
 Columns = Callable[[], tuple[Column, Column]]  # of dates and of values, when they are needed
