@@ -38,9 +38,9 @@ def measure(function: Callable[[Any], Any], argument: Any) -> dict[str, float]:
 def stages(regions: int) -> dict[str, Any]:
     import jax
 
-    from jaxdsge.kalman.likelihood import choose_filter
+    from jaxdsge.kalman.choice import for_cpu
     from jaxdsge.kalman.observations import observe
-    from jaxdsge.kalman.statespace import state_space, stationary_covariance
+    from jaxdsge.kalman.statespace import state_space, stationary_start
     from jaxdsge.solver.implicit import solve_system
     from jaxdsge.solver.linearise import linearise, plan
     from jaxdsge.solver.rule import decision_rule
@@ -53,13 +53,14 @@ def stages(regions: int) -> dict[str, Any]:
         return linearise(structure.equations, structure.steady_state(model._values | values)).system
 
     system, rule = jax.jit(jacobians)({}), decision_rule(structure, model._values, "qz")
-    space, method = state_space(structure, rule, series), choose_filter(len(indices.states), y)
+    space, (plain, shortcut) = state_space(structure, rule, series), for_cpu(len(indices.states), y, True)
+    method = shortcut or plain
     return {
         "Jacobians": measure(jacobians, {name: model._values[name] for name in model.priors}),
         "doubling": measure(lambda s: solve_system(s, indices, "doubling")[:2], system),
         "QZ": measure(lambda s: solve_system(s, indices, "qz")[:2], system),
-        "stationary start": measure(stationary_covariance, space),
-        "filter": measure(lambda a: method(*a, y, np.zeros(len(series))), (space, stationary_covariance(space))),
+        "stationary start": measure(stationary_start, space),
+        "filter": measure(lambda a: method(*a, y, np.zeros(len(series))), stationary_start(space)[:2]),
     }
 
 

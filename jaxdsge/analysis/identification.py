@@ -25,7 +25,8 @@ _OFFSET = 2**-1.5  # irrational, so that no frequency is that of a trend or a se
 def _stationary(structure: Structure, rule: Rule, series: tuple[int, ...], lags: int) -> jax.Array:
     """The means and autocovariances, over the standard deviations."""
     covariances = autocovariances(Form.of(structure, rule).of_variables(series), lags, crossed=True)
-    now = covariances[0] + jnp.diag(structure.measurement_sd(rule.parameters)[np.array(series)] ** 2)
+    errors = structure.measurement_factor(rule.parameters, series)
+    now = covariances[0] + errors @ errors.T
     sd = _deviations(jnp.diag(now))
     scale = jnp.outer(sd, sd)
     means = _means(structure, rule, series) / sd
@@ -50,7 +51,8 @@ def _integrated(structure: Structure, rule: Rule, series: tuple[int, ...], lags:
     densities, sd = jax.lax.map(density, np.pi * (jnp.arange(lags + 1) + _OFFSET) / (lags + 1))
     sd = sd.mean(axis=0)
     # The start moves the series' levels freely in these directions, so a mean says nothing along them.
-    loading = diffuse_start(jax.lax.stop_gradient(space)).loading
+    start = diffuse_start(jax.lax.stop_gradient(space))
+    loading = start.basis @ start.loading
     free, values, _ = jnp.linalg.svd(jax.lax.stop_gradient(Z) @ loading / sd[:, None], full_matrices=False)
     free = free * (values > _ROUNDING * jax.lax.stop_gradient(jnp.abs(Z / sd[:, None]).max(initial=0)))
     means = _means(structure, rule, series) / sd

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,15 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from jaxdsge.analysis.history import MEASUREMENT
 from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
 from jaxdsge.analysis.points import Points
 from jaxdsge.analysis.responses import propagate
-from jaxdsge.errors import DSGEError, whole_number
+from jaxdsge.errors import DSGEError, DSGEWarning, SolveError, whole_number
 from jaxdsge.model.structure import Structure
-from jaxdsge.solver.linalg import lyapunov
+from jaxdsge.solver.explain import too_persistent
 from jaxdsge.solver.linearise import plan, rows
+from jaxdsge.solver.lyapunov import as_units, early_variance, stationary
 from jaxdsge.solver.rule import Rule
-from jaxdsge.solver.unit_roots import as_units, early_variance, permanent_part
+from jaxdsge.solver.unit_roots import permanent_part
 
 _FREQUENCIES = 256  # on the upper half of the unit circle: as fine a grid as Dynare's
 
@@ -61,8 +64,9 @@ def autocovariances(form: Form, lags: int, crossed: bool) -> jax.Array:
 
     it is G P G' + H H' at k = 0, and G Tᵏ⁻¹ (T P G' + R H') after.
     """
-    G, H, T, R = form
-    spread, product = lyapunov(T, R @ R.T) @ G.T, "ik,kj->ij" if crossed else "ik,ki->i"
+    basis, T, R, P = stationary(form.T, form.R)
+    G, H = form.G @ basis, form.H
+    spread, product = P @ G.T, "ik,kj->ij" if crossed else "ik,ki->i"
 
     def step(cross: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
         return T @ cross, jnp.einsum(product, G, cross)
@@ -114,21 +118,50 @@ def _variance_parts(
         def part(member: jax.Array) -> jax.Array:
             return autocovariances(stable._replace(H=stable.H * member, R=stable.R * member), 0, False)[0]
 
-        parts[math.inf] = jnp.where(drifts, jnp.nan, jnp.maximum(jax.lax.map(part, members.T), 0)).T
+        parts[math.inf] = jnp.where(drifts, jnp.inf, jnp.maximum(jax.lax.map(part, members.T), 0)).T
     return jnp.stack([parts[horizon] for horizon in horizons]).T
 
 
-def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """NaN where the denominator, a variance, is infinite, or zero but for rounding."""
+def _transition(structure: Structure, rule: Rule) -> tuple[jax.Array, jax.Array]:
+    return Form.of(structure, rule).T, jnp.ones(())  # the second is NaN only where there is no solution
+
+
+def _rounding(structure: Structure, rule: Rule) -> jax.Array:
+    return rule.rounding
+
+
+def _error_variances(structure: Structure, rule: Rule) -> jax.Array:
+    return structure.measurement_sd(rule.parameters) ** 2
+
+
+def _ratio(numerator: np.ndarray, denominator: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """NaN where the denominator, a variance, is infinite or no more than `least`."""
     with np.errstate(invalid="ignore"):
-        return numerator / np.where(denominator > 1e-26, denominator, np.nan)
+        return numerator / np.where(denominator > least, denominator, np.nan)
 
 
 class Moments(Points):
+    def _accurate(self, values: np.ndarray) -> np.ndarray:
+        """`values`, which are NaN at a solved point only if rounding errors would have swamped them."""
+        lost = np.isnan(values).any(axis=tuple(range(len(self._sample_coords), values.ndim)))
+        if not lost.any():
+            return values
+        transitions, solved = self._map(_transition)
+        if (lost := lost & ~np.isnan(solved)).any():
+            cause = too_persistent(self.model._structure, transitions[lost][0], "The variances")
+            if lost.all():
+                raise SolveError(cause)
+            warnings.warn(f"{lost.sum()} of {lost.size} draws give NaN. {cause}", DSGEWarning, stacklevel=4)
+        return values
+
+    def _least_variances(self, kept: Sequence[int]) -> np.ndarray:
+        """What rounding errors alone could give."""
+        return self._map(_rounding)[..., list(kept)] ** 2
+
     def _covariances(self, kept: Sequence[int], lags: int, crossed: bool, hp_lambda: float | None) -> np.ndarray:
         if hp_lambda is not None and not (isinstance(hp_lambda, numbers.Real) and 0 < float(hp_lambda) <= 1e12):
             raise DSGEError(f"`hp_lambda` must be a positive number, such as 1600 for quarters, not {hp_lambda!r}.")
-        return self._map(_moments, tuple(kept), lags, crossed, hp_lambda and float(hp_lambda))
+        return self._accurate(self._map(_moments, tuple(kept), lags, crossed, hp_lambda and float(hp_lambda)))
 
     def steady_state(self, variables: Names = None) -> xr.DataArray:
         """The variables' values without shocks, which are also their means."""
@@ -152,28 +185,33 @@ class Moments(Points):
         chosen, lags = grid(self.model._structure.variables, variables), whole_number("lags", lags, 1)
         moments = self._covariances(chosen.kept, lags, False, hp_lambda).swapaxes(-1, -2)
         coords = {**chosen.coords, "lag": range(1, lags + 1)}
-        return self._label(
-            _ratio(moments[..., 1:], moments[..., :1]), "autocorrelation", coords, lambda _: "correlation"
-        )
+        values = _ratio(moments[..., 1:], moments[..., :1], self._least_variances(chosen.kept)[..., None])
+        return self._label(values, "autocorrelation", coords, lambda _: "correlation")
 
     def correlation(self, variables: Names = None, *, hp_lambda: float | None = None) -> xr.DataArray:
         """Correlations in the same period, by `variable` and `other`, which hold labelled names such as `Y_SP`."""
         chosen = elements(self.model._structure.variables, variables)
         covariance = self._covariances(list(chosen.values()), 0, True, hp_lambda)[..., 0, :, :]
         variance = np.diagonal(covariance, axis1=-2, axis2=-1)
-        scale = _ratio(np.sqrt(np.abs(variance)), variance)
+        scale = _ratio(np.sqrt(np.abs(variance)), variance, self._least_variances(list(chosen.values())))
         values = covariance * scale[..., None] * scale[..., None, :]
         coords = {"variable": list(chosen), "other": list(chosen)}
         return self._label(values, "correlation", coords, lambda _: "correlation")
 
     def variance_shares(
-        self, horizons: float | Sequence[float] = math.inf, *, variables: Names = None, groups: Groups = None
+        self,
+        horizons: float | Sequence[float] = math.inf,
+        *,
+        variables: Names = None,
+        groups: Groups = None,
+        measurement_errors: bool = False,
     ) -> xr.DataArray:
         """Each shock's share, from 0 to 1, of the variance of the error in forecasting `horizons` periods ahead.
 
         Horizon 1 is the impact, and `math.inf` the unconditional variance. `groups` adds shocks up, as in
-        `{"demand": ["eD", "vD"]}`. Correlated shocks are orthogonalised as in `irf`; measurement errors are
-        left out. A variance that is zero or infinite has shares of NaN.
+        `{"demand": ["eD", "vD"]}`. Correlated shocks are orthogonalised as in `irf`. With `measurement_errors`,
+        the shares are of each series as it is observed, and `shock` ends with "measurement error". A variance
+        that is zero or infinite has shares of NaN.
         """
         structure = self.model._structure
         asked = np.atleast_1d(np.array(horizons, object))
@@ -181,7 +219,12 @@ class Moments(Points):
             raise DSGEError("Name at least one horizon.")
         ahead = dict.fromkeys(float(h if h == math.inf else whole_number("horizons", h, 1, 10**5)) for h in asked)
         chosen, (names, members) = grid(structure.variables, variables), grouping(structure.shocks, groups)
-        parts = self._map(_variance_parts, chosen.kept, tuple(ahead), members=members)
+        parts = self._accurate(self._map(_variance_parts, chosen.kept, tuple(ahead), members=members))
+        if measurement_errors:
+            errors = self._map(_error_variances)[..., None, list(chosen.kept), None]
+            parts, names = np.concatenate([parts, errors.repeat(len(ahead), -1)], -3), [*names, MEASUREMENT]
         coords: dict[str, Sequence[Any]] = {"shock": names, **chosen.coords, "horizon": list(ahead)}
-        shares = _ratio(parts, parts.sum(axis=-3, keepdims=True))
+        shares = _ratio(
+            parts, parts.sum(axis=-3, keepdims=True), self._least_variances(chosen.kept)[..., None, :, None]
+        )
         return self._label(shares, "variance_shares", coords, lambda _: "share of variance")

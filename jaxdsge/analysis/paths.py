@@ -38,8 +38,8 @@ def draw_future(structure: Structure, rule: Rule, periods: int, key: jax.Array) 
     """Shocks, and every variable's measurement error, by date."""
     first, second = jax.random.split(key)
     shocks = jax.random.normal(first, (periods, structure.shocks.size)) @ rule.factor.T
-    noisy = tuple(int(i) for positions in structure.measurement_errors.values() for i in np.ravel(positions))
-    errors = jax.random.normal(second, (periods, len(noisy))) * rows(structure.measurement_sd(rule.parameters), noisy)
+    noisy = structure.noisy
+    errors = jax.random.normal(second, (periods, len(noisy))) @ structure.measurement_factor(rule.parameters, noisy).T
     return shocks, jnp.zeros((periods, structure.variables.size)).at[:, np.array(noisy, int)].set(errors)
 
 

@@ -132,5 +132,6 @@ def solve(model: Model, *, solver: str = "qz") -> Solution:
     """
     check_solver(solver)
     make_room_to_compile()
+    model._structure.equations.warn_of_bounds()
     solution = Solution(model, decision_rule(model._structure, model._values, solver))
     return solution if solution._is_traced else solution._checked()

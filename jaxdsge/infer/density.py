@@ -66,6 +66,7 @@ def log_likelihood(model: Model, data: Any, *, solver: str = "doubling") -> jax.
     Where the model fails this raises `SolveError`; under `jit`, `grad` or `vmap` it is minus infinity.
     """
     observations = observe(model, data)
+    model._structure.equations.warn_of_bounds()
     precision = jnp.result_type(float).name
     likelihood = Likelihood.of(model._structure, observations, solver, precision)
     return checked_likelihood(likelihood, model._values, observations.values)

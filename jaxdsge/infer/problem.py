@@ -27,6 +27,7 @@ class Problem(NamedTuple):
             raise ModelError("No parameter has a prior, so there is nothing to estimate. Give the model `priors`.")
         model = model if priors is None else model.replace(priors=priors)
         observations = observe(model, data)
+        model._structure.equations.warn_of_bounds()
         return cls(model, observations, Target(Likelihood.of(model._structure, observations, solver, precision), prior))
 
     @property

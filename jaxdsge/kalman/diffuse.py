@@ -10,8 +10,9 @@ from jax.numpy.linalg import solve
 
 from jaxdsge.kalman.filter import Step, forward, stack_periods
 from jaxdsge.kalman.statespace import StateSpace
-from jaxdsge.solver.linalg import lyapunov
-from jaxdsge.solver.unit_roots import as_units, early_variance, inverse_within, unit_root_projector
+from jaxdsge.solver.linalg import from_basis
+from jaxdsge.solver.lyapunov import as_units, early_variance, in_basis, stationary
+from jaxdsge.solver.unit_roots import inverse_within, unit_root_projector
 
 
 @jax.custom_jvp
@@ -29,8 +30,10 @@ def _null_projector_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Arr
 
 
 class DiffuseStart(NamedTuple):
-    """s(0) ~ N(loading δ, covariance), with a flat prior on δ. It adds `units` times W δ to s(1)."""
+    """z(0) ~ N(loading δ, covariance) for s = basis z, with a flat prior on δ. It adds `units` times W δ to s(1)."""
 
+    space: StateSpace  # over z
+    basis: jax.Array
     covariance: jax.Array
     loading: jax.Array
     W: jax.Array
@@ -60,9 +63,13 @@ def diffuse_start(space: StateSpace) -> DiffuseStart:
     W = unit_root_projector(T)
     V = jnp.eye(len(T)) - W
     stable = V @ (matters * R)
+    basis, *_, covariance = stationary(V @ T @ V, stable)
     # A finite variance along δ changes nothing, and keeps the first forecast variances regular.
-    covariance = lyapunov(V @ T @ V, stable @ stable.T) + W
-    return DiffuseStart(units[:, None] * covariance * units, units[:, None] * inverse_within(T, W), W, units, every[:p])
+    along, loading = from_basis(basis, W), from_basis(basis, inverse_within(T, W))
+    basis = units[:, None] * basis
+    T, R = in_basis(basis, space.G[p:], space.H[p:])
+    space = StateSpace(space.mean, jnp.vstack([space.G[:p] @ basis, T]), jnp.vstack([space.H[:p], R]))
+    return DiffuseStart(space, basis, covariance + along @ along.T, loading, W, units, every[:p])
 
 
 def responses_to_start(G: jax.Array, start: DiffuseStart, steps: Step, seen: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -101,9 +108,7 @@ def _log_stretch(projector: jax.Array, units: jax.Array) -> jax.Array:
     return stretched - plain
 
 
-def diffuse(
-    space: StateSpace, start: DiffuseStart, y: jax.Array, floor: jax.Array, periods: int, presample: int
-) -> Any:
+def diffuse(start: DiffuseStart, y: jax.Array, floor: jax.Array, periods: int, presample: int) -> Any:
     """The limit of log p(y) + (d/2) log κ, for δ ~ N(0, κ I) with d directions that y depends on:
 
         -(n log 2π + Σ log F + |e - X δ|² + log |X'X|) / 2,
@@ -111,7 +116,7 @@ def diffuse(
     where e are the whitened forecast errors at δ = 0, X their response to δ, and δ fits them best. The
     same for the first `presample` periods is subtracted. As in Dynare, δ has unit scale in s(1), in the user's units.
     """
-    G, H, deviations, seen = stack_periods(space, y, periods)
+    G, H, deviations, seen = stack_periods(start.space, y, periods)
     steps = forward(G, H @ H.T, start.covariance, deviations, seen)
     regular = steps.regular(seen, jnp.tile(floor, periods))
     constants = jnp.where(regular, jnp.log(steps.pivots) - seen * math.log(2 * math.pi) / 2, jnp.nan)

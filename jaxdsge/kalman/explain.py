@@ -8,30 +8,39 @@ import numpy as np
 from jaxdsge.errors import listing
 from jaxdsge.kalman.diffuse import diffuse_start
 from jaxdsge.kalman.likelihood import Likelihood
+from jaxdsge.kalman.start import start_of
 from jaxdsge.kalman.statespace import StateSpace, state_space, variance_floor
 from jaxdsge.model.equations import Arrays
 from jaxdsge.solver import explain as solver
-from jaxdsge.solver.linearise import plan
+from jaxdsge.solver.lyapunov import early_variance
 from jaxdsge.solver.rule import decision_rule
 from jaxdsge.solver.status import Status
+from jaxdsge.solver.unit_roots import UNIT_ROOT
 
 
 def explain(likelihood: Likelihood, parameters: Arrays, y: Any, status: Status) -> str:
     structure = likelihood.structure
-    if status not in (Status.NONSTATIONARY, Status.STOCHASTIC_SINGULARITY):
+    if status not in (Status.NONSTATIONARY, Status.STOCHASTIC_SINGULARITY, Status.ILL_CONDITIONED):
         return solver.explain(structure, parameters, status)
     rule = decision_rule(structure, parameters, likelihood.solver)
     space = jax.device_get(state_space(structure, rule, likelihood.series))
+    T, R = space.G[len(space.mean) :], space.H[len(space.mean) :]
     if status == Status.NONSTATIONARY:
-        roots, vectors = np.linalg.eig(space.G[len(space.mean) :])
-        states = solver.held_names(structure, plan(structure.equations).indices.states)
-        drifting = solver.heaviest(vectors[:, np.abs(roots) >= np.abs(roots).max() - 1e-6], states)
+        largest, drifting = solver.most_persistent(structure, T)
+        if largest <= UNIT_ROOT or start_of(structure) == "diffuse":
+            return solver.too_persistent(structure, T, "The likelihood")
         return (
             f"The model has a unit root in {drifting}, so the likelihood has no stationary start. Ask for a "
             "diffuse one: `filtering=Filtering(start='diffuse')`, or `diffuse_filter` in a .mod file."
         )
     names = [structure.variables.labelled[i] for i in likelihood.series]
-    tied = _predictable(space, np.asarray(y), names)
+    start = diffuse_start(space)  # the stationary one, where there is one
+    tied = _predictable(start.space, start.covariance, np.asarray(y), names)
+    if tied or status == Status.ILL_CONDITIONED:
+        # A true singularity does not go away when the states start with a modest variance.
+        tied = _predictable(space, early_variance(T, R), np.asarray(y), names)
+        if not tied:
+            return solver.too_persistent(structure, T, "The likelihood")
     if not tied:
         return "The likelihood overflows. Check the scale of the data and of the shocks' standard deviations."
     sources = int(np.any(space.H != 0, axis=0).sum())
@@ -42,11 +51,9 @@ def explain(likelihood: Likelihood, parameters: Arrays, y: Any, status: Status) 
     )
 
 
-def _predictable(space: StateSpace, y: np.ndarray, names: list[str]) -> str:
+def _predictable(space: StateSpace, start: jax.Array, y: np.ndarray, names: list[str]) -> str:
     """Filter until a forecast variance vanishes, and name the series in its null direction."""
-    mean, G, H = space
-    P: Any = np.asarray(diffuse_start(space).covariance)  # the stationary variance, where there is one
-    floor = np.asarray(variance_floor(space, P))
+    (mean, G, H), P, floor = jax.device_get((space, start, variance_floor(space, start)))
     for row in y:
         seen, S = np.flatnonzero(~np.isnan(row)), G @ P @ G.T + H @ H.T
         if constant := [names[i] for i in seen if floor[i] <= 0]:

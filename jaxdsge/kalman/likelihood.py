@@ -1,4 +1,4 @@
-"""The log likelihood as one pure function, and the choice of its filter."""
+"""The log likelihood as one pure function."""
 
 import dataclasses
 import functools
@@ -6,59 +6,37 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from jaxdsge.errors import DataError, DSGEError
-from jaxdsge.kalman.chandrasekhar import chandrasekhar
+from jaxdsge.errors import DataError, DSGEError, ModelError
+from jaxdsge.kalman.choice import Filter, Kalman, for_cpu
 from jaxdsge.kalman.diffuse import diffuse, diffuse_start
+from jaxdsge.kalman.endogenous_prior import endogenous_prior, is_defined
 from jaxdsge.kalman.filter import kalman
 from jaxdsge.kalman.observations import Observations
 from jaxdsge.kalman.start import first_period, observe_first, offsets, start_of
-from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance, variance_floor
+from jaxdsge.kalman.statespace import LEAST_SHARE, StateSpace, state_space, stationary_start, variance_floor, variances
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.implicit import check_solver
 from jaxdsge.solver.linearise import plan
+from jaxdsge.solver.loops import or_else
+from jaxdsge.solver.lyapunov import quick_variance
 from jaxdsge.solver.rule import decision_rule
 from jaxdsge.solver.status import Status, Verdict, require
 
 
-@dataclasses.dataclass(frozen=True)
-class Kalman:
-    periods: int  # in one step
-
-    def __call__(self, space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array) -> jax.Array:
-        return kalman(space, start, y, floor, self.periods)
+def _is_changed(basis: jax.Array) -> jax.Array:
+    return jnp.tril(basis, -1).any()
 
 
-@dataclasses.dataclass(frozen=True)
-class Chandrasekhar:
-    gaps: int
-    first_gap: int
-
-    def __call__(self, space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array) -> jax.Array:
-        return chandrasekhar(space, start, y, floor, self.gaps, self.first_gap)
-
-
-def choose_filter(states: int, y: Any, precision: str = "float64", stationary: bool = True) -> Kalman | Chandrasekhar:
-    """The filter that should take least time, by its multiplications and the fixed cost of its operations."""
-    n, (dates, p) = states, y.shape
-
-    def stacked(k: int) -> float:
-        m = k * p + n
-        return -(-dates // k) * (150_000 + 2 * m * n * n + 2 * m * m * n + 4 * k * p * n * m + 30 * (k * p) ** 3)
-
-    best = min(range(1, 5), key=stacked)
-    # Chandrasekhar's recursion never corrects its rounding errors, and needs to know where the gaps are.
-    if precision != "float64" or not stationary or isinstance(y, jax.core.Tracer):
-        return Kalman(best)
-    missing = np.isnan(y)
-    gaps, first = int(missing.sum()), int(np.append(missing.any(axis=1), True).argmax())
-    low_rank = dates * (450_000 + 3 * (n + p) * p * (n + 2 * p) + 60 * p**3)
-    low_rank += 3 * (dates - first) * gaps * ((n + p) ** 2 + gaps * p) + 30 * gaps**3
-    # With whole series or long stretches absent, the data can be regular although the complete data would not be.
-    few_gaps = missing.sum(axis=0).max() <= dates / 4
-    return Chandrasekhar(gaps, first) if few_gaps and low_rank < stacked(best) else Kalman(best)
+def _require_variances(start: str | float, y: Any) -> None:
+    if start != "stationary":
+        raise ModelError("An endogenous prior matches the model's variances, so it needs a stationary start.")
+    if not isinstance(y, jax.core.Tracer) and not is_defined(y):
+        raise DataError(
+            "An endogenous prior needs the data's variances and their precision. Too few periods follow the last "
+            "missing value, or a series is constant or repeats another."
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +46,9 @@ class Likelihood:
     structure: Structure
     series: tuple[int, ...]
     solver: str
-    filter: Kalman | Chandrasekhar
+    filter: Kalman
+    shortcut: Filter | None = None  # a faster filter, whose result stands wherever it is accurate
+    steps: int = 0  # as in `double_until`
 
     @classmethod
     def of(cls, structure: Structure, data: Observations, solver: str, precision: str = "float64") -> "Likelihood":
@@ -79,45 +59,84 @@ class Likelihood:
             raise DataError(f"The presample of {presample} periods leaves none of the data's {len(data.values)}.")
         if start == "diffuse" and precision != "float64":
             raise DSGEError("float32 cannot tell a unit root from a stable one. A diffuse start needs float64.")
-        return cls(structure, data.series, solver, choose_filter(states, data.values, precision, start == "stationary"))
+        if structure.filtering.endogenous_prior:
+            _require_variances(start, data.values)
+        plain, shortcut = for_cpu(states, data.values, precision == "float64" and start == "stationary")
+        return cls(structure, data.series, solver, plain, shortcut)
 
     @functools.partial(jax.jit, static_argnums=0)
     def __call__(self, parameters: Arrays, y: jax.Array) -> tuple[jax.Array, Verdict]:
         """log p(y | parameters) under the model's `Filtering`; minus infinity unless the verdict is OK."""
-        rule = decision_rule(self.structure, parameters, self.solver)
+        rule = decision_rule(self.structure, parameters, self.solver, self.steps)
         with jax.default_matmul_precision("highest"):
             space = state_space(self.structure, rule, self.series)
-            value, start = self._log_density(space, y - offsets(self.structure, rule, self.series, len(y)))
-        verdict = rule.verdict.then(require(jnp.isfinite(start).all(), Status.NONSTATIONARY.value))
-        verdict = verdict.then(require(jnp.isfinite(value), Status.STOCHASTIC_SINGULARITY.value))
+            y = y - offsets(self.structure, rule, self.series, len(y))
+            if self.shortcut is None:
+                value, status = self._log_density(space, y)
+            else:
+                value, status = or_else(self._by_shortcut, self._log_density, rule.verdict.ok, space, y)
+        verdict = rule.verdict.then(require(jnp.isfinite(value), status))
         return jnp.where(verdict.ok, value, -jnp.inf), verdict
 
-    def _log_density(self, space: StateSpace, y: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """log p(y) - log p(the presample), and the variance of the state that the filter starts from."""
-        kind, presample = start_of(self.structure), self.structure.filtering.presample
-        if kind == "stationary":
-            start = stationary_covariance(space)
-            floor = variance_floor(space, start)
-            value = self.filter(space, start, y, floor)
-            return value - kalman(space, start, y[:presample], floor) if presample else value, start
-        assert isinstance(self.filter, Kalman)
-        if kind == "diffuse":
-            flat = diffuse_start(space)
-            floor = variance_floor(space, flat.covariance)
-            return diffuse(space, flat, y, floor, self.filter.periods, presample), flat.covariance
-        opening, state, start = observe_first(first_period(self.structure, space, self.series, float(kind)), y[0])
-        floor = variance_floor(space, start)
-        value = kalman(space, start, y[1:], floor, self.filter.periods, state)
+    def _from_stationary(self, method: Filter, space: StateSpace, start: jax.Array, y: jax.Array, floor: Any) -> Any:
+        filtering, value = self.structure.filtering, method(space, start, y, floor)
+        if filtering.endogenous_prior:
+            value += endogenous_prior(variances(space, start), y)
+        if filtering.presample:
+            periods = filtering.presample if self.steps else 1
+            value -= kalman(space, start, y[: filtering.presample], floor, periods)
+        return value
+
+    def _by_shortcut(self, space: StateSpace, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """NaN where the shortcut may have lost digits."""
+        assert self.shortcut is not None
+        if start_of(self.structure) != "stationary":
+            assert isinstance(self.shortcut, Kalman)
+            value = self._from_variance(self.shortcut.periods, space, y, self.shortcut.least_share)
+        else:
+            start = quick_variance(space.G[len(space.mean) :], space.H[len(space.mean) :], self.steps)
+            floor = variance_floor(space, start, self.shortcut.least_share)
+            value = self._from_stationary(self.shortcut, space, start, y, floor)
+        return value, jnp.int32(Status.OK.value)
+
+    def _from_variance(self, periods: int, space: StateSpace, y: jax.Array, least_share: float) -> jax.Array:
+        variance, presample = float(start_of(self.structure)), self.structure.filtering.presample
+        opening, state, start = observe_first(first_period(self.structure, space, self.series, variance), y[0])
+        floor = variance_floor(space, start, least_share)
+        value = kalman(space, start, y[1:], floor, periods, state)
         if presample > 1:
-            value -= kalman(space, start, y[1:presample], floor, state=state)
-        return value if presample else value + opening, start
+            value -= kalman(space, start, y[1:presample], floor, min(periods, presample - 1), state)
+        return value if presample else value + opening
+
+    def _floor(self, space: StateSpace, start: jax.Array, basis: jax.Array) -> jax.Array:
+        """Where the states needed another basis, a step of k periods loses about k⁵ times as much to rounding."""
+        return variance_floor(space, start) * jnp.where(_is_changed(basis), self.filter.periods**5, 1)
+
+    def _log_density(self, space: StateSpace, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """log p(y) - log p(the presample), and the cause if that is not finite."""
+        kind = start_of(self.structure)
+        if kind == "stationary":
+            space, start, basis = stationary_start(space)
+            value = self._from_stationary(self.filter, space, start, y, self._floor(space, start, basis))
+        elif kind == "diffuse":
+            flat = diffuse_start(space)
+            start, basis = flat.covariance, flat.basis
+            value = diffuse(
+                flat, y, self._floor(flat.space, start, basis), self.filter.periods, self.structure.filtering.presample
+            )
+        else:
+            value = self._from_variance(self.filter.periods, space, y, LEAST_SHARE)
+            start = basis = jnp.zeros((1, 1))
+        causes = Status.NONSTATIONARY, Status.ILL_CONDITIONED, Status.STOCHASTIC_SINGULARITY
+        found = jnp.stack([~jnp.isfinite(start).all(), _is_changed(basis), jnp.array(True)])
+        return value, jnp.array(causes, jnp.int32)[found.argmax()]
 
     def describe(self) -> dict[str, Any]:
         """The choices made for this model and these data, for the record of a run."""
-        layout = plan(self.structure.equations)
+        layout, method = plan(self.structure.equations), self.shortcut or self.filter
         return {
             "solver": self.solver,
-            "filter": {"name": type(self.filter).__name__.lower(), **dataclasses.asdict(self.filter)},
+            "filter": {"name": type(method).__name__.lower(), **dataclasses.asdict(method)},
             "filter_start": start_of(self.structure),
             "presample": self.structure.filtering.presample,
             "reductions": {

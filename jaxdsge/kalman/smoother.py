@@ -10,7 +10,7 @@ from jax import lax
 from jaxdsge.kalman.diffuse import DiffuseStart, diffuse_start, fit_start, responses_to_start
 from jaxdsge.kalman.filter import Step, forward
 from jaxdsge.kalman.start import start_of
-from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_covariance, variance_floor
+from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_start, variance_floor
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule
@@ -36,10 +36,11 @@ def started(structure: Structure, rule: Rule, series: tuple[int, ...]) -> Starte
     """With the start that the likelihood has. Every analysis of data begins here."""
     space, kind = state_space(structure, rule, series), start_of(structure)
     if kind == "stationary":
-        return Started(space, stationary_covariance(space), None, rule.G)
+        space, covariance, basis = stationary_start(space)
+        return Started(space, covariance, None, rule.G @ basis)
     if kind == "diffuse":
         flat = diffuse_start(space)
-        return Started(space, flat.covariance, flat, rule.G)
+        return Started(flat.space, flat.covariance, flat, rule.G @ flat.basis)
     # Extra states, which last one period, bring the first variance of each series and state up to the given one.
     kept = np.array(series + plan(structure.equations).indices.states)
     distinct, states = np.unique(kept), rule.G.shape[1]

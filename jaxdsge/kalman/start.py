@@ -14,7 +14,6 @@ from jaxdsge.model.structure import Structure
 from jaxdsge.solver.explain import roots
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
-from jaxdsge.solver.status import CUT_OFF
 from jaxdsge.solver.unit_roots import UNIT_ROOT
 
 
@@ -30,7 +29,7 @@ def start_of(structure: Structure) -> str | float:
         return "stationary"
     with jax.core.eval_context(), jax.enable_x64(True):
         moduli = roots(structure, structure.defaults).roots
-    if not np.any((moduli > UNIT_ROOT) & (moduli < CUT_OFF)):
+    if not np.any((moduli > UNIT_ROOT) & (moduli < structure.cut_off)):
         return "stationary"
     logging.getLogger("jaxdsge").info("The model has a unit root, so its filter has an exact diffuse start.")
     return "diffuse"

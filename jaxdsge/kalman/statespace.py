@@ -7,9 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.model.structure import Structure
-from jaxdsge.solver.linalg import lyapunov
+from jaxdsge.solver.linalg import eps_of
 from jaxdsge.solver.linearise import plan, rows
+from jaxdsge.solver.lyapunov import stationary
 from jaxdsge.solver.rule import Rule
+
+LEAST_SHARE = 1e-13
 
 
 class StateSpace(NamedTuple):
@@ -25,21 +28,33 @@ def state_space(structure: Structure, rule: Rule, series: tuple[int, ...]) -> St
     kept = series + plan(structure.equations).indices.states
     pick = np.array(kept, np.int32)  # a variable can be both observed and a state
     H = rule.H[pick] @ rule.factor
-    noisy = {int(i) for positions in structure.measurement_errors.values() for i in np.ravel(positions)}
-    if errors := [row for row, position in enumerate(series) if position in noisy]:
-        sd = rows(structure.measurement_sd(rule.parameters), tuple(series[row] for row in errors))
-        H = jnp.hstack([H, np.eye(len(kept))[:, errors] * sd])
+    if errors := [row for row, position in enumerate(series) if position in structure.noisy]:
+        factor = structure.measurement_factor(rule.parameters, [series[row] for row in errors])
+        H = jnp.hstack([H, np.eye(len(kept))[:, errors] @ factor])
     return StateSpace(rows(rule.steady, series), rule.G[pick], H)
 
 
-def stationary_covariance(space: StateSpace) -> jax.Array:
+class Start(NamedTuple):
+    """The form over z, for s = basis z, and the variance of z(0)."""
+
+    space: StateSpace
+    covariance: jax.Array
+    basis: jax.Array
+
+
+def stationary_start(space: StateSpace) -> Start:
     """P = T P T' + R R', for the states' rows T and R of G and H. NaN if a state has a unit root."""
-    T, R = space.G[len(space.mean) :], space.H[len(space.mean) :]
-    return lyapunov(T, R @ R.T)
+    p = len(space.mean)
+    basis, T, R, P = stationary(space.G[p:], space.H[p:])
+    return Start(StateSpace(space.mean, jnp.vstack([space.G[:p] @ basis, T]), jnp.vstack([space.H[:p], R])), P, basis)
 
 
-def variance_floor(space: StateSpace, start: jax.Array) -> jax.Array:
-    """A forecast variance under this is rounding error on the series' unconditional variance."""
+def variances(space: StateSpace, start: jax.Array) -> jax.Array:
+    """Of the series, in the period after states with the variance `start`."""
     Z, U = space.G[: len(space.mean)], space.H[: len(space.mean)]
-    eps = float(jnp.finfo(start.dtype).eps)
-    return jax.lax.stop_gradient(max(1e-13, 4 * eps) * (((Z @ start) * Z).sum(axis=1) + (U * U).sum(axis=1)))
+    return ((Z @ start) * Z).sum(axis=1) + (U * U).sum(axis=1)
+
+
+def variance_floor(space: StateSpace, start: jax.Array, least_share: float = LEAST_SHARE) -> jax.Array:
+    """A forecast variance under this is rounding error on the series' unconditional variance."""
+    return jax.lax.stop_gradient(max(least_share, 4 * eps_of(start)) * variances(space, start))

@@ -1,6 +1,7 @@
 """A user's equations, traced once to find their names, their timing and their sparsity."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdsge.errors import ModelError, listing
+from jaxdsge.errors import DSGEWarning, ModelError, listing
+from jaxdsge.model.kinks import switching_rows
 from jaxdsge.model.layout import Coords, Layout, require_solvable
 from jaxdsge.model.sparsity import dependence
 from jaxdsge.model.views import Dated, Namespace, blame
@@ -67,7 +69,8 @@ class Equations:
             for name, shift in self.terms
             for position in (shocks if name in shocks.dims else variables).positions([name])
         ]
-        self.incidence = self._incidence(self.trace().jaxpr)
+        jaxpr = self.trace().jaxpr
+        self.incidence, self.switching = self._incidence(jaxpr), switching_rows(jaxpr, len(self.terms))
 
     def __call__(self, dated: Mapping[Term, jax.Array], steady: Arrays, parameters: Arrays) -> jax.Array:
         """The residuals as one vector."""
@@ -144,6 +147,17 @@ class Equations:
         present = (self.columns[i] for i in np.flatnonzero(self.incidence.any(axis=0)))
         used = {column.position for column in present if column.is_shock == is_shock}
         return [name for i, name in enumerate((self.shocks if is_shock else self.variables).labelled) if i not in used]
+
+    def warn_of_bounds(self) -> None:
+        """For whatever computes at first order."""
+        if named := [repr(self.rows[i]) for i in np.flatnonzero(self.switching)]:
+            warnings.warn(
+                f"First order ignores the bound in {listing(named, 6)}: a max, min, abs or condition on a variable "
+                "is replaced by the side that holds at the steady state, however far the variables move. The "
+                "results are those of a model without that bound. To silence this, write only that side.",
+                DSGEWarning,
+                stacklevel=3,
+            )
 
     def check_square(self) -> None:
         is_variable = np.array([not column.is_shock for column in self.columns])

@@ -25,6 +25,8 @@ class Filtering:
     trends: a function of `p` that returns slopes by variable. Slope times t is added to that observable.
     first_period: t in the data's first row.
     demeaned: the data have had their means removed, so the steady state and the trends' means are left out.
+    endogenous_prior: multiply the likelihood by the density of the data's variances around the model's, as
+        Dynare's option of that name does. It needs a stationary start.
     """
 
     start: str | float | None = None
@@ -32,6 +34,7 @@ class Filtering:
     trends: Callable[[Any], Mapping[str, Any]] | None = None
     first_period: int = 1
     demeaned: bool = False
+    endogenous_prior: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.start, Real) and not isinstance(self.start, bool) and 0 < float(self.start) < math.inf:

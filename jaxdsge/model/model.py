@@ -15,10 +15,10 @@ from jaxdsge.errors import DSGEWarning, ModelError, unknown
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import Frozen, frozen_warning
 from jaxdsge.model.steady import Numerical
-from jaxdsge.model.structure import Structure
+from jaxdsge.model.structure import CUT_OFF, Structure
 
 _DEFINING = {"equations", "variables", "shocks", "parameters", "derived", "steady_state"}
-_STRUCTURAL = _DEFINING | {"coords", "suffixes", "correlations", "measurement_errors", "filtering"}
+_STRUCTURAL = _DEFINING | {"coords", "suffixes", "correlations", "measurement_errors", "filtering", "cut_off"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,9 +41,11 @@ class Model:
     steady_state: a function of `p` that returns each variable's value, or `Numerical`. Zero if left out.
     coords: the labels of each dimension.
     suffixes: the dimensions whose labels end flat names, as in `Y_h`, where others put a position, as in `Y_1`.
-    correlations: by pair of shocks. That of `("eA", "eD")` becomes the parameter `corr_eA_eD`.
+    correlations: by pair of shocks. That of `("eA", "eD")` becomes the parameter `corr_eA_eD`. A pair of
+        variables correlates their measurement errors.
     measurement_errors: their standard deviations by variable. That of `y` becomes the parameter `sd_y`.
     filtering: the start of the Kalman filter, a presample and trends in the data, as `Filtering`.
+    cut_off: the modulus up to which a root counts as stable; Dynare's `qz_criterium`.
     observables: the variables that the data must hold. If left out, each column of the data names one.
     priors: the default priors by parameter. A parameter without one stays at its value.
     headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
@@ -66,6 +68,7 @@ class Model:
         correlations: Mapping[tuple[str, str], Any] | None = None,
         measurement_errors: Mapping[str, Any] | None = None,
         filtering: Filtering | None = None,
+        cut_off: float = CUT_OFF,
         observables: str | Iterable[str] = (),
         priors: Mapping[str, Any] | None = None,
         headline: Sequence[str] = (),
@@ -89,6 +92,7 @@ class Model:
             "correlations": _copied(_as_dict("correlations", correlations)),
             "measurement_errors": _copied(_as_dict("measurement_errors", measurement_errors)),
             "filtering": filtering,
+            "cut_off": cut_off,
         }
         structure = Structure(**arguments)
         self._values, arguments["coords"] = dict(structure.defaults), structure.coords

@@ -5,7 +5,7 @@ operation without a rule makes every output depend on all that it reads, which c
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,14 @@ _REDUCTIONS = {"reduce_sum", "reduce_prod", "reduce_max", "reduce_min", "reduce_
 _CALLS = {"jit", "pjit", "closed_call", "custom_jvp_call"}
 
 
-def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.ndarray]:
-    """For each output of `jaxpr`, a mask of shape `(*output.shape, width)`, given those of its inputs."""
+Amend = Callable[[Any, np.ndarray], np.ndarray]
+
+
+def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int, amend: Amend | None = None) -> list[np.ndarray]:
+    """For each output of `jaxpr`, a mask of shape `(*output.shape, width)`, given those of its inputs.
+
+    `amend` may change the mask that an operation gives.
+    """
     masks = dict(zip(jaxpr.invars, inputs, strict=True))
 
     def read(var: Any) -> np.ndarray:
@@ -36,13 +42,13 @@ def dependence(jaxpr: Any, inputs: Sequence[np.ndarray], width: int) -> list[np.
     for eqn in jaxpr.eqns:
         if (size := sum(var.aval.size for var in eqn.outvars) * width) > _SMALL:
             require_memory(size // 4, "Reading these equations", "Use fewer labels, or `@` for a weighted sum.")
-        results = _propagate(eqn, [read(var) for var in eqn.invars], width)
+        results = _propagate(eqn, [read(var) for var in eqn.invars], width, amend)
         for var, mask in zip(eqn.outvars, results, strict=True):
-            masks[var] = np.broadcast_to(mask, (*var.aval.shape, width))
+            masks[var] = np.broadcast_to(amend(eqn, mask) if amend else mask, (*var.aval.shape, width))
     return [read(var) for var in jaxpr.outvars]
 
 
-def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray]:
+def _propagate(eqn: Any, masks: list[np.ndarray], width: int, amend: Amend | None) -> list[np.ndarray]:
     name, params = eqn.primitive.name, eqn.params
     if name in _ELEMENTWISE:
         return [functools.reduce(np.logical_or, masks)]
@@ -51,7 +57,7 @@ def _propagate(eqn: Any, masks: list[np.ndarray], width: int) -> list[np.ndarray
         return [either]
     if name in _CALLS:
         inner = params.get("jaxpr") or params["call_jaxpr"]
-        return dependence(getattr(inner, "jaxpr", inner), masks, width)
+        return dependence(getattr(inner, "jaxpr", inner), masks, width, amend)
     if name == "squeeze" or (name == "reshape" and params["dimensions"] is None):
         return [masks[0].reshape(*eqn.outvars[0].aval.shape, width)]
     if name == "broadcast_in_dim":

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
+from numbers import Real
 from typing import Any
 
 import jax
@@ -20,6 +21,7 @@ from jaxdsge.model.views import Namespace, blame
 
 # Dimensions of results, which a model's own would collide with.
 RESERVED_DIMENSIONS = ("chain", "draw", "shock", "variable", "period", "date", "horizon", "lag", "quantile")
+CUT_OFF = 1.000001  # roots up to here count as stable, as in Dynare
 
 
 class Structure:
@@ -38,9 +40,13 @@ class Structure:
         derived: Callable[[Any], Mapping[str, Any]] | None = None,
         suffixes: str | Iterable[str] = (),
         filtering: Filtering | None = None,
+        cut_off: float = CUT_OFF,
         square: bool = True,  # not while policy instruments are free
     ) -> None:
         make_room_to_compile()
+        if not (isinstance(cut_off, Real) and 0.5 <= float(cut_off) <= 2):
+            raise ModelError(f"`cut_off` is a modulus near one, from 0.5 to 2, not {cut_off!r}.")
+        self.cut_off = float(cut_off)
         for argument, value in [("shocks", shocks), ("parameters", parameters)]:
             if not isinstance(value, Mapping):
                 meaning = "standard deviations" if argument == "shocks" else "values"
@@ -64,6 +70,7 @@ class Structure:
         # Each of these maps a parameter's name to the positions that it acts on.
         self.measurement_errors: dict[str, np.ndarray] = {}
         self.correlations: dict[str, tuple[np.ndarray, ...]] = {}
+        self._of_errors: set[str] = set()  # the correlations whose positions are variables', not shocks'
         for key, sd in measurement_errors.items():
             self.measurement_errors[f"sd_{key}"] = self.variables.select(key).positions
             entries.append(((f"sd_{key}", self.variables.dims.get(key, ())), sd))
@@ -138,38 +145,57 @@ class Structure:
     def _correlate(self, pair: tuple[str, str]) -> tuple[str, tuple[str, ...]]:
         if not (isinstance(pair, tuple) and len(pair) == 2):
             raise ModelError(f"A correlation is given for a pair of shocks, such as ('eA', 'eD'), not {pair!r}.")
-        positions = [self.shocks.select(key).positions for key in pair]
-        dims = {self.shocks.dims.get(key, ()) for key in pair} - {()}
+        name, layout = "_".join(["corr", *map(str, pair)]), self.shocks
+        if all(key in (*self.variables.dims, *self.variables.flat, *self.variables.labelled) for key in pair):
+            layout = self.variables
+            self._of_errors.add(name)
+        positions = [layout.select(key).positions for key in pair]
+        dims = {layout.dims.get(key, ()) for key in pair} - {()}
         if len(dims) > 1:
             raise ModelError(f"The shocks {pair} have different dimensions. Correlate their elements by name.")
-        name = "_".join(["corr", *pair])
+        if layout is self.variables and not all(np.isin(part, self.noisy).all() for part in positions):
+            raise ModelError(f"A correlation of {pair} is that of their measurement errors. Give each of them one.")
         self.correlations[name] = tuple(np.broadcast_arrays(*positions))
         return name, next(iter(dims), ())
 
     def _check_no_overlap(self) -> None:
         pairs = [
-            frozenset((self.shocks.labelled[i], self.shocks.labelled[j]))
-            for first, second in self.correlations.values()
-            for i, j in zip(first.flat, second.flat, strict=True)
+            frozenset((self.variables if name in self._of_errors else self.shocks).labelled[i] for i in pair)
+            for name, (first, second) in self.correlations.items()
+            for pair in zip(first.flat, second.flat, strict=True)
         ]
         for pair, count in Counter(pairs).items():
             if count > 1 or len(pair) < 2:
                 raise ModelError(f"The correlation of {' and '.join(sorted(pair))} is given twice, or with itself.")
-        noisy = Counter(int(i) for positions in self.measurement_errors.values() for i in np.ravel(positions))
-        for i, count in noisy.items():
+        for i, count in Counter(self.noisy).items():
             if count > 1:
                 raise ModelError(f"{self.variables.labelled[i]} has two measurement errors.")
+
+    @property
+    def noisy(self) -> tuple[int, ...]:
+        """The positions of the variables that have a measurement error."""
+        return tuple(int(i) for positions in self.measurement_errors.values() for i in np.ravel(positions))
+
+    def _correlation_factor(self, parameters: Arrays, names: list[str], size: int, kept: Any) -> jax.Array:
+        correlation = jnp.eye(size)
+        for name in names:
+            first, second = self.correlations[name]
+            correlation = correlation.at[first, second].set(parameters[name]).at[second, first].set(parameters[name])
+        return jnp.linalg.cholesky(correlation[np.ix_(kept, kept)]) if names else jnp.eye(len(kept))
 
     def shock_sd(self, parameters: Arrays) -> jax.Array:
         return self.shocks.pack({name: parameters[f"sd_{name}"] for name in self.shocks.dims})
 
     def shock_factor(self, parameters: Arrays) -> jax.Array:
         """The lower triangular L with L L' = Cov(e), in the order of declaration. NaN if there is none."""
-        correlation = jnp.eye(self.shocks.size)
-        for name, (first, second) in self.correlations.items():
-            correlation = correlation.at[first, second].set(parameters[name]).at[second, first].set(parameters[name])
-        factor = jnp.linalg.cholesky(correlation) if self.correlations else correlation
-        return self.shock_sd(parameters)[:, None] * factor
+        names, size = [name for name in self.correlations if name not in self._of_errors], self.shocks.size
+        return self.shock_sd(parameters)[:, None] * self._correlation_factor(parameters, names, size, np.arange(size))
+
+    def measurement_factor(self, parameters: Arrays, variables: Sequence[int]) -> jax.Array:
+        """The same for the measurement errors of the variables at these positions."""
+        kept = np.array(variables, int)
+        factor = self._correlation_factor(parameters, sorted(self._of_errors), self.variables.size, kept)
+        return self.measurement_sd(parameters)[kept, None] * factor
 
     def measurement_sd(self, parameters: Arrays) -> jax.Array:
         """The standard deviation of each variable's measurement error; zero for most."""

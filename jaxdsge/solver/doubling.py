@@ -1,5 +1,6 @@
 """The stable solution by structure-preserving doubling: matrix products and LU only, on any device."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -8,9 +9,11 @@ import numpy as np
 from jax import lax
 from jax.numpy.linalg import solve
 
-from jaxdsge.solver.linalg import MAX_DOUBLINGS, keep_doubling, largest
+from jaxdsge.model.structure import CUT_OFF
+from jaxdsge.solver.linalg import eps_of, largest
 from jaxdsge.solver.linearise import Indices, System, rows, selector
-from jaxdsge.solver.status import CUT_OFF, Status, Verdict, require
+from jaxdsge.solver.loops import MAX_DOUBLINGS, double_until, rescue
+from jaxdsge.solver.status import Status, Verdict, require
 
 
 class _Span(NamedTuple):
@@ -43,38 +46,38 @@ def _double(span: _Span) -> _Span:
     return _Span(s[:, :ns], X + s[:, ns:], Y + f[:, :ns], f[:, ns:])
 
 
-def _converge(span: _Span) -> tuple[_Span, jax.Array]:
+def _distance(span: _Span) -> jax.Array:
     """E shrinks like the largest stable root to the power h, and F like the smallest unstable one to -h.
 
     Both vanish only if the model is determinate, and their product bounds the error in Y.
     """
-    eps = jnp.finfo(span.E.dtype).eps
-
-    def distance(span: _Span) -> jax.Array:
-        e, f = largest(span.E), largest(span.F)
-        return jnp.maximum(jnp.maximum(e, f) / 1e-4, e * f / eps)
-
-    def step(state: Any) -> Any:
-        span = _double(state[0])
-        return span, distance(span), state[2] + 1
-
-    span, left, _ = lax.while_loop(lambda state: keep_doubling(state[1], state[2]), step, (span, distance(span), 0))
-    return span, left <= 1
+    e, f = largest(span.E), largest(span.F)
+    return jnp.maximum(jnp.maximum(e, f) / 1e-4, e * f / eps_of(span.E))
 
 
-def doubling(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
+def _attempt(system: System, indices: Indices, guess: jax.Array, steps: int) -> tuple[jax.Array, jax.Array]:
+    span, converged = double_until(_distance, _double, _one_period(system, indices, guess), steps)
+    policy = guess + span.Y
+    # Rounding can turn a rank failure into a solution with enormous coefficients.
+    return policy, converged & (largest(policy) < 1e9)
+
+
+def doubling(system: System, indices: Indices, steps: int = 0) -> tuple[jax.Array, Verdict]:
     """Y in f(t) = Y s(t-1). A run that fails from the guess Y = 0 is repeated from a generic one."""
     shape = tuple(map(len, indices))
     shifted = jnp.asarray(np.random.default_rng(0).normal(size=shape) / np.sqrt(1 + sum(shape)))
 
-    def attempt(state: Any) -> Any:
-        guess = state[2] * shifted
-        span, converged = _converge(_one_period(system, indices, guess))
-        policy = guess + span.Y
-        # Rounding can turn a rank failure into a solution with enormous coefficients.
-        return policy, converged & (largest(policy) < 1e9), state[2] + 1
+    def attempts(done: Any = False) -> tuple[jax.Array, jax.Array]:
+        def again(state: Any) -> Any:
+            return *_attempt(system, indices, state[2] * shifted, 0), state[2] + 1
 
-    policy, ok, _ = lax.while_loop(lambda state: ~state[1] & (state[2] < 2), attempt, (shifted, jnp.array(False), 0))
+        return lax.while_loop(lambda state: ~state[1] & (state[2] < 2), again, (shifted, jnp.asarray(done), 0))[:2]
+
+    if steps:
+        policy, ok = _attempt(system, indices, jnp.zeros(shape), steps)
+        policy, ok = rescue(~ok, functools.partial(attempts, ok), (policy, ok))
+    else:
+        policy, ok = attempts()
     if sum(shape) == 0:
         return policy, require(ok, Status.BREAKDOWN.value)
     cause = lax.cond(ok, lambda: Status.OK.value, lambda: _diagnose(_one_period(system, indices, shifted)))

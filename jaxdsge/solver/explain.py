@@ -11,11 +11,11 @@ import scipy.linalg
 from jaxdsge.errors import counted, listing
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.steady import Explained, Numerical, SteadyState
-from jaxdsge.model.structure import Structure
-from jaxdsge.solver.implicit import at_generic_root, equilibrate
+from jaxdsge.model.structure import CUT_OFF, Structure
+from jaxdsge.solver.implicit import at_generic_root, equilibrate, with_roots_over
 from jaxdsge.solver.linearise import Expansion, System, linearise, plan
 from jaxdsge.solver.qz import Schur, schur
-from jaxdsge.solver.status import CUT_OFF, Status
+from jaxdsge.solver.status import Status
 from jaxdsge.solver.suspects import cause_of_indeterminacy
 
 
@@ -24,7 +24,8 @@ def _expand(structure: Structure, parameters: Arrays) -> tuple[SteadyState, jax.
     structure.require_unchanged()
     steady = structure.steady_state(parameters)
     expansion = linearise(structure.equations, steady)
-    scaled, _ = equilibrate(expansion.system, plan(structure.equations).indices)
+    system = with_roots_over(expansion.system, structure.cut_off / CUT_OFF)
+    scaled, _ = equilibrate(system, plan(structure.equations).indices)
     return steady, structure.steady_state.residuals(steady.variables, steady.parameters), expansion, scaled
 
 
@@ -35,7 +36,8 @@ def _scaled_system(structure: Structure, parameters: Arrays) -> System:
 
 
 def roots(structure: Structure, parameters: Arrays) -> Schur:
-    return schur(_scaled_system(structure, parameters), plan(structure.equations).indices)
+    found = schur(_scaled_system(structure, parameters), plan(structure.equations).indices)
+    return found._replace(roots=found.roots * (structure.cut_off / CUT_OFF))
 
 
 def held_names(structure: Structure, indices: Sequence[int], flat: bool = False) -> list[str]:
@@ -53,6 +55,22 @@ def heaviest(directions: np.ndarray, names: Sequence[str]) -> str:
     return listing([names[i] for i in np.argsort(-weights) if weights[i] >= 0.2 * weights.max()], 6)
 
 
+def most_persistent(structure: Structure, transition: np.ndarray) -> tuple[float, str]:
+    """The largest modulus among the roots of the states' transition, and the states that it moves most."""
+    roots, vectors = np.linalg.eig(transition)
+    states, moduli = held_names(structure, plan(structure.equations).indices.states), np.abs(roots)
+    return moduli.max(), heaviest(vectors[:, moduli >= moduli.max() - 1e-6], states)
+
+
+def too_persistent(structure: Structure, transition: np.ndarray, what: str) -> str:
+    largest, states = most_persistent(structure, transition)
+    return (
+        f"{what} cannot be computed accurately: several persistent roots, up to {largest:.4g}, feed one another in "
+        f"{states}, and the variance that they build up drowns a single period's shocks in rounding errors. Lower "
+        "the persistence, or write the process in differences."
+    )
+
+
 def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
     steady, residuals, expansion, system = jax.device_get(_expand(structure, parameters))
     equations = structure.equations
@@ -60,6 +78,12 @@ def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
         return _no_steady_state(structure, steady, residuals, expansion.misfit)
     if status == Status.INVALID_COVARIANCE:
         return _invalid_covariance(structure, steady.parameters)
+    if status == Status.NOT_DIFFERENTIABLE and expansion.kinked.any():
+        kinked = listing(repr(equations.rows[i]) for i in np.flatnonzero(expansion.kinked))
+        return (
+            f"The steady state lies on a kink of {kinked}: the two sides of a max, min, abs or condition meet there, "
+            "so it has no derivative. Write the side that you mean, or move the bound away from the steady state."
+        )
     if status == Status.NOT_DIFFERENTIABLE:
         failing = [repr(equations.rows[i]) for i in np.flatnonzero(~expansion.differentiable)]
         return (
@@ -81,7 +105,8 @@ def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
     if status == Status.BREAKDOWN or found.status in (Status.OK, Status.BREAKDOWN):
         return (
             "The solver broke down, which says nothing about determinacy: a root lies at the stability "
-            "cut-off, or the system is very badly scaled. Use the QZ solver, or rescale the variables."
+            "cut-off, several persistent roots feed one another as in a long autoregression, or the system is very "
+            "badly scaled. Use the QZ solver (--solver qz), or rescale the variables."
         )
     return _blanchard_kahn(structure, parameters, found)
 

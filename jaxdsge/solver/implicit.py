@@ -1,7 +1,6 @@
 """The whole solution from either solver's policy, and the one derivative that they share."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,12 +16,17 @@ from jaxdsge.solver.linearise import Indices, System, rows, selector
 from jaxdsge.solver.qz import qz
 from jaxdsge.solver.status import Status, Verdict, require
 
-_SOLVERS: dict[str, Callable[[System, Indices], tuple[jax.Array, Verdict]]] = {"qz": qz, "doubling": doubling}
+_SOLVERS = ("qz", "doubling")
 
 
 def check_solver(solver: str) -> None:
     if solver not in _SOLVERS:
         raise DSGEError(unknown("solver", str(solver), _SOLVERS))
+
+
+def with_roots_over(system: System, divisor: float) -> System:
+    """The system for x(t) / divisorᵗ, whose G is the given one's over `divisor`, and whose H is the same."""
+    return system._replace(A=system.A * divisor, C=system.C / divisor)
 
 
 def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
@@ -53,7 +57,7 @@ def at_generic_root(system: System, indices: Indices) -> tuple[jax.Array, jax.Ar
     return lead + system.B + lag, jnp.abs(lead) + jnp.abs(system.B) + jnp.abs(lag)
 
 
-def _inverse(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
+def response_inverse(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
     """M⁻¹, where M = B + A Y S is the coefficient on x(t) once expectations follow the policy Y."""
     size = len(system.B)
     return solve(system.B + system.A @ policy @ selector(indices.states, size), jnp.eye(size))
@@ -64,20 +68,20 @@ def _refined(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
 
     It gives small coefficients the relative accuracy that QZ gives only to the largest.
     """
-    inverse = _inverse(system, indices, policy)
+    inverse = response_inverse(system, indices, policy)
     G, K = -inverse @ system.C, -inverse @ system.A
     step = stein(rows(K, indices.forward), rows(G, indices.states), rows(G, indices.forward) - policy)
     return policy + jnp.where(jnp.isfinite(step), step, 0)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2))
-def _solve(system: System, indices: Indices, solver: str) -> tuple[tuple[jax.Array, ...], Verdict]:
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
+def _solve(system: System, indices: Indices, solver: str, steps: int) -> tuple[tuple[jax.Array, ...], Verdict]:
     """G = -M⁻¹ C, H = -M⁻¹ D and M⁻¹ itself, for x(t) = G s(t-1) + H e(t)."""
     A, B, C, D = system
-    policy, verdict = _SOLVERS[solver](system, indices)
+    policy, verdict = qz(system, indices) if solver == "qz" else doubling(system, indices, steps)
     if solver == "qz":
         policy = _refined(system, indices, policy)
-    inverse = _inverse(system, indices, policy)
+    inverse = response_inverse(system, indices, policy)
     G, H = -inverse @ C, -inverse @ D
 
     terms = jnp.abs(B) + jnp.abs(A) @ jnp.abs(policy) @ selector(indices.states, len(B))
@@ -93,7 +97,7 @@ def _solve(system: System, indices: Indices, solver: str) -> tuple[tuple[jax.Arr
 
 
 @_solve.defjvp
-def _solve_jvp(indices: Indices, solver: str, primals: tuple[System], tangents: tuple[System]) -> Any:
+def _solve_jvp(indices: Indices, solver: str, steps: int, primals: tuple[System], tangents: tuple[System]) -> Any:
     """The implicit function theorem on A Y T + B G + C = 0, where Y and T are the rows f and s of G:
 
     M dG + A dY T = -(dA Y T + dB G + dC),
@@ -101,11 +105,11 @@ def _solve_jvp(indices: Indices, solver: str, primals: tuple[System], tangents: 
     whose rows f, after M⁻¹, are a Stein equation in dY. No factorisation is differentiated.
     """
     (system,), (d,) = primals, tangents
-    (G, H, inverse), verdict = _solve(system, indices, solver)
+    (G, H, inverse), verdict = _solve(system, indices, solver, steps)
     Y, T = rows(G, indices.forward), rows(G, indices.states)
     K = -inverse @ system.A
     direct = -inverse @ (d.A @ (Y @ T) + d.B @ G + d.C)
-    dY = stein(rows(K, indices.forward), T, rows(direct, indices.forward))
+    dY = stein(rows(K, indices.forward), T, rows(direct, indices.forward), steps)
     dAY = d.A @ Y + system.A @ dY
     dH = -inverse @ (d.D + d.B @ H + dAY @ rows(H, indices.states))
     dM = d.B + dAY @ selector(indices.states, len(G))
@@ -113,8 +117,8 @@ def _solve_jvp(indices: Indices, solver: str, primals: tuple[System], tangents: 
     return ((G, H, inverse), verdict), ((direct + K @ dY @ T, dH, -inverse @ dM @ inverse), Verdict(flat, flat))
 
 
-def solve_system(system: System, indices: Indices, solver: str) -> tuple[jax.Array, jax.Array, Verdict]:
+def solve_system(system: System, indices: Indices, solver: str, steps: int = 0) -> tuple[jax.Array, jax.Array, Verdict]:
     """G and H in x(t) = G s(t-1) + H e(t), the system's one stable solution."""
     scaled, units = equilibrate(system, indices)
-    (G, H, _), verdict = _solve(scaled, indices, solver)
+    (G, H, _), verdict = _solve(scaled, indices, solver, steps)
     return units[:, None] * G / rows(units, indices.states), units[:, None] * H, verdict

@@ -1,13 +1,20 @@
-"""Matrix equations that the solver, the filter and the moments share."""
+"""The Stein equation, and the change of basis that keeps doubling accurate.
 
+A transition with several persistent roots in a chain, such as an AR(4)'s, has powers that grow a millionfold before
+they shrink. Squaring those loses every digit. In the right basis no power exceeds one, and nothing is lost.
+"""
+
+import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.scipy.linalg import solve_triangular
 
-MAX_DOUBLINGS = 32  # 2³² periods: enough for a root within 1e-8 of the unit circle
-_MIN_DOUBLINGS = 4  # a coefficient that is tiny only because of its units must not look like convergence
+from jaxdsge.solver.loops import double_until, rescue
+
+RESIDUAL = 5000  # rounding errors: the most that a solution may leave of its equation's terms
 
 
 def largest(matrix: jax.Array) -> jax.Array:
@@ -15,46 +22,76 @@ def largest(matrix: jax.Array) -> jax.Array:
     return jnp.max(jnp.where(jnp.isnan(matrix), jnp.inf, jnp.abs(matrix)), initial=0)
 
 
-def keep_doubling(distance: jax.Array, count: Any) -> jax.Array:
-    """Whether to double again after `count` times. A `distance` of one or less is convergence."""
-    return ((distance > 1) | (count < _MIN_DOUBLINGS)) & jnp.isfinite(distance) & (count < MAX_DOUBLINGS)
+def eps_of(array: jax.Array) -> float:
+    return float(jnp.finfo(array.dtype).eps)
 
 
-def _sum_series(left: jax.Array, right: jax.Array | None, constant: jax.Array) -> jax.Array:
-    """Σ_k left^k constant right^k, doubling the terms at each step. `right` is left' if None."""
-    eps = jnp.finfo(constant.dtype).eps
-
-    def remainder(left: jax.Array, right: jax.Array | None) -> jax.Array:
-        return largest(left) * largest(left if right is None else right)
-
-    def unfinished(state: Any) -> jax.Array:
-        return keep_doubling(state[3] / eps, state[4])
-
-    def step(state: Any) -> Any:
-        total, left, right, _, count = state
-        total += left @ total @ (left.T if right is None else right)
-        left, right = left @ left, None if right is None else right @ right
-        return total, left, right, remainder(left, right), count + 1
-
-    total, _, _, rest, _ = lax.while_loop(unfinished, step, (constant, left, right, remainder(left, right), 0))
-    return jnp.where(rest <= eps, total, jnp.nan)
+def from_basis(basis: jax.Array, matrix: jax.Array) -> jax.Array:
+    """L⁻¹ matrix."""
+    return solve_triangular(basis, matrix, lower=True)
 
 
-def stein(left: jax.Array, right: jax.Array, constant: jax.Array) -> jax.Array:
-    """X = left X right + constant. NaN unless the product of the spectral radii is under one."""
+def contracting_basis(transition: jax.Array, units: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """A lower triangular L for which L⁻¹ T L shortens every vector, and the periods that T takes to die out.
+
+    L L' = Σ Tᵏ D² Tᵏ', for D = diag(units), by doubling. With A the present power of T in the present basis,
+
+        C C' = I + A A',    L <- L C,    A <- (C⁻¹ A C)²,
+
+    so that A is squared only once it is small.
+    """
+
+    def double(state: Any) -> Any:
+        basis, power, periods = state
+        factor = jnp.linalg.cholesky(jnp.eye(len(power)) + power @ power.T)
+        power = from_basis(factor, power @ factor)
+        return basis @ factor, power @ power, 2 * periods
+
+    start = jnp.diag(units), transition * units / units[:, None], jnp.ones(())
+    (basis, _, periods), _ = double_until(lambda state: largest(state[1]) / 0.1, double, start)
+    return basis, periods
+
+
+def _series(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -> tuple[jax.Array, jax.Array]:
+    """Σ leftᵏ constant rightᵏ, doubling the terms at each step; and whether that solves the equation."""
+    eps = eps_of(constant)
+
+    def double(state: Any) -> Any:
+        total, left, right = state
+        return total + left @ total @ right, left @ left, right @ right
+
+    def distance(state: Any) -> jax.Array:
+        return largest(state[1]) * largest(state[2]) / eps
+
+    (total, _, _), converged = double_until(distance, double, (constant, left, right), steps)
+    terms = largest(total) * (1 + largest(left) * largest(right))
+    return total, converged & (largest(left @ total @ right + constant - total) <= RESIDUAL * eps * terms)
+
+
+def _rebased_series(left: jax.Array, right: jax.Array, constant: jax.Array) -> jax.Array:
+    """X = L Y M', where Y solves the same equation with L⁻¹ left L and (M⁻¹ right' M)'."""
+    (L, _), (M, _) = (contracting_basis(matrix, jnp.ones(len(matrix))) for matrix in (left, right.T))
+    inner = from_basis(L, left @ L), from_basis(M, right.T @ M).T, from_basis(M, from_basis(L, constant).T).T
+    total, solved = _series(*inner, 0)
+    return jnp.where(solved, L @ total @ M.T, jnp.nan)
+
+
+def _stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -> jax.Array:
+    total, solved = _series(left, right, constant, steps)
+    hopeless = ~jnp.isfinite(largest(left) + largest(right) + largest(constant))
+    return rescue(~solved & ~hopeless, functools.partial(_rebased_series, left, right, constant), total)
+
+
+def stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int = 0) -> jax.Array:
+    """X = left X right + constant. NaN unless the product of the spectral radii is under one.
+
+    `steps` is as in `double_until`. Where those fall short, or leave a residual, it starts again in a better basis.
+    """
+    if not constant.size:
+        return constant
     return lax.custom_linear_solve(
         lambda X: X - left @ X @ right,
         constant,
-        solve=lambda _, b: _sum_series(left, right, b),
-        transpose_solve=lambda _, b: _sum_series(left.T, right.T, b),
-    )
-
-
-def lyapunov(transition: jax.Array, constant: jax.Array) -> jax.Array:
-    """P = transition P transition' + constant. NaN unless every root lies inside the unit circle."""
-    return lax.custom_linear_solve(
-        lambda P: P - transition @ P @ transition.T,
-        constant,
-        solve=lambda _, b: _sum_series(transition, None, b),
-        transpose_solve=lambda _, b: _sum_series(transition.T, None, b),
+        solve=lambda _, b: _stein(left, right, b, steps),
+        transpose_solve=lambda _, b: _stein(left.T, right.T, b, steps),
     )

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.model.equations import Column, Equations
+from jaxdsge.model.kinks import on_a_kink
 from jaxdsge.model.sparsity import colour
 from jaxdsge.model.steady import SteadyState
 from jaxdsge.solver.status import Status, Verdict, require
@@ -94,6 +95,7 @@ class Expansion(NamedTuple):
     system: System
     misfit: jax.Array  # each equation's residual at the steady state, over its tolerance
     differentiable: jax.Array  # by equation
+    kinked: jax.Array  # by equation
 
 
 def linearise(equations: Equations, steady: SteadyState) -> Expansion:
@@ -101,8 +103,11 @@ def linearise(equations: Equations, steady: SteadyState) -> Expansion:
     layout = plan(equations)
     point = equations.at_rest(steady.variables)
 
+    def at(dated: dict) -> jax.Array:
+        return equations(dated, steady.variables, steady.parameters)
+
     def derivative(seed: dict) -> tuple[jax.Array, jax.Array]:
-        return jax.jvp(lambda dated: equations(dated, steady.variables, steady.parameters), (point,), (seed,))
+        return jax.jvp(at, (point,), (seed,))
 
     seeds = jax.tree.map(jnp.asarray, equations.split(layout.seeds))
     residuals, compressed = jax.vmap(derivative, out_axes=(None, 1))(seeds)
@@ -118,7 +123,8 @@ def linearise(equations: Equations, steady: SteadyState) -> Expansion:
 
     sizes = [len(layout.indices.forward), len(layout.variables), len(layout.indices.states)]
     blocks = jnp.split(jnp.vstack([matrix, layout.definitions]), np.cumsum(sizes), axis=1)
-    return Expansion(System(*blocks), misfit, differentiable)
+    kinked = equations.switching & on_a_kink(at, point) if equations.switching.any() else jnp.zeros(len(size), bool)
+    return Expansion(System(*blocks), misfit, differentiable & ~kinked, kinked)
 
 
 def _levels(equations: Equations) -> np.ndarray:

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from jaxdsge.model.structure import CUT_OFF
 from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linearise import Indices, System, selector
-from jaxdsge.solver.status import CUT_OFF, Status, Verdict
+from jaxdsge.solver.status import Status, Verdict
 
 
 class Schur(NamedTuple):

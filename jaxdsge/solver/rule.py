@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 
 from jaxdsge.model.equations import Arrays
-from jaxdsge.model.structure import Structure
-from jaxdsge.solver.implicit import solve_system
+from jaxdsge.model.structure import CUT_OFF, Structure
+from jaxdsge.solver.implicit import solve_system, with_roots_over
 from jaxdsge.solver.linearise import judge, linearise, plan
+from jaxdsge.solver.rounding import rounding_sd
 from jaxdsge.solver.status import Status, Verdict, require
 
 
@@ -22,17 +23,24 @@ class Rule(NamedTuple):
     factor: jax.Array  # of the shocks' covariance
     parameters: dict[str, jax.Array]  # with those that the steady state sets
     verdict: Verdict
+    rounding: jax.Array  # by row of G: a standard deviation that cannot be told from zero
 
 
-@functools.partial(jax.jit, static_argnums=(0, 2))
-def decision_rule(structure: Structure, parameters: Arrays, solver: str) -> Rule:
+@functools.partial(jax.jit, static_argnums=(0, 2, 3))
+def decision_rule(structure: Structure, parameters: Arrays, solver: str, steps: int = 0) -> Rule:
+    """`steps` is as in `double_until`, and changes no result."""
     structure.require_unchanged()
+    stretch, indices = structure.cut_off / CUT_OFF, plan(structure.equations).indices
     with jax.default_matmul_precision("highest"):
         steady = structure.steady_state(parameters)
         expansion = linearise(structure.equations, steady)
-        G, H, solved = solve_system(expansion.system, plan(structure.equations).indices, solver)
+        G, H, solved = solve_system(with_roots_over(expansion.system, stretch), indices, solver, steps)
         factor = structure.shock_factor(steady.parameters)
+        rounding = rounding_sd(expansion.system, indices, stretch * G, H, factor)
+        errors = structure.measurement_factor(steady.parameters, structure.noisy)
     scales = jnp.concatenate([structure.shock_sd(steady.parameters), structure.measurement_sd(steady.parameters)])
-    valid = require(jnp.all(scales >= 0) & jnp.isfinite(factor).all(), Status.INVALID_COVARIANCE.value)
-    verdict = judge(steady, expansion).then(valid).then(solved)
-    return Rule(structure.variables.pack(steady.variables), G, H, factor, steady.parameters, verdict)
+    valid = jnp.all(scales >= 0) & jnp.isfinite(factor).all() & jnp.isfinite(errors).all()
+    verdict = judge(steady, expansion).then(require(valid, Status.INVALID_COVARIANCE.value)).then(solved)
+    return Rule(
+        structure.variables.pack(steady.variables), stretch * G, H, factor, steady.parameters, verdict, rounding
+    )

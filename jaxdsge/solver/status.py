@@ -6,8 +6,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-CUT_OFF = 1 + 1e-6  # roots up to here count as stable, as in Dynare
-
 
 class Status(enum.IntEnum):
     """Why a solution or a likelihood does not exist."""
@@ -23,6 +21,7 @@ class Status(enum.IntEnum):
     BREAKDOWN = 8
     NONSTATIONARY = 9
     STOCHASTIC_SINGULARITY = 10
+    ILL_CONDITIONED = 11
 
 
 # Each completes "the model ...".
@@ -38,6 +37,7 @@ MEANINGS = {
     Status.BREAKDOWN: "breaks the solver down",
     Status.NONSTATIONARY: "has a unit root",
     Status.STOCHASTIC_SINGULARITY: "is stochastically singular",
+    Status.ILL_CONDITIONED: "is too persistent for an accurate likelihood",
 }
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from jaxdsge.errors import listing
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.steady import SteadyState
-from jaxdsge.model.structure import Structure
+from jaxdsge.model.structure import CUT_OFF, Structure
 from jaxdsge.solver.linearise import Expansion, System, plan
 from jaxdsge.solver.qz import schur
-from jaxdsge.solver.status import CUT_OFF, Status
+from jaxdsge.solver.status import Status
 
 Expand = Callable[[Arrays], tuple[SteadyState, Any, Expansion, System]]  # the last is equilibrated
 

@@ -1,4 +1,4 @@
-"""Telling unit roots from the others, in units that do not depend on the user's."""
+"""Telling unit roots from the others."""
 
 import contextlib
 import math
@@ -8,12 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
-from jax import lax
 from jax.numpy.linalg import solve
 
+from jaxdsge.model.structure import CUT_OFF
 from jaxdsge.solver.host import on_host
 from jaxdsge.solver.linalg import stein
-from jaxdsge.solver.status import CUT_OFF
 
 UNIT_ROOT = 2 - CUT_OFF  # a root over this in modulus is a unit root, as in Dynare
 
@@ -57,16 +56,3 @@ def permanent_part(T: jax.Array) -> jax.Array:
     W = unit_root_projector(T)
     V, back = jnp.eye(len(T)) - W, inverse_within(T, W)
     return W + stein(back, V @ T @ V, back @ T @ V)
-
-
-def early_variance(T: jax.Array, R: jax.Array) -> jax.Array:
-    """Σ Tᵏ R R' Tᵏ' over 16 periods, which is finite whatever the roots. It only sets units, so has no derivative."""
-    T, R = lax.stop_gradient((T, R))
-    return lax.fori_loop(0, 4, lambda _, at: (at[0] + at[1] @ at[0] @ at[1].T, at[1] @ at[1]), (R @ R.T, T))[0]
-
-
-def as_units(variances: jax.Array) -> jax.Array:
-    """Standard deviations, with the largest standing in for any that is zero but for rounding."""
-    sd = jnp.sqrt(jnp.abs(variances))
-    most = sd.max(initial=0)
-    return jnp.where(sd > 1e-13 * most, sd, jnp.where(most > 0, most, 1))

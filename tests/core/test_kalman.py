@@ -8,8 +8,8 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import jaxdsge as dsge
-from jaxdsge.kalman.likelihood import Chandrasekhar, Kalman, choose_filter
-from jaxdsge.kalman.statespace import StateSpace, stationary_covariance
+from jaxdsge.kalman.choice import Chandrasekhar, Kalman, for_cpu
+from jaxdsge.kalman.statespace import StateSpace, stationary_start
 from tests.core.toys import ar1, dense_log_density, difference, linear
 
 DATES, SERIES, STATES, GAPS = 14, 3, 5, 6
@@ -25,7 +25,7 @@ def random_case(rng, gaps, first_gap, root=0.9):
 
 @functools.partial(jax.jit, static_argnums=0)
 def value_and_gradient(method, space, y):
-    value, gradient = jax.value_and_grad(lambda s: method(s, stationary_covariance(s), y, jnp.zeros(SERIES)))(space)
+    value, gradient = jax.value_and_grad(lambda s: method(*stationary_start(s)[:2], y, jnp.zeros(SERIES)))(space)
     return value, ravel_pytree(gradient)[0]
 
 
@@ -63,11 +63,11 @@ def test_the_filter_takes_any_start():
 def test_the_choice_of_filter_follows_the_size_and_the_gaps():
     y = np.zeros((81, 23))
     y[65:67, :11] = np.nan
-    assert choose_filter(21, y[:, :5]) == Kalman(3)
-    assert choose_filter(111, y) == Chandrasekhar(22, 65)
-    assert isinstance(choose_filter(111, y, "float32"), Kalman)
+    assert for_cpu(21, y[:, :5], True) == (Kalman(3), None)
+    assert for_cpu(111, y, True)[1] == Chandrasekhar(22, 65)
+    assert for_cpu(111, y, False)[1] is None
     y[:40, 0] = np.nan
-    assert isinstance(choose_filter(111, y), Kalman)
+    assert for_cpu(111, y, True)[1] is None
 
 
 @pytest.fixture(scope="module")

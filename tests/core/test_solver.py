@@ -138,7 +138,7 @@ def test_only_what_a_unit_root_reaches_has_no_variance():
     np.testing.assert_allclose(dsge.solve(model).std(), [1.25, np.inf, 1.25])
 
 
-def test_a_kink_at_the_steady_state_is_named():
+def test_an_infinite_slope_at_the_steady_state_is_named():
     with pytest.raises(dsge.SolveError, match="derivative of 'root' is not finite"):
         dsge.solve(linear(lambda x, e, p: {"law": x.a - e.e, "root": x.b - jnp.sqrt(x.a)}, "a b"))
 

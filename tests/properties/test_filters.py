@@ -8,7 +8,8 @@ import pytest
 import scipy.linalg
 
 import jaxdsge as dsge
-from jaxdsge.kalman.likelihood import Chandrasekhar, Kalman, Likelihood
+from jaxdsge.kalman.choice import Chandrasekhar, Kalman
+from jaxdsge.kalman.likelihood import Likelihood
 from tests.properties.linear_models import (
     DATES,
     SERIES,
@@ -69,7 +70,8 @@ def dense(start, presample, case, y):
 
 @functools.cache
 def program(start, presample, method):
-    likelihood = Likelihood(model(start, presample)._structure, tuple(SERIES.tolist()), "doubling", method)
+    filters = (method,) if isinstance(method, Kalman) else (Kalman(1), method)
+    likelihood = Likelihood(model(start, presample)._structure, tuple(SERIES.tolist()), "doubling", *filters)
     return jax.jit(jax.value_and_grad(lambda parameters, y: likelihood(parameters, y)[0]))
 
 
