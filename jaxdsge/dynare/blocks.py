@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
-from jaxdsge.dynare.program import DETERMINISTIC, Covariance, Equation, Formulas, Program, Value
+from jaxdsge.dynare.program import DETERMINISTIC, TREND, Covariance, Equation, Formulas, Program, Value
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor, Token
 
@@ -43,14 +43,22 @@ class _Equations(Formulas):
         return ex.leaf(VARIABLE, name, lead)
 
 
-def read_model(program: Program, statement: Statement) -> None:
-    options, rows = open_block(statement)
-    program.model_at = statement.line
+def read_model_options(program: Program, statement: Statement) -> None:
+    options = statement.cursor().options()
     program.linear |= "linear" in options
     for name in options.keys() - {"linear"}:
         program.skip(f"model({name})", statement.line)
+
+
+def read_model(program: Program, statement: Statement) -> None:
+    program.model_at = statement.line
+    read_model_options(program, statement)
+    read_equations(program, open_block(statement)[1])
+
+
+def read_equations(program: Program, rows: list[Cursor]) -> None:
     for row in rows:
-        parser = _Equations(row, program, program.locals)
+        parser = _Equations(row, program, program.locals, VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND)
         if row.accept("#"):
             token = row.name()
             if parser.knows(token.text):
@@ -64,15 +72,16 @@ def read_model(program: Program, statement: Statement) -> None:
         line = row.peek().line
         if tags.keys() & {"bind", "relax"}:
             raise line.error("Occasionally binding constraints are not supported. Keep one regime's equations.")
-        if "mcp" in tags:
-            program.caution("The bound in this equation's `mcp` tag has no effect at first order.", line)
-        residual = parser.expression()
-        residual = ex.subtract(residual, parser.whole()) if row.accept("=") else residual
-        row.finish("an operator or ';'")
+        left = parser.expression()
+        residual = ex.subtract(left, parser.expression()) if row.accept("=") else left
+        if (bounded := row.text().startswith(("⟂", "_|_"))) or "mcp" in tags:
+            program.caution("The bound on this equation has no effect at first order.", line)
+        if not bounded:
+            row.finish("an operator or ';'")
         name = tags["name"].text() if "name" in tags else f"equation {len(program.equations) + 1}"
         name += f", line {line.number}"
         name += f" ({len(program.equations) + 1})" * (name in program.equations)
-        program.equations[name] = Equation(residual, next((t for t in ("static", "dynamic") if t in tags), ""))
+        program.equations[name] = Equation(residual, left, tuple((tag, text.text()) for tag, text in tags.items()))
 
 
 def read_objective(program: Program, statement: Statement) -> None:
@@ -112,9 +121,13 @@ def compute_steady_state(program: Program, statement: Statement) -> None:
 
 
 def read_initval(program: Program, statement: Statement) -> None:
+    options, rows = open_block(statement)
+    if "learnt_in" in options and options["learnt_in"].text() != "1":  # news in a later period of a simulation
+        program.skip("endval(learnt_in)", statement.line)
+        return
     if statement.word == "initval" or program.closed_form is not None:
         program.solved = None
-    for row in open_block(statement)[1]:
+    for row in rows:
         line = row.peek().line
         name = program.declared(row, VARIABLE, SHOCK, DETERMINISTIC)
         row.expect("=")
@@ -127,6 +140,8 @@ def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[s
     """Each entry of `shocks` as "var", "stderr" or "corr", its one or two names, and its value."""
     remaining = iter(rows)
     for row in remaining:
+        if row.peek().word == "skew":
+            raise row.peek().line.error("Skewed shocks are not supported. Remove this entry for normal ones.")
         if not (word := row.accept("var", "corr")):
             raise row.unexpected("var or corr")
         names = [program.declared(row, SHOCK, VARIABLE, DETERMINISTIC)]
@@ -139,7 +154,7 @@ def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[s
         row = next(remaining, row)
         if row.accept("stderr"):
             yield "stderr", names, row
-        elif row.accept("periods") and (values := next(remaining, row)).accept("values"):
+        elif row.accept("periods") and (values := next(remaining, row)).accept("values", "add", "multiply"):
             for part in (row, values):
                 program.skip("deterministic shocks", part.peek().line)
         else:
@@ -148,8 +163,16 @@ def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[s
 
 def read_shocks(program: Program, statement: Statement) -> None:
     options, rows = open_block(statement)
-    if "overwrite" in options:
+    if odd := options.keys() - {"overwrite", "surprise", "learnt_in"}:
+        raise statement.line.error(f"The option {min(odd)} of `shocks` is not supported. Remove it.")
+    if options.keys() == {"overwrite"}:  # with another option, it replaces only the paths of that kind
         program.deviations, program.covariances = {}, {}
+    elif (
+        "overwrite" in options and "learnt_in" in options and options["learnt_in"].text() == "1" and program.deviations
+    ):
+        program.caution(
+            "The variances are kept. Dynare takes learnt_in=1 as a plain block, and clears them.", statement.line
+        )
     # Dynare sets the variances first, so that a correlation may stand before them.
     for word, names, row in sorted(_entries(program, rows), key=lambda entry: len(entry[1])):
         line = row.peek().line

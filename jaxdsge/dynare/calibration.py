@@ -8,7 +8,7 @@ from jaxdsge.dynare.estimation import Options
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
 from jaxdsge.dynare.priors import FLAT_RANGE, prior_of
 from jaxdsge.dynare.program import Program, Value
-from jaxdsge.errors import listing
+from jaxdsge.errors import ModelError, listing
 
 Key = tuple[str, ...]  # a parameter, the shock or variable of a standard deviation, or a pair of shocks
 
@@ -21,12 +21,8 @@ class Calibration:
         given: dict[Key, Value] = {(n,): program.values.get(n, Value(math.nan)) for n in program.names(PARAMETER)}
         given |= {(name,): program.deviations.get(name, Value(0.0)) for name in program.names(SHOCK)}
         given |= {(name,): value for name, value in program.deviations.items() if program.kinds[name] == VARIABLE}
-        for pair, (value, correlation, line) in program.covariances.items():
+        for pair, (value, correlation, _) in program.covariances.items():
             scale = math.prod(program.deviations.get(name, Value(0)).number for name in pair)
-            if value.number and program.kinds[pair[0]] != SHOCK:
-                raise line.error("Measurement errors cannot be correlated. Write them as shocks in the equations.")
-            if abs(value.number) > scale * (1 + 1e-12):
-                raise line.error("This covariance exceeds the product of the two standard deviations.")
             if value.number or correlation:
                 given[pair] = value._replace(number=value.number / scale if scale else correlation or 0.0)
         self.values = {key: value.number for key, value in given.items()}
@@ -56,7 +52,13 @@ class Calibration:
             calibrated = self.values.get(key, 0.0)
             preferred = [mode.get(key, math.nan), row.start, calibrated if program.start_at_calibration else math.nan]
             start = next((value for value in preferred if not math.isnan(value)), math.nan)
-            priors[key] = prior_of(row, limits, calibrated if math.isnan(start) else start, options.tail())
+            try:
+                priors[key] = prior_of(row, limits, calibrated if math.isnan(start) else start, options.tail())
+            except ModelError:
+                if not program.is_stored:
+                    raise
+                values[key] = 0.0 if math.isnan(calibrated) else calibrated
+                continue  # a run's record has its priors and values, and early runs read some priors otherwise
             if math.isnan(start):
                 start = priors[key].mean if row.shape else calibrated
             unset = math.isnan(calibrated) or (self.kind(key) == VARIABLE and key not in self.values)
@@ -75,15 +77,21 @@ class Calibration:
         line = program.estimated[key].line
         if self.kind(key) == PARAMETER and key[0] in (program.closed_form or ()):
             raise line.error(f"'{key[0]}' is estimated, but steady_state_model sets it. Estimate its target instead.")
-        if len(key) == 2 and program.kinds[key[0]] != SHOCK:
-            raise line.error("Measurement errors cannot be correlated. Write them as shocks in the equations.")
-        for pair, covariance in program.covariances.items():
-            fixed = covariance.correlation is None and covariance.value.number and pair not in program.estimated
-            if fixed and key[0] in pair and len(key) == 1:
-                raise covariance.line.error(
-                    f"The deviation of {key[0]} is estimated, and its covariance cannot be held fixed. Give the "
-                    "correlation instead, with corr."
-                )
+
+    def held_covariances(self) -> dict[Key, float]:
+        """Those given as such beside an estimated deviation. As in Dynare they stay, and the correlation moves."""
+        held: dict[Key, float] = {}
+        for pair, (value, correlation, line) in self.program.covariances.items():
+            if pair in self.priors or not value.number:
+                continue
+            if correlation is None and any((name,) in self.priors for name in pair):
+                held[pair] = value.number
+                scale = math.prod(self.values.get((name,), 0.0) for name in pair)
+            else:
+                scale = math.prod(self.program.deviations.get(n, Value(0)).number for n in pair)
+            if abs(value.number) > scale * (1 + 1e-12):
+                raise line.error("This covariance exceeds the product of the two standard deviations.")
+        return held
 
     def frozen(self, used: Iterable[str]) -> dict[str, list[str]]:
         """By parameter, the values in use that were computed from it once, and do not follow it."""

@@ -1,15 +1,20 @@
-"""`var`, `varexo` and `parameters`, with the names that readers see."""
+"""`var`, `varexo`, `parameters` and `trend_var`, with the names that readers see."""
 
 import re
 import unicodedata
 
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
-from jaxdsge.dynare.program import DETERMINISTIC, Program
+from jaxdsge.dynare.program import DETERMINISTIC, TREND, Formulas, Program, Trend
 from jaxdsge.dynare.source import MAX_NAMES
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
 
-_KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": DETERMINISTIC, "parameters": PARAMETER}
+KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": DETERMINISTIC, "parameters": PARAMETER}
+_OPTIONS = {
+    "var": ("log", "deflator", "log_deflator"),
+    "trend_var": ("growth_factor",),
+    "log_trend_var": ("log_growth_factor",),
+}
 _ACCENTS = {"hat": "\u0302", "tilde": "\u0303", "bar": "\u0304", "overline": "\u0304", "dot": "\u0307"}
 
 
@@ -28,13 +33,25 @@ def _plain_tex(tex: str) -> str:
     return " ".join(re.sub(r"[{}\\]", "", text).split())
 
 
+def _trend(program: Program, statement: Statement, options: dict[str, Cursor]) -> Trend | None:
+    """The growth factor or the deflator among a declaration's options."""
+    for name in options:
+        if name not in _OPTIONS.get(statement.word, ()):
+            raise statement.line.error(
+                f"The option {name} of `{statement.word}` is not supported. Declare the names without it."
+            )
+    given = [name for name in options if name != "log"]
+    if len(given) > 1 or (not given and statement.word not in KINDS):
+        raise statement.line.error(f"`{statement.word}` takes one {_OPTIONS[statement.word][-1]}, in brackets.")
+    if not given:
+        return None
+    kinds = [*KINDS.values(), *[TREND] * (statement.word == "var")]
+    return Trend(Formulas(options[given[0]], program, {}, *kinds).whole(), given[0].startswith("log_"))
+
+
 def declare(program: Program, statement: Statement) -> None:
-    cursor, kind = statement.cursor(), _KINDS[statement.word]
-    if options := cursor.options():
-        raise statement.line.error(
-            f"The option {next(iter(options))} of a declaration is not supported. Write the change of variable in "
-            "the equations."
-        )
+    cursor, kind = statement.cursor(), KINDS.get(statement.word, TREND)
+    trend = _trend(program, statement, options := cursor.options())
     while cursor:
         token = cursor.name()
         if program.kinds.setdefault(token.text, kind) != kind:
@@ -42,6 +59,10 @@ def declare(program: Program, statement: Statement) -> None:
         if len(program.kinds) > MAX_NAMES:
             raise token.line.error(f"The model declares over the limit of {MAX_NAMES:,} names.")
         program.declared_at[token.text] = token.line
+        if trend:
+            (program.growth if kind == TREND else program.deflators)[token.text] = trend
+        if "log" in options and token.text not in program.with_logarithm:
+            program.with_logarithm.append(token.text)
         symbol = _plain_tex(cursor.take().text[1:-1]) if cursor.peek().kind == "tex" else ""
         words = attributes["long_name"].text() if "long_name" in (attributes := cursor.options()) else ""
         symbol = "" if symbol in (token.text, words) else symbol

@@ -1,5 +1,7 @@
 """A file's equations and steady state, as the functions that a `Model` takes."""
 
+import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,9 +11,11 @@ import numpy as np
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.blocks import shocks_at_rest
-from jaxdsge.dynare.expressions import LEAVES, PARAMETER, SHOCK, STEADY, VARIABLE, Node
-from jaxdsge.dynare.parser import MAX_LEAD
-from jaxdsge.dynare.program import DETERMINISTIC, Equation, Program
+from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
+from jaxdsge.dynare.growth import detrended
+from jaxdsge.dynare.limits import require_size
+from jaxdsge.dynare.program import DETERMINISTIC, Program
+from jaxdsge.dynare.residuals import forgiven, left_over, warn_of
 from jaxdsge.dynare.tape import Tape
 from jaxdsge.model.roots import find_root, least_squares
 from jaxdsge.model.steady import CONVERGED, Numerical
@@ -22,38 +26,88 @@ class Dynamics:
 
     def __init__(self, program: Program, names: Mapping[str, str]) -> None:
         self.program, self.names, self.rest = program, names, shocks_at_rest(program)
-        self.variables = [*program.names(VARIABLE), *program.expectations]
         self.logged = set(program.names(VARIABLE) if program.loglinear else ())
-        added = {n: Equation(ex.subtract(ex.leaf(VARIABLE, n), held)) for n, held in program.expectations.items()}
+        written = {name: equation.residual for name, equation in program.equations.items()}
+        if clash := [f"LOG_{name}" for name in program.with_logarithm if f"LOG_{name}" in program.kinds]:
+            raise program.declared_at[clash[0]].error(f"var(log) needs the name {clash[0]}. Rename this one.")
+        require_size(program, [*written.values(), *program.expectations.values()])
+        written = self._stationary(written)
+        # What each added variable holds.
+        self.added = self._stationary(program.expectations)
+        self.added |= {f"LOG_{name}": ex.apply("log", ex.leaf(VARIABLE, name)) for name in program.with_logarithm}
+        self.variables = [*program.names(VARIABLE), *self.added]
+        definitions = {name: ex.subtract(ex.leaf(VARIABLE, name), held) for name, held in self.added.items()}
         self.dynamic, self.static = (
-            {name: residual for name, (residual, holds) in (program.equations | added).items() if holds != other}
+            {name: node for name, node in written.items() if program.equations[name].holds != other} | definitions
             for other in ("static", "dynamic")
         )
         if len(self.static) != len(self.dynamic):
             raise program.model_at.error("Each equation tagged [dynamic] needs one tagged [static], and the reverse.")
-        terms = (node.data for node in ex.in_order(self.dynamic.values()) if node.operation in LEAVES)
-        if far := [name for name, lead in terms if abs(lead) > MAX_LEAD]:
-            raise program.model_at.error(f"The leads or lags of {far[0]} add up to over {MAX_LEAD:,}.")
+        if program.growth or program.deflators:  # which bring leads and lags of their own
+            require_size(program, self.dynamic.values())
         self.guess = {name: program.number(name) for name in program.names(VARIABLE)}
-        self.guess |= {name: node.data for name, node in self._with_expectations(self._numbers(self.guess)).items()}
+        self.guess |= {name: node.data for name, node in self._with_added(self._numbers(self.guess)).items()}
+        self.tolerance = self._tolerance()
+
+    def _stationary(self, formulas: Mapping[str, Node]) -> dict[str, Node]:
+        """With each variable dated when it is chosen, and without trends."""
+
+        def chosen(kind: str, name: str, lead: int) -> Node | None:
+            return ex.leaf(kind, name, lead - 1) if kind == VARIABLE and name in self.program.predetermined else None
+
+        dated = ex.substitute(formulas.values(), chosen)
+        return detrended(self.program, dict(zip(formulas, dated, strict=True))) if formulas else {}
+
+    def _tolerance(self) -> float:
+        """The residual that the steady state may leave. It is zero where the file needs no such allowance."""
+        program, given = self.program, self.program.closed_form is not None
+        if program.policy:  # the planner's conditions hold the equations too, and a search needs their residuals
+            return 0
+        numbers = self._numbers(self.guess)
+        if given:
+            formulas = self.closed_form()
+            numbers |= zip(formulas, ex.substitute(formulas.values(), lambda _, n, __: numbers[n]), strict=True)
+        equations = self.dynamic if given else self.static
+        at_rest = ex.at_rest(equations.values(), VARIABLE, self.rest)
+        residuals = left_over(dict(zip(equations, at_rest, strict=True)), numbers)
+        largest = abs(next(iter(residuals.values()), 0))
+        if given and program.nocheck and math.isfinite(largest):
+            tolerance = math.inf
+        elif 0 < largest <= program.tolerance and (given or not self._can_improve(at_rest, numbers)):
+            tolerance = program.tolerance
+        else:
+            return 0
+        if residuals:
+            warn_of(program, residuals, tolerance)
+        return tolerance
+
+    def _can_improve(self, static: list[Node], numbers: Mapping[str, Node]) -> bool:
+        """Whether Newton's step from `initval` removes its residuals. Under a unit root there may be no such step."""
+        residuals, parameters = self._residuals(static), {name: node.data for name, node in numbers.items()}
+        start = jnp.asarray(np.array([*self.guess.values()], float))
+        value, slope = jax.jit(lambda u: (residuals(u, parameters), jax.jacfwd(residuals)(u, parameters)))(start)
+        if not np.isfinite(slope).all():
+            return True
+        step = np.linalg.lstsq(slope, value, rcond=1e-12)[0]
+        return bool(np.abs(value - slope @ step).max() < 1e-3 * np.abs(value).max())
 
     def _numbers(self, values: Mapping[str, float]) -> dict[str, Node]:
         parameters = {name: self.program.number(name) for name in self.program.names(PARAMETER)}
         return {name: ex.constant(value) for name, value in {**parameters, **values}.items()}
 
-    def _with_expectations(self, steady: Mapping[str, Node]) -> dict[str, Node]:
-        """The steady state of the variables that EXPECTATION adds."""
+    def _with_added(self, steady: Mapping[str, Node]) -> dict[str, Node]:
+        """The steady state of the variables that EXPECTATION and var(log) add."""
         known = dict(steady)
-        for name, held in self.program.expectations.items():
+        for name, held in self.added.items():
             known[name] = ex.substitute(ex.at_rest([held], VARIABLE, self.rest), lambda _, n, __: known.get(n))[0]
-        return {name: known[name] for name in self.program.expectations}
+        return {name: known[name] for name in self.added}
 
     def _as_solved(self, kind: str, name: str, lead: int) -> Node | None:
-        """A term as the model has it: dated when it is chosen, shocks about zero, and in logarithms if asked."""
+        """A term as the model has it: shocks about zero, and in logarithms if asked."""
         if name in self.rest:
             moves = kind == SHOCK and self.program.kinds[name] != DETERMINISTIC
             return ex.weighted_sum([(ex.leaf(kind, name, lead), moves), (ex.ONE, self.rest[name])])
-        node = ex.leaf(kind, name, lead - (kind == VARIABLE and name in self.program.predetermined))
+        node = ex.leaf(kind, name, lead)
         return ex.apply("exp", node) if name in self.logged else node
 
     def _whole(self, leads: Sequence[int]) -> list[Node]:
@@ -79,6 +133,8 @@ class Dynamics:
 
     def equations(self) -> Callable[[Any, Any, Any], dict[str, jax.Array]]:
         residuals = dict(zip(self.dynamic, ex.substitute(self.dynamic.values(), self._as_solved), strict=True))
+        if self.tolerance:
+            residuals = forgiven(residuals, self.rest, self.tolerance)
         return self.function(residuals, () if self.program.policy else (-1, 0, 1))
 
     def objective(self, formula: Node) -> Callable[[Any, Any], jax.Array]:
@@ -93,9 +149,19 @@ class Dynamics:
         start |= {name: ex.leaf(VARIABLE, name) for name in self.program.instruments if name not in given}
         formulas = ex.substitute(ex.at_rest(given.values(), VARIABLE, self.rest), lambda _, name, __: start.get(name))
         steady = start | dict(zip(given, formulas, strict=True))
-        return steady | self._with_expectations(steady)
+        return steady | self._with_added(steady)
 
-    def steady_state(self) -> Any:
+    def steady_state(self, also: Callable[[Any], dict[str, Any]] | None = None) -> Any:
+        """`also` is a function of `p` that sets more parameters."""
+        declared = self._steady_state()
+        if also is None:
+            return declared
+        if isinstance(declared, Numerical):
+            rest = declared.closed_form or (lambda x, p: {})
+            return dataclasses.replace(declared, closed_form=lambda x, p: {**rest(x, p), **also(p)})
+        return lambda p: (declared(p) if declared else dict.fromkeys(self.variables, 0.0)) | also(p)
+
+    def _steady_state(self) -> Any:
         program = self.program
         if program.closed_form is not None:
             formulas = {n: ex.apply("log", f) if n in self.logged else f for n, f in self.closed_form().items()}
@@ -110,14 +176,18 @@ class Dynamics:
             return None
         return Numerical({}, self._search(static))
 
-    def _search(self, static: list[Node]) -> Callable[[Any, Any], dict[str, jax.Array]]:
-        """The search from `initval`. It runs on one vector, which compiles far sooner than on each variable."""
+    def _residuals(self, static: list[Node]) -> Callable[[jax.Array, Mapping[str, Any]], jax.Array]:
         tape, position = Tape(static, self._whole([0])), {name: i for i, name in enumerate(self.variables)}
-        used = ex.names_in(static, PARAMETER)
 
         def residuals(u: jax.Array, parameters: Mapping[str, Any]) -> jax.Array:
             entries = jnp.unstack(u)
             return tape(lambda kind, name, _: parameters[name] if kind == PARAMETER else entries[position[name]])
+
+        return residuals
+
+    def _search(self, static: list[Node]) -> Callable[[Any, Any], dict[str, jax.Array]]:
+        """The search from `initval`. It runs on one vector, which compiles far sooner than on each variable."""
+        residuals, used = self._residuals(static), ex.names_in(static, PARAMETER)
 
         def search(_: Any, p: Any) -> dict[str, jax.Array]:
             parameters, start = (
@@ -129,6 +199,9 @@ class Dynamics:
                 root = start - least_squares(jax.jacfwd(residuals)(start, parameters), residuals(start, parameters))
             else:
                 root, converged = find_root(residuals, start, parameters)
+            if self.tolerance:
+                stays = jnp.abs(residuals(start, parameters)).max() <= self.tolerance
+                root, converged = jnp.where(stays, start, root), converged | stays
             values = zip(self.variables, jnp.unstack(root), strict=True)
             return {n: jnp.log(value) if n in self.logged else value for n, value in values} | {CONVERGED: converged}
 

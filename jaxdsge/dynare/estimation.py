@@ -1,7 +1,6 @@
 """The options of `estimation`: the filter, the sample and the starting point."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from jaxdsge.data._mat import read_mat
 from jaxdsge.data.tables.files import read_bytes
+from jaxdsge.dynare.dates import read_date
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK
 from jaxdsge.dynare.program import Program
 from jaxdsge.dynare.reader import flag
@@ -26,6 +26,19 @@ class Options:
     def __init__(self, program: Program, statement: Statement | None) -> None:
         self.program = program
         self.given = statement.cursor().options() if statement else {}
+        if program.data:
+            if "datafile" in self.given:
+                raise self._line("datafile").error("Both `data` and datafile name the data. Keep one.")
+            for name in ("first_obs", "nobs"):
+                if self.given.pop(name, None) is not None:
+                    program.idle_options.append(f"{name} (`data` sets the sample)")
+            self.given |= {"datafile" if name == "file" else name: value for name, value in program.data.items()}
+        cuts = [name for name in ("first_obs", "last_obs") if name in self.given]
+        self.dates = {name: self.given.pop(name).text() for name in cuts if read_date(self.given[name].text())}
+        if "first_obs" in self.dates and program.trends and not program.data and statement:
+            raise statement.line.error(
+                "With observation_trends, first_obs is also the trend's start. Give it as a row."
+            )
 
     def _number(self, name: str, default: Any) -> Any:
         if name not in self.given:
@@ -33,8 +46,6 @@ class Options:
         cursor = self.given[name]
         if cursor.peek().text == "[" or any(token.text == ":" for token in cursor.tokens):
             raise self._line(name).error(f"A list in {name} asks for several estimations. Give one number.")
-        if re.fullmatch(r"\d+[QMYA]\d*", cursor.text(), re.IGNORECASE):
-            raise self._line(name).error(f"{name} counts rows. Give a number, or remove it and use --start and --end.")
         return self.program.evaluate(Cursor(cursor.tokens, self._line(name))).number
 
     def _line(self, name: str) -> Line:
@@ -58,15 +69,15 @@ class Options:
 
     def filtering(self) -> dict[str, Any]:
         kind = self._count("lik_init", 1, 1)
-        diffuse = flag(self.given, "diffuse_filter") or self._count("kalman_algo", 0, 0) > 2
+        diffuse = self.program.diffuse or flag(self.given, "diffuse_filter") or self._count("kalman_algo", 0, 0) > 2
         if kind not in _STARTS or (diffuse and kind == 2):
             raise self._line("lik_init").error("lik_init may be 1, 2 or 3; with the diffuse filter, only 3.")
         return {
             "start": _STARTS[3 if diffuse else kind],
             "presample": self._count("presample", 0, 0),
-            "first_period": self._count("first_obs", 1, 1),
+            "first_period": 1 if self.program.data else self._count("first_obs", 1, 1),
             "demeaned": flag(self.given, "prefilter"),
-        }
+        } | ({"endogenous_prior": True} if flag(self.given, "endogenous_prior") else {})
 
     def sample(self) -> dict[str, Any]:
         """The arguments of `read_sample`."""
@@ -77,6 +88,8 @@ class Options:
             "xls_range": self._text("xls_range"),
             "first_obs": self._count("first_obs", 1, 1),
             "nobs": self._count("nobs", None, 1),
+            "last_obs": self._count("last_obs", None, 1),
+            "dates": self.dates | ({"initial": self.program.initial_date} if self.program.initial_date else {}),
             "take_logs": self.program.loglinear and not flag(self.given, "logdata"),
             "prefilter": flag(self.given, "prefilter"),
         }

@@ -95,10 +95,13 @@ def _set_up(
     _refuse_neighbour(program, file, "prior_restrictions", "Express the restrictions as bounds")
     for statement in statements:
         if statement.word in vocabulary.REFUSED_IN_ESTIMATION:
-            raise statement.line.error(f"`{statement.word}` is not supported. Remove it, or use estimation's options.")
+            raise statement.line.error(
+                f"`{statement.word}` is not supported. {vocabulary.REFUSED_IN_ESTIMATION[statement.word]}"
+            )
     options = Options(program, estimation)
     if estimation:
         check_options(program, estimation)
+        program.nocheck |= flag(options.given, "diffuse_filter")
         if flag(options.given, "loglinear") and not program.loglinear:
             raise estimation.line.error("Only this later command asks for loglinear. Read it with load_estimation.")
     settings = Filtering(**options.filtering()), options.sample()
@@ -127,6 +130,7 @@ def _compare_with_estimation(calibration: Calibration, statements: list[Statemen
 def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[Model, dict[str, list[str]]]:
     program, values = calibration.program, calibration.values
     names = {key[0]: calibration.name(key) for key in values if calibration.kind(key) == PARAMETER}
+    held = calibration.held_covariances()
     dynamics = Dynamics(program, names)
     closed_form = dynamics.closed_form() if program.closed_form is not None else {}
     formulas = [*dynamics.static.values(), *dynamics.dynamic.values(), *program.trends.values()]
@@ -151,12 +155,15 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
     def of_kind(kind: str) -> dict[Any, float]:
         return {key if len(key) > 1 else key[0]: v for key, v in values.items() if calibration.kind(key) == kind}
 
+    def correlations(p: Any) -> dict[str, Any]:
+        return {calibration.name(pair): held[pair] / (p[f"sd_{pair[0]}"] * p[f"sd_{pair[1]}"]) for pair in held}
+
     described = {names.get(key, key): text for key, text in program.descriptions.items()}
     declaration: dict[str, Any] = {
         "variables": dynamics.variables,
         "shocks": of_kind(SHOCK),
         "parameters": parameters,
-        "steady_state": dynamics.steady_state(),
+        "steady_state": dynamics.steady_state(correlations if held else None),
         "correlations": of_kind("correlation"),
         "measurement_errors": of_kind(VARIABLE),
         "filtering": filtering,
@@ -167,6 +174,8 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
         },
         "name": name,
     }
+    if program.cut_off is not None:
+        declaration["cut_off"] = program.cut_off
     return _complete(dynamics, declaration), calibration.frozen(used)
 
 

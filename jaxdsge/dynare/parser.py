@@ -5,10 +5,9 @@ import statistics
 from collections.abc import Callable
 
 from jaxdsge.dynare.expressions import ON_HOST, Node, apply, constant, is_constant, shifted, subtract, weighted_sum
+from jaxdsge.dynare.source import MAX_LEAD
 from jaxdsge.dynare.tokens import Cursor, Token
 from jaxdsge.errors import suggestion
-
-MAX_LEAD = 1000
 
 _COMPARISONS = [("==", "!=", "~="), ("<", ">", "<=", ">=")]
 _SYNONYMS = {"ln": "log", "~=": "!="}
@@ -80,7 +79,7 @@ class Parser:
     def lead(self) -> int:
         """After `(`."""
         sign, token = self._sign(), self.cursor.peek()
-        if not (token.kind == "number" and token.text.isdecimal() and float(token.text) <= MAX_LEAD):
+        if not (token.kind == "number" and token.text.isdecimal() and len(token.text) < 10):
             raise self.cursor.unexpected(f"a lead or lag: a whole number up to {MAX_LEAD:,}")
         self.cursor.take()
         self.cursor.expect(")")

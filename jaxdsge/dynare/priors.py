@@ -11,7 +11,7 @@ from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.model import priors
 
-_FAMILIES: dict[str, type[priors.Prior]] = {
+FAMILIES: dict[str, type[priors.Prior]] = {
     "beta_pdf": priors.Beta,
     "gamma_pdf": priors.Gamma,
     "normal_pdf": priors.Normal,
@@ -27,6 +27,8 @@ FLAT_RANGE = 100  # times the starting value, or one: how far a flat prior reach
 def _subject(program: Program, fields: list[Cursor]) -> tuple[str, ...]:
     """Take `alpha`, `stderr e` or `corr e, u` from the front of a row."""
     first = fields.pop(0)
+    if first.peek().word == "skew" and first.peek(1).kind == "name":
+        raise first.peek().line.error("Skewed shocks are not supported. Remove this row for normal ones.")
     word = first.accept("stderr", "corr") if first.peek(1).kind == "name" else ""
     names = [program.declared(first, *((SHOCK, VARIABLE) if word else (PARAMETER,)))]
     first.finish("','")
@@ -52,10 +54,10 @@ def read_estimated(program: Program, statement: Statement) -> None:
             shape = fields[at].take().word if at < len(fields) else ""
             if shape:
                 fields[at].finish("','")
-            if names in program.estimated:
+            if names in program.estimated and not program.estimated[names].dotted:
                 raise line.error(f"{' and '.join(names)} is estimated twice.")
-            if shape and shape not in _FAMILIES:
-                raise line.error(unknown("prior", shape, _FAMILIES))
+            if shape and shape not in FAMILIES:
+                raise line.error(unknown("prior", shape, FAMILIES))
             if at not in (0, 1, 3) or (shape and not 2 <= len(numbers) - at <= 5):
                 raise line.error("A row reads: name [, start [, lower, upper]] [, prior, mean, sd [, third, fourth]].")
             moments = (*numbers[at:], *[math.nan] * 4)[:4]
@@ -78,7 +80,8 @@ def _given(value: float, otherwise: float) -> float:
 
 def prior_of(row: Estimated, limits: tuple[float, float], start: float, tail: float) -> priors.Prior:
     """As Dynare's, the density is not scaled up where bounds cut it, or where `tail` is cut from each end."""
-    lower, upper = max(_given(row.lower, -math.inf), limits[0]), min(_given(row.upper, math.inf), limits[1])
+    lower = max(_given(row.lower, -math.inf), limits[0], row.truncation[0])
+    upper = min(_given(row.upper, math.inf), limits[1], row.truncation[1])
     mean, sd, third, fourth = row.moments
     try:
         if not row.shape:
@@ -89,7 +92,7 @@ def prior_of(row: Estimated, limits: tuple[float, float], start: float, tail: fl
                 lower=lower if math.isfinite(lower) else start - reach,
                 upper=upper if math.isfinite(upper) else start + reach,
             )
-        family, moved = _FAMILIES[row.shape], {}
+        family, moved = FAMILIES[row.shape], {}
         if family is priors.Uniform and not (math.isnan(third) and math.isnan(fourth)):
             if not (math.isnan(mean) and math.isnan(sd)):
                 raise ModelError("A uniform prior takes a mean and a standard deviation, or its two ends; not both.")
@@ -100,8 +103,6 @@ def prior_of(row: Estimated, limits: tuple[float, float], start: float, tail: fl
             moved = {"shift": _given(third, 0), "scale": _given(fourth, 1) - _given(third, 0)}
         elif family is not priors.Uniform:
             moved, upper = {"shift": _given(third, 0)}, min(upper, _given(fourth, upper))
-            if issubclass(family, priors.InvGamma):
-                mean += moved["shift"]  # for these alone, Dynare's mean is that before the shift
         cut = functools.partial(family, mean=mean, sd=sd, renormalise=False, **moved)
         prior = cut(lower=lower, upper=upper)
         if not tail:

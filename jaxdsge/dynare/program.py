@@ -13,6 +13,7 @@ from jaxdsge.dynare.tokens import Cursor, Token
 from jaxdsge.errors import ModelError, unknown
 
 DETERMINISTIC = "deterministic shock"
+TREND = "trend"
 DISCOUNT = "optimal_policy_discount_factor"  # the parameter that Dynare makes of `planner_discount`
 
 
@@ -25,7 +26,20 @@ class Value(NamedTuple):
 
 class Equation(NamedTuple):
     residual: Node
-    holds: str = ""  # "static" or "dynamic", if only there
+    left: Node
+    tags: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def holds(self) -> str:
+        """Where it holds alone: "static", "dynamic", or "" for both."""
+        return next((tag for tag, _ in self.tags if tag in ("static", "dynamic")), "")
+
+
+class Trend(NamedTuple):
+    """A trend's growth factor, or a variable's deflator. In logarithms it is added, and otherwise it multiplies."""
+
+    formula: Node
+    in_logs: bool
 
 
 class Covariance(NamedTuple):
@@ -41,6 +55,9 @@ class Program:
     declared_at: dict[str, Line] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
+    growth: dict[str, Trend] = field(default_factory=dict)  # by `trend_var`
+    deflators: dict[str, Trend] = field(default_factory=dict)
+    with_logarithm: list[str] = field(default_factory=list)  # by `var(log)`
 
     model_at: Line = Line("", 0, "")
     equations: dict[str, Equation] = field(default_factory=dict)
@@ -66,10 +83,44 @@ class Program:
     trends: dict[str, Node] = field(default_factory=dict)
     start_at_calibration: bool = False
     loglinear: bool = False
+    diffuse: bool = False  # by `unit_root_vars`
+    data: dict[str, Cursor] = field(default_factory=dict)  # the options of `data`
+    initial_date: str | None = None  # by `set_time`
+
+    cut_off: float | None = None  # qz_criterium
+    tolerance: float = 2.0 ** (-52 / 3)  # solve_tolf: the residual that a steady state may leave
+    nocheck: bool = False
 
     skipped: dict[str, list[Line]] = field(default_factory=dict)
     idle_options: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether the text is that of a saved run, which must open whatever the limits were when it was made."""
+        return self.folder is None
+
+    def set_option(self, name: str, number: float, line: Line) -> None:
+        """A field of Dynare's `options_`."""
+        if name == "steadystate.nocheck":
+            self.nocheck = bool(number)
+        elif not 0 < number < math.inf:
+            raise line.error(f"{name} must be a positive number, not {number:g}.")
+        elif name == "qz_criterium":
+            self.cut_off = number
+        else:
+            self.tolerance = number
+
+    def set_deviation(self, name: str, value: Value, line: Line) -> None:
+        """As `set_shock_stderr_value`, which writes one variance and leaves the covariances as they are."""
+        if self.kinds.get(name) != SHOCK:
+            raise line.error(unknown(SHOCK, name, self.names(SHOCK)))
+        if not math.isfinite(value.number):
+            raise line.error(f"This gives {value.number:g}. Check that each name in it has its value by this line.")
+        self.deviations[name] = value._replace(number=abs(value.number))
+        for pair, covariance in self.covariances.items():
+            if name in pair and covariance.value.number:
+                self.caution(f"The covariance of {' and '.join(pair)} stays, so their correlation changes.", line)
 
     def names(self, *kinds: str) -> list[str]:
         return [name for name, kind in self.kinds.items() if kind in kinds]
@@ -114,6 +165,8 @@ class Estimated:
     start: float = math.nan
     lower: float = math.nan
     upper: float = math.nan
+    truncation: tuple[float, float] = (-math.inf, math.inf)
+    dotted: bool = False  # if `.prior` or `.options` gave it
 
 
 def _not_run(name: str, reader: Line, writer: Line) -> ModelError:
@@ -182,4 +235,4 @@ class Formulas(Parser):
         if (kind := self.program.kinds.get(token.text)) not in self.kinds:
             names = self.names()
             raise token.line.error(f"A {kind} cannot stand here." if kind else unknown("name", token.text, names))
-        return leaf(SHOCK if kind == DETERMINISTIC else str(kind), token.text)
+        return leaf({DETERMINISTIC: SHOCK, TREND: VARIABLE}.get(str(kind), str(kind)), token.text)

@@ -3,12 +3,15 @@
 import re
 from collections.abc import Callable, Iterable
 
-from jaxdsge.dynare import blocks, vocabulary
+from jaxdsge.dynare import blocks, edits, vocabulary
+from jaxdsge.dynare.dates import read_date
 from jaxdsge.dynare.declarations import declare, variables_in
+from jaxdsge.dynare.dotted import read_dotted
 from jaxdsge.dynare.expressions import PARAMETER, VARIABLE
-from jaxdsge.dynare.matlab import assign, run_matlab
+from jaxdsge.dynare.matlab import assign
 from jaxdsge.dynare.priors import read_estimated
 from jaxdsge.dynare.program import DISCOUNT, Formulas, Program
+from jaxdsge.dynare.settings import run_line
 from jaxdsge.dynare.statements import ASSIGNMENT, MATLAB, Statement
 from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import unknown
@@ -40,14 +43,45 @@ def _plan(program: Program, statement: Statement) -> None:
         program.values[DISCOUNT] = program.evaluate(options["planner_discount"])
 
 
+def _unit_roots(program: Program, statement: Statement) -> None:
+    program.diffuse = program.nocheck = True
+
+
+def _name_data(program: Program, statement: Statement) -> None:
+    program.data = statement.cursor().options()
+    if "file" not in program.data or program.data.keys() - vocabulary.DATA_OPTIONS:
+        raise statement.line.error(
+            f"`data` needs a file, and takes {', '.join(sorted(vocabulary.DATA_OPTIONS))}. Save a dseries as CSV."
+        )
+
+
+def _set_time(program: Program, statement: Statement) -> None:
+    text = statement.cursor().text()[1:-1]
+    if read_date(text):
+        program.initial_date = text
+    else:
+        program.skip("set_time", statement.line)
+
+
 def _steady(program: Program, statement: Statement) -> None:
-    program.idle_options += statement.cursor().options()
+    options = statement.cursor().options()
+    program.idle_options += [name for name in options if name not in ("nocheck", "tolf", "qz_criterium")]
+    program.nocheck |= flag(options, "nocheck")
+    _keep_options(program, statement)
     blocks.compute_steady_state(program, statement)
+
+
+def _keep_options(program: Program, statement: Statement) -> None:
+    """These hold for the later commands too."""
+    for name, value in statement.cursor().options().items():
+        if field := {"qz_criterium": "qz_criterium", "tolf": "solve_tolf"}.get(name):
+            program.set_option(field, program.evaluate(value).number, statement.line)
 
 
 def _compute(program: Program, statement: Statement) -> None:
     if statement.word.endswith("_policy"):
         _plan(program, statement)
+    _keep_options(program, statement)
     program.loglinear |= flag(statement.cursor().options(), "loglinear")
     blocks.compute_steady_state(program, statement)
 
@@ -59,7 +93,16 @@ _READERS: dict[str, Callable[[Program, Statement], None]] = {
     **dict.fromkeys(vocabulary.COMPUTATIONS, _compute),
     **dict.fromkeys(["initval", "endval"], blocks.read_initval),
     ASSIGNMENT: assign,
-    MATLAB: run_matlab,
+    MATLAB: run_line,
+    vocabulary.DOTTED: read_dotted,
+    "unit_root_vars": _unit_roots,
+    "data": _name_data,
+    "set_time": _set_time,
+    "model_options": blocks.read_model_options,
+    "model_replace": edits.replace_equations,
+    "model_remove": edits.remove_equations,
+    "var_remove": edits.remove_names,
+    "change_type": edits.change_type,
     "predetermined_variables": _predetermine,
     "model": blocks.read_model,
     "steady_state_model": blocks.read_steady_state_model,
@@ -83,6 +126,11 @@ def check_options(program: Program, statement: Statement) -> None:
         if name in vocabulary.RESHAPING_OPTIONS:
             if flag(options, name):
                 program.caution(f"{name} is not applied: the moments and responses are the plain ones.", statement.line)
+        elif name in vocabulary.REFUSED_OPTIONS:
+            if flag(options, name) or name.startswith("dsge_var"):
+                raise statement.line.error(
+                    f"{name} is not supported, and could change the result. {vocabulary.REFUSED_OPTIONS[name]}"
+                )
         elif name in vocabulary.IDLE_OPTIONS or name.startswith(vocabulary.IDLE_PREFIXES):
             program.idle_options.append(name)
         elif name not in vocabulary.READ_OPTIONS:

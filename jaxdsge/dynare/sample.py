@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxdsge.data import Preparation, as_table, prepare
 from jaxdsge.data.tables.reading import read_file
+from jaxdsge.dynare.dates import row_of
 from jaxdsge.errors import DataError, listing
 from jaxdsge.user_files import is_file
 
@@ -45,6 +46,21 @@ def _read(settings: Mapping[str, Any], columns: list[str] | None, data: Any, she
     return read_file(path, sheet, columns, cells, as_dynare=True)
 
 
+def _span(settings: Mapping[str, Any], index: pd.Index) -> tuple[int, int | None]:
+    """The sample's first row, from 1, and its length if that is given. Early runs' settings hold no dates."""
+    dates, count = settings.get("dates", {}), settings["nobs"]
+    first, last = (
+        row_of(dates[name], index, dates.get("initial")) if name in dates else settings.get(name)
+        for name in ("first_obs", "last_obs")
+    )
+    first = first or 1
+    if last is None:
+        return first, count
+    if last < first or count not in (None, last - first + 1):
+        raise DataError(f"In the model's file, first_obs is row {first} and last_obs row {last}. Check them, and nobs.")
+    return first, last - first + 1
+
+
 def read_sample(
     settings: Mapping[str, Any],
     columns: list[str] | None,
@@ -56,7 +72,8 @@ def read_sample(
 
     `preparation` comes after the cut, so that first_obs counts the file's rows, and before the means are removed.
     """
-    table, first, count = _read(settings, columns, data, sheet), settings["first_obs"], settings["nobs"]
+    table = _read(settings, columns, data, sheet)
+    first, count = _span(settings, table.index)
     if (needed := first - 1 + (count or 1)) > len(table):
         raise DataError(f"first_obs and nobs in the model's file need {needed} periods; the data have {len(table)}.")
     if first > 1 or count:

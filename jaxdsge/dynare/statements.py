@@ -19,6 +19,10 @@ _MATLAB_PIECE = re.compile(
     re.DOTALL,
 )
 _ASSIGNED = re.compile(r"[ \t]*=|\.[A-Za-z]")
+_DOTTED = re.compile(
+    r"(?:(?P<own>(?:std|corr)\s*\([\w\s,]*\)|\[[\w\s,]*\])|\w+)\s*(?:\.\w+)?\.\s*(?:prior|options|subsamples)\s*[(=]",
+    re.IGNORECASE,
+)
 _END = re.compile(r"\bend\s*;", re.IGNORECASE)
 
 
@@ -88,6 +92,8 @@ def split_statements(lines: list[Line]) -> list[Statement]:
             scanner.position += 1
         elif token.word == "verbatim":
             statements += scanner.verbatim(token)
+        elif (dotted := _DOTTED.match(scanner.text, scanner.position)) and (dotted["own"] or token.text in declared):
+            statements.append(Statement(vocabulary.DOTTED, token.line, scanner.until(token, ";")))
         elif token.text in declared and (assigned or token.word not in vocabulary.KEYWORDS):
             statements.append(Statement(ASSIGNMENT, token.line, scanner.until(token, ";")))
         elif assigned:  # `data = 1` is no command

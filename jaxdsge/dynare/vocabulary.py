@@ -5,17 +5,20 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-DECLARATIONS = _words("var varexo varexo_det parameters")
+DECLARATIONS = _words("var varexo varexo_det parameters trend_var log_trend_var")
 COMPUTATIONS = _words("stoch_simul estimation ramsey_policy discretionary_policy")
 STEADY_STATE_COMMANDS = _words("steady check")
-ESTIMATION_SET_UP = _words(
-    "varobs observation_trends estimated_params estimated_params_init estimated_params_bounds estimated_params_remove"
+DOTTED = ".prior"  # stands for `x.prior(...)` and its kin
+_ESTIMATION_BLOCKS = _words(
+    "observation_trends estimated_params estimated_params_init estimated_params_bounds estimated_params_remove"
 )
+_ESTIMATION_COMMANDS = _words("varobs unit_root_vars data set_time")
+ESTIMATION_SET_UP = _ESTIMATION_BLOCKS | _ESTIMATION_COMMANDS | {DOTTED}
 
 _SKIPPED_BLOCKS = _words(
     """histval mshocks optim_weights osr_params_bounds conditional_forecast_paths shock_groups init2shocks
     moment_calibration irf_calibration matched_moments matched_irfs matched_irfs_weights svar_identification
-    generate_irfs epilogue perfect_foresight_controlled_paths"""
+    generate_irfs epilogue perfect_foresight_controlled_paths shock_paths"""
 )
 # These compute or write something else, and leave the model as it is.
 SKIPPED = _SKIPPED_BLOCKS | _words(
@@ -27,59 +30,76 @@ SKIPPED = _SKIPPED_BLOCKS | _words(
     evaluate_planner_objective save_params_and_steady_state dynatype dynasave histval_file smoother2histval varexobs
     write_latex_dynamic_model write_latex_static_model write_latex_original_model write_latex_steady_state_model
     write_latex_definitions write_latex_parameter_table write_latex_prior_table collect_latex_files bvar_density
-    bvar_forecast sbvar prior_function posterior_function generate_trace_plots set_time"""
+    bvar_forecast sbvar prior_function posterior_function generate_trace_plots bvar_irf dsample initval_file
+    compilation_setup database svar_global_identification_check"""
 )
 
 _WRITE_OUT = "Write the equations that it stands for in the model block."
-_STATIONARISE = "Divide the trending variables by their trends in the equations."
 _FIRST_ORDER = "Only the first-order solution exists here: remove it, with any `bind` equations."
 _ASSIGN = "Assign the values in the file."
+_SWITCHING = _words(
+    """markov_switching svar ms_estimation ms_simulation ms_compute_mdd ms_compute_probabilities ms_irf ms_forecast
+    ms_variance_decomposition"""
+)
+_HETEROGENEITY = _words(
+    """heterogeneity_dimension heterogeneity_load_steady_state heterogeneity_compute_steady_state heterogeneity_solve
+    heterogeneity_simulate"""
+)
 _REFUSED_BLOCKS = {
     "occbin_constraints": _FIRST_ORDER,
     "ramsey_constraints": _FIRST_ORDER,
-    "model_replace": "Make the change in the model block.",
     "pac_target_info": _WRITE_OUT,
 }
 # The way round each.
 REFUSED = _REFUSED_BLOCKS | {
-    **dict.fromkeys(["trend_var", "log_trend_var"], _STATIONARISE),
     **dict.fromkeys(["var_model", "trend_component_model", "var_expectation_model", "pac_model"], _WRITE_OUT),
     **dict.fromkeys(["occbin_setup", "occbin_solver", "occbin_graph", "occbin_write_regimes"], _FIRST_ORDER),
-    **dict.fromkeys(["load_params_and_steady_state", "initval_file", "method_of_moments"], _ASSIGN),
-    **dict.fromkeys(["change_type", "var_remove", "model_remove", "model_options"], "Edit the model itself."),
-    **dict.fromkeys(["markov_switching", "svar", "ms_estimation"], "Only models with one regime exist here."),
+    **dict.fromkeys(["load_params_and_steady_state", "method_of_moments"], _ASSIGN),
+    **dict.fromkeys(_SWITCHING, "Only models with one regime exist here: remove it."),
+    **dict.fromkeys(_HETEROGENEITY, "Write a fixed number of agents as variables, with @#for."),
     "external_function": "Write the function out in the equations, or write the model in Python.",
     "osr": "Remove it, and choose the rule's coefficients with jaxdsge.policy.",
 }
 
-_REFUSED_ESTIMATION_BLOCKS = _words("filter_initial_state heteroskedastic_shocks deterministic_trends")
-REFUSED_IN_ESTIMATION = _REFUSED_ESTIMATION_BLOCKS | _words("data unit_root_vars dsample")
+_ONE_VARIANCE = "Remove it, and leave the unusual periods' values empty in the data."
+REFUSED_IN_ESTIMATION = {
+    "filter_initial_state": "Remove it, and let the first periods train the filter, with presample.",
+    "heteroskedastic_shocks": _ONE_VARIANCE,
+    "deterministic_trends": "Give the trends in observation_trends.",
+}
 
-BLOCKS = (
-    _words("model steady_state_model initval endval homotopy_setup shocks")
-    | (ESTIMATION_SET_UP - {"varobs"})
-    | _SKIPPED_BLOCKS
-    | frozenset(_REFUSED_BLOCKS)
-    | _REFUSED_ESTIMATION_BLOCKS
+BLOCKS = _words("model model_replace steady_state_model initval endval homotopy_setup shocks") | (
+    _ESTIMATION_BLOCKS | _SKIPPED_BLOCKS | frozenset(_REFUSED_BLOCKS) | frozenset(REFUSED_IN_ESTIMATION)
 )
 COMMANDS = (
-    _words("varobs predetermined_variables planner_objective ramsey_model")
-    | (DECLARATIONS | COMPUTATIONS | STEADY_STATE_COMMANDS | SKIPPED | REFUSED_IN_ESTIMATION | frozenset(REFUSED))
+    _words("predetermined_variables planner_objective ramsey_model model_options model_remove var_remove change_type")
+    | (DECLARATIONS | COMPUTATIONS | STEADY_STATE_COMMANDS | _ESTIMATION_COMMANDS | SKIPPED | frozenset(REFUSED))
 ) - BLOCKS
 KEYWORDS = BLOCKS | COMMANDS
 
 READ_OPTIONS = _words(
     """order loglinear planner_discount instruments datafile first_obs nobs presample prefilter logdata lik_init
-    diffuse_filter kalman_algo mode_file xls_sheet xls_range prior_trunc"""
+    diffuse_filter kalman_algo mode_file xls_sheet xls_range prior_trunc last_obs qz_criterium endogenous_prior"""
 )
+DATA_OPTIONS = _words("file first_obs last_obs nobs xls_sheet xls_range")
+# The way round each.
+REFUSED_OPTIONS = {
+    **dict.fromkeys(["dsge_var", "dsge_varlag"], "Remove it to estimate the model itself, without a VAR."),
+    "partial_information": "Remove it, and write what agents do not yet know with EXPECTATION(-1).",
+    "conditional_likelihood": "Remove it to use the Kalman filter; presample conditions on the first periods.",
+    "heteroskedastic_filter": _ONE_VARIANCE,
+    "estimate_initial_states_endogenous_prior": "Remove it: the Kalman filter integrates the first state out.",
+}
 # Dynare's moments or responses are then not the plain ones.
-RESHAPING_OPTIONS = _words("hp_filter one_sided_hp_filter bandpass_filter relative_irf")
+RESHAPING_OPTIONS = _words(
+    "hp_filter one_sided_hp_filter bandpass_filter relative_irf irf_in_percent stderr_multiples diagonal_only"
+)
 # These steer Dynare's output, its algorithms or its sampler.
 IDLE_OPTIONS = _words(
     """ar drop irf irf_shocks irf_plot_threshold periods replic simul_replic simul_seed pruning k_order_solver
     nocorr nodecomposition nofunctions nomoments nograph graph nodisplay graph_format noprint print tex
     conditional_variance_decomposition contemporaneous_correlation spectral_density hp_ngrid
-    filtered_theoretical_moments_grid solve_algo aim_solver dr qz_criterium qz_zero_threshold maxit solve_maxit
+    filtered_theoretical_moments_grid solve_algo aim_solver dr qz_zero_threshold maxit solve_maxit
     discretionary_tol planner_discount_latex_name conf_sig dirname plot_priors optim smoother forecast
     bayesian_irf moments_varendo filtered_vars filter_step_ahead filter_covariance filter_decomposition
     smoothed_state_uncertainty selected_variables_only consider_all_endogenous consider_only_observed
@@ -88,6 +108,21 @@ IDLE_OPTIONS = _words(
     rescale_prediction_error_covariance analytic_derivation analytic_derivation_mode cova_compute silent_optimizer
     huge_number mcmc_jumping_covariance use_penalized_objective_for_hessian no_posterior_kernel_density taper_steps
     geweke_interval brooks_gelman_plotrows additional_optimizer_steps smoother_redux mode_compute scale_file
-    no_init_estimation_check_first_obs noconstant constant updated_covariance simul_algo linear simul"""
+    no_init_estimation_check_first_obs noconstant constant updated_covariance simul_algo linear simul
+    nomodelsummary analytical_girf frequentist_smoother use_pct use_univariate_smoother_if_singularity_is_detected
+    number_of_particles particle_filter_options resampling resampling_threshold resampling_method filter_algorithm
+    nonlinear_filter_initialization cpf_weights proposal_approximation proposal_distribution
+    distribution_approximation"""
 )
-IDLE_PREFIXES = ("mh_", "mode_check", "posterior_", "load_", "lyapunov", "sylvester", "dr_", "raftery_lewis")
+IDLE_PREFIXES = (
+    "mh_",
+    "mode_check",
+    "posterior_",
+    "load_",
+    "lyapunov",
+    "sylvester",
+    "dr_",
+    "raftery_lewis",
+    "emas_",
+    "skewed_kalman_",
+)

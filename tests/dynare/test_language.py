@@ -133,7 +133,7 @@ def test_set_leaves_derived_parameters_and_says_so(write, command):
         ("/* b = 1;", "never closed with"),
         ("var z; model; z = y y; end;", "Expected an operator"),
         ("var z; model; z = f(y); end;", "'f' is neither declared nor a known function"),
-        ("var z; model; z = y(-1001); end;", "up to 1,000"),
+        ("var z; model; z = y(-251); end;", "up to 250"),
         ("parameters c; var z; model; z = c*y; end;", "'c' has no value"),
         ("b = " + "(" * 60 + "1" + ")" * 60 + ";", "nested over 50 deep"),
         ("M_.params(2) = 0.1;", "could change the model's values"),

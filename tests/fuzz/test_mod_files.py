@@ -91,7 +91,7 @@ def test_damaged_mode_files(fuzz, tmp_path):
 
 EXTREMES = {
     "many names": ("@#for i in 1:30000\nvar y@{i};\n@#endfor", "limit of 20,000 names"),
-    "leads that add up": (AR1 + "var z; model; #n = y(+900); z = n(+900); end;", "add up to over 1,000"),
+    "leads that add up": (AR1 + "var z; model; #n = y(+200); z = n(+200); end;", "add up to 250"),
     "sums in a loop": ("@#define a = 1:2e5\n@#for i in a\n@{sum(a)}\n@#endfor", "limit of 2,000,000 steps"),
     "steps won back": ("@#define a = [1]^-1e300\n@#define b = 1:3e6", "limit of 2,000,000 steps"),
     "open comments": ("disp " + "/* " * 200_000, "never closed"),

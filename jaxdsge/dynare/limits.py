@@ -1,0 +1,33 @@
+"""How large a file's model may be. The solver's time grows with the cube of its variables."""
+
+from collections.abc import Iterable
+
+from jaxdsge.dynare import expressions as ex
+from jaxdsge.dynare.expressions import SHOCK, VARIABLE, Node
+from jaxdsge.dynare.program import DETERMINISTIC, Program
+from jaxdsge.dynare.source import MAX_LEAD, MAX_VARIABLES
+
+
+def require_size(program: Program, equations: Iterable[Node]) -> None:
+    """Each period of a lead or lag past the first adds a variable, and so does each period of a shock's lag."""
+    if program.is_stored:
+        return
+    added: dict[tuple[str, bool], int] = {}
+    for node in ex.in_order(equations):
+        if node.operation in (VARIABLE, SHOCK):
+            name, lead = node.data
+            if abs(lead) > MAX_LEAD:
+                raise program.model_at.error(
+                    f"{name} has a lead or lag of {abs(lead):,}; they may add up to {MAX_LEAD:,}. Write a long sum "
+                    "as a recursion."
+                )
+            periods = -lead if node.operation == SHOCK else abs(lead) - 1
+            added[name, lead > 0] = max(added.get((name, lead > 0), 0), periods)
+    own = len(program.names(VARIABLE)) + len(program.with_logarithm)
+    if (total := own + len(program.expectations) + sum(added.values())) > MAX_VARIABLES:
+        raise program.model_at.error(
+            f"The model has {total:,} variables, of which leads, lags and EXPECTATION add {total - own:,}. The limit "
+            f"is {MAX_VARIABLES:,}. Shorten the leads and lags, or use fewer variables."
+        )
+    if (shocks := len(program.names(SHOCK, DETERMINISTIC))) > MAX_VARIABLES:
+        raise program.model_at.error(f"The model has {shocks:,} shocks. The limit is {MAX_VARIABLES:,}.")

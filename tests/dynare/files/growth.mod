@@ -1,0 +1,25 @@
+// Two trends, one of them in logarithms, a deflator that is itself a variable, and a predetermined stock.
+var gA gM;
+trend_var(growth_factor=gA) A;
+log_trend_var(log_growth_factor=gM) M;
+var(deflator=A) y;
+var(deflator=y) c k;
+var(log_deflator=M) p;
+var infl ahead;
+predetermined_variables k;
+varexo e u;
+parameters alpha beta delta;
+alpha = 0.3; beta = 0.98; delta = 0.1;
+model;
+log(gA) = 0.5*log(gA(-1)) + 0.005 + e;
+gM = 0.6*gM(-1) + 0.008 + u;
+y = k^alpha*A^(1 - alpha);
+k(+1) = y - c + (1 - delta)*k;
+1/c = beta/c(+1)*(alpha*y(+1)/k(+1) + 1 - delta);
+p = 0.5*p(-2) + 0.5*M;
+infl = p - p(-1);
+ahead = y(+2)/y;
+end;
+initval; gA = 1.01; gM = 0.02; y = 1.4; c = 0.75; k = 2.3; ahead = 1; end;
+shocks; var e; stderr 0.01; var u; stderr 0.02; end;
+stoch_simul(order=1);
