@@ -4,9 +4,11 @@ import json
 from pathlib import Path
 
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 
 import jaxdsge as dsge
+from jaxdsge.infer.checks.ranges import _poles
 
 CASES = Path(__file__).with_name("cases")
 
@@ -38,6 +40,22 @@ def test_a_drifting_level_under_nocheck():
 def test_log_posteriors(name):
     path, expected = case(name)
     assert float(dsge.log_posterior(*dsge.load_estimation(path))) == pytest.approx(expected["log_posterior"], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("prior", "poles"),
+    [
+        (dsge.Beta(0.5, 0.4), [0, 1]),
+        (dsge.Beta(0.9, 0.15, upper=0.99), []),
+        (dsge.Gamma(2, 1.5, shift=1), [1]),
+        (dsge.Gamma(0.3, 0.3), []),
+        (dsge.Weibull(1, 2), [0]),
+        (dsge.RootInvGamma(0.1, 2), []),
+        (dist.Beta(0.5, 2), [0]),
+    ],
+)
+def test_where_a_density_is_infinite(prior, poles):
+    assert _poles(prior) == poles
 
 
 def test_variance_shares_with_a_measurement_error():

@@ -107,6 +107,71 @@ def test_a_weibull_prior_has_its_moments_and_its_density(load):
     assert float(dsge.log_prior(model)) == pytest.approx(reference.logpdf(0.25))
 
 
+def test_an_inverse_gammas_mean_includes_its_shift(load):
+    prior = load("estimated_params; b, inv_gamma2_pdf, 0.5, 0.2, 0.1; end;").priors["b"]
+    shape, scale = prior._shapes()
+    assert stats.invgamma(shape, loc=prior.shift, scale=scale).stats() == pytest.approx((0.5, 0.04))
+
+
+def test_priors_given_one_to_a_statement(write):
+    text = """varexo u; varobs y;
+    b.prior(shape=beta, mean=0.2, variance=0.09, domain=[-1, 1]);  a.prior = b.prior;
+    std(e).options(init=0.7, bounds=[0.1 Inf]);
+    std(e).prior(shape=inv_gamma, mean=0.5, stdev=2);
+    std(u).prior(shape=gamma, mean=2, stdev=0.5, shift=1);
+    corr(u, e).prior(shape=normal, mean=0, stdev=0.2, truncate=[-0.5, 0.5]);
+    estimation;"""
+    with pytest.warns(dsge.DSGEWarning, match="Here they are used"):
+        model, _ = dsge.load_estimation(write(text), DATA)
+    assert dict(model.parameters) == {"a": 0.2, "b": 0.2, "sd_e": 0.7, "sd_u": 2, "corr_e_u": 0}
+    assert model.priors == {
+        **dict.fromkeys("ab", dsge.Beta(0.2, 0.3, shift=-1, scale=2, renormalise=False)),
+        "sd_e": dsge.RootInvGamma(0.5, 2, lower=0.1, renormalise=False),
+        "sd_u": dsge.Gamma(2, 0.5, lower=0, shift=1, renormalise=False),
+        "corr_e_u": dsge.Normal(0, 0.2, lower=-0.5, upper=0.5, renormalise=False),
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "index"),
+    [
+        ("set_time(1999Q4); data(file=x, first_obs=2000Q1, nobs=2); estimation;", None),
+        ("data(file=x, first_obs=2Y, last_obs=3Y); estimation(first_obs=4);", None),
+        ("estimation(first_obs=1999M12+1, last_obs=dates('2000M2'));", pd.period_range("1999-12", periods=4, freq="M")),
+    ],
+)
+def test_a_sample_cut_by_dates(write, text, index):
+    data = DATA if index is None else DATA.set_axis(index)
+    assert dsge.load_estimation(write(f"varobs y; {text}"), data)[1].y.tolist() == [-0.2, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("shocks", "prior", "expected"),
+    [
+        ("var x, p = 0.012;", "", -17.0122001796),
+        pytest.param("", "corr x, p, normal_pdf, 0.3, 0.2;", -15.5998469923, marks=pytest.mark.slow),
+    ],
+)
+def test_correlated_measurement_errors_give_dynares_posterior(write, files, shocks, prior, expected):
+    text = f"""var x p; varexo u v; parameters a; a = 0.6; model(linear); x = a*x(-1) + u; p = 0.9*p(+1) + 0.3*x + v; end;
+    varobs x p; shocks; var u = 0.16; var v = 0.04; var x = 0.01; var p = 0.09; {shocks} end;
+    estimated_params; a, beta_pdf, 0.6, 0.1; {prior} stderr x, inv_gamma_pdf, 0.2, 2; end; estimation;"""
+    model, data = dsge.load_estimation(write(before=text), files.parent / "cases" / "fixed_covariance" / "obs.csv")
+    assert float(dsge.log_posterior(model, data)) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_trend_with_seasons_is_diffuse_in_all_five_directions(write, files):
+    """The value is Dynare 5.3's with its test for unobserved directions turned off; with that test it is -28.2314."""
+    text = """var y l b s; varexo e u v w; parameters a; a = 1;
+    model(linear); y = l + s + a*w; l = l(-1) + b(-1) + e; b = b(-1) + u; s = -s(-1) - s(-2) - s(-3) + v; end;
+    shocks; var e = 0.25; var u = 0.01; var v = 0.04; var w = 0.09; end;
+    varobs y; estimated_params; a, 1, normal_pdf, 1, 1; end; estimation(diffuse_filter);"""
+    model, data = dsge.load_estimation(write(before=text), files / "simulated_seasons.csv")
+    for pattern in ([0, 0, 0, 0], [9, -9, 9, -9], [9, 0, -9, 0], [0, 9, 0, -9]):
+        assert float(dsge.log_posterior(model, data.add(pattern * 6, axis=0))) == pytest.approx(-28.245052309, abs=1e-6)
+
+
 def test_a_sheet_and_a_range(write, tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         (2 * DATA).to_excel(book, sheet_name="first", index=False)
@@ -148,6 +213,14 @@ def test_a_script_of_plain_numbers_is_read_and_any_other_refused(tmp_path):
         (f"varexo u; shocks; var u = 1; var e, u = 0.2; end; {PRIORS}estimation;", "covariance exceeds the product"),
         ("estimation(nobs=[2:4]);", "several estimations"),
         ("estimation(first_obs=2004Q1);", "the data have no dates"),
+        ("data(file=x, first_obs=9Y); estimation;", "outside the 4 periods"),
+        ("data(file=x, last_obs=3Y, nobs=2); estimation;", "Check them, and nobs"),
+        ("data(series=ts); estimation;", "Save a dseries as CSV"),
+        ("data(file=x); estimation(datafile=x);", "Keep one"),
+        ("b.prior(shape=beta, mode=0.5, stdev=0.1);", "`mode` is not supported"),
+        ("b.prior(shape=beta, mean=0.5);", "needs a mean, and a stdev"),
+        ("b.subsamples(early=1990Q1:1999Q4);", "Subsamples are not supported"),
+        ("[a, b].prior(shape=dirichlet);", "joint prior is not supported"),
         ("estimation(lik_init=4);", "lik_init may be 1, 2 or 3"),
         (f"{PRIORS}estimation(prior_trunc=0.5);", "prior_trunc must be from 0"),
         ("estimation(conditional_likelihood);", "could change the result"),

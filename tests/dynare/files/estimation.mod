@@ -34,7 +34,7 @@ estimated_params;
   loading, 0.7, gamma_pdf, 0.8, 0.3, 0.1;
   slope, 0.03, , , uniform_pdf, , , -1, 2;
   stderr e, inv_gamma_pdf, 0.35, inf;
-  stderr u, 0.25, inv_gamma2_pdf, 0.2, 0.1, 0.05;
+  stderr u, 0.25, inv_gamma2_pdf, 0.25, 0.1, 0.05;  // Dynare 5.3, which gave the references, has 0.2 here: its mean is that before the shift
   stderr w, 0.15, 0.01, 1, normal_pdf, 0.1, 0.05;
   corr u, e, 0.2, beta_pdf, 0, 0.3, -1, 1;
 end;

@@ -1,9 +1,10 @@
-// Two trends, one of them in logarithms, a deflator that is itself a variable, and a predetermined stock.
+// Two trends, one of them in logarithms, a deflator that holds a variable, and a predetermined stock.
 var gA gM;
 trend_var(growth_factor=gA) A;
 log_trend_var(log_growth_factor=gM) M;
 var(deflator=A) y;
-var(deflator=y) c k;
+var(deflator=A*gA) c;
+var(deflator=A) k;
 var(log_deflator=M) p;
 var infl ahead;
 predetermined_variables k;
@@ -20,6 +21,6 @@ p = 0.5*p(-2) + 0.5*M;
 infl = p - p(-1);
 ahead = y(+2)/y;
 end;
-initval; gA = 1.01; gM = 0.02; y = 1.4; c = 0.75; k = 2.3; ahead = 1; end;
+initval; gA = 1.01; gM = 0.02; y = 1.4; c = 1; k = 3; ahead = 1; end;
 shocks; var e; stderr 0.01; var u; stderr 0.02; end;
 stoch_simul(order=1);
