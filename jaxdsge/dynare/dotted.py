@@ -54,16 +54,16 @@ def _prior(program: Program, row: Estimated, options: dict[str, Cursor]) -> None
     row.shape = f"{options['shape'].text().lower() if 'shape' in options else ''}_pdf"
     if row.shape not in FAMILIES:
         raise row.line.error(unknown("shape", row.shape[:-4], [name[:-4] for name in FAMILIES]))
-    variance = number("variance")
+    mean, variance = number("mean"), number("variance")
     sd = math.sqrt(variance) if variance >= 0 else number("stdev")
     third, fourth = _ends(options["domain"]) if "domain" in options else (math.nan, math.nan)
     if "shift" in options:
         if row.shape in ("beta_pdf", "normal_pdf", "uniform_pdf") or "domain" in options:
             raise row.line.error("shift goes with a gamma, inverse gamma or Weibull prior, and without domain.")
         third = number("shift")
-    if math.isnan(number("mean") + sd) and not (row.shape == "uniform_pdf" and "domain" in options):
+    if math.isnan(mean + sd) and not (row.shape == "uniform_pdf" and "domain" in options):
         raise row.line.error("This prior needs a mean, and a stdev or a variance.")
-    row.moments = (number("mean"), sd, third, fourth)
+    row.moments = (mean, sd, third, fourth)
 
 
 def _read(program: Program, statement: Statement) -> None:

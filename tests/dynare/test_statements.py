@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxdsge as dsge
@@ -100,7 +101,7 @@ def test_initval_within_the_tolerance_stays_only_where_no_search_can_do_better(l
 def test_diffuse_filter_lets_a_level_drift_at_any_parameters(write):
     text = """var y; varexo e; parameters g; g = 0; model(linear); y = y(-1) + g + e; end;
     steady_state_model; y = 0; end; shocks; var e = 1; end; varobs y; estimation(diffuse_filter);"""
-    model, data = dsge.load_estimation(write(before=text), {"y": [5.0, 5.3, 4.9]})
+    model, data = dsge.load_estimation(write(before=text), pd.DataFrame({"y": [5.0, 5.3, 4.9]}))
     expected = -(3 * math.log(2 * math.pi) + 0.3**2 + 0.4**2) / 2
     assert float(dsge.log_likelihood(model.set(g=0.5), data)) == pytest.approx(expected)
 
@@ -119,7 +120,7 @@ def test_diffuse_filter_lets_a_level_drift_at_any_parameters(write):
         ("if a > 0, set_shock_stderr_value('e', 2); end", "could change the model's values"),
         ("set_shock_stderr_value('y', 2);", "Unknown shock 'y'"),
         ("stoch_simul(qz_criterium=0);", "must be a positive number"),
-        ("var z; model; z = " + "EXPECTATION(-200)(" * 12 + "y" + ")" * 12 + "; end;", "The limit is 2,000"),
+        ("var z; model; z = " + "+".join(f"EXPECTATION(-{k})(y)" for k in range(1, 70)) + "; end;", "The limit is 2,000"),
     ],
 )
 def test_a_refusal_quotes_its_line(load, text, message):
