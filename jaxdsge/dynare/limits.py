@@ -18,16 +18,16 @@ def require_size(program: Program, equations: Iterable[Node]) -> None:
             name, lead = node.data
             if abs(lead) > MAX_LEAD:
                 raise program.model_at.error(
-                    f"{name} has a lead or lag of {abs(lead):,}; they may add up to {MAX_LEAD:,}. Write a long sum "
-                    "as a recursion."
+                    f"{'An EXPECTATION' if name in program.expectations else name} has a lead or lag of {abs(lead):,}; "
+                    f"they may add up to {MAX_LEAD:,}. Write a long sum as a recursion."
                 )
             periods = -lead if node.operation == SHOCK else abs(lead) - 1
             added[name, lead > 0] = max(added.get((name, lead > 0), 0), periods)
     own = len(program.names(VARIABLE)) + len(program.with_logarithm)
     if (total := own + len(program.expectations) + sum(added.values())) > MAX_VARIABLES:
+        share = f", of which leads, lags and EXPECTATION add {total - own:,}" * (total > own)
         raise program.model_at.error(
-            f"The model has {total:,} variables, of which leads, lags and EXPECTATION add {total - own:,}. The limit "
-            f"is {MAX_VARIABLES:,}. Shorten the leads and lags, or use fewer variables."
+            f"The model has {total:,} variables{share}. The limit is {MAX_VARIABLES:,}. Use fewer."
         )
     if (shocks := len(program.names(SHOCK, DETERMINISTIC))) > MAX_VARIABLES:
         raise program.model_at.error(f"The model has {shocks:,} shocks. The limit is {MAX_VARIABLES:,}.")

@@ -15,7 +15,8 @@ from jaxdsge.model.combine import Combination
 def test_every_construct_gives_dynares_steady_state_and_responses(files, dynare, caplog):
     with pytest.warns(dsge.DSGEWarning, match="the file's is 'sd_e_'"):
         model = dsge.load_model(files / "language.mod")
-    solution = dsge.solve(model)
+    with pytest.warns(dsge.DSGEWarning, match="ignores the bound in 'equation 6, line 32', 'equation 7, line 33', 'eq"):
+        solution = dsge.solve(model)
     steady, responses = solution.steady_state(), solution.irf(5)
     assert len(dynare["language"]) == 8 * 4
     for key, expected in dynare["language"].items():
