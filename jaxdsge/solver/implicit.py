@@ -60,7 +60,7 @@ def at_generic_root(system: System, indices: Indices) -> tuple[jax.Array, jax.Ar
 def response_inverse(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
     """M⁻¹, where M = B + A Y S is the coefficient on x(t) once expectations follow the policy Y."""
     size = len(system.B)
-    return solve(system.B + system.A @ policy @ selector(indices.states, size), jnp.eye(size))
+    return solve(system.B + system.A @ (policy @ selector(indices.states, size)), jnp.eye(size))
 
 
 def _refined(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
@@ -84,7 +84,7 @@ def _solve(system: System, indices: Indices, solver: str, steps: int) -> tuple[t
     inverse = response_inverse(system, indices, policy)
     G, H = -inverse @ C, -inverse @ D
 
-    terms = jnp.abs(B) + jnp.abs(A) @ jnp.abs(policy) @ selector(indices.states, len(B))
+    terms = jnp.abs(B) + jnp.abs(A) @ (jnp.abs(policy) @ selector(indices.states, len(B)))
     accurate = largest(rows(G, indices.forward) - policy) <= jnp.sqrt(jnp.finfo(B.dtype).eps) * largest(G)
     verdict = verdict.then(require(accurate & _regular(inverse, terms), Status.BREAKDOWN.value))
 
