@@ -10,7 +10,7 @@ from jaxdsge.user_files import read_limited
 
 MAX_CHARACTERS = 5_000_000  # of one file, and of a model once its macros are expanded
 MAX_NAMES = 20_000  # declared ones
-MAX_VARIABLES = 2_000  # with those that leads, lags and EXPECTATION add
+MAX_VARIABLES = 1_000  # with those that leads, lags and EXPECTATION add
 MAX_LEAD = 250
 MAX_NESTING = 50  # of brackets, of macro blocks and of includes
 

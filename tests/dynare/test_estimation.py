@@ -153,7 +153,8 @@ def test_a_sample_cut_by_dates(write, text, index):
     ],
 )
 def test_correlated_measurement_errors_give_dynares_posterior(write, files, shocks, prior, expected):
-    text = f"""var x p; varexo u v; parameters a; a = 0.6; model(linear); x = a*x(-1) + u; p = 0.9*p(+1) + 0.3*x + v; end;
+    text = f"""var x p; varexo u v; parameters a; a = 0.6;
+    model(linear); x = a*x(-1) + u; p = 0.9*p(+1) + 0.3*x + v; end;
     varobs x p; shocks; var u = 0.16; var v = 0.04; var x = 0.01; var p = 0.09; {shocks} end;
     estimated_params; a, beta_pdf, 0.6, 0.1; {prior} stderr x, inv_gamma_pdf, 0.2, 2; end; estimation;"""
     model, data = dsge.load_estimation(write(before=text), files.parent / "cases" / "fixed_covariance" / "obs.csv")

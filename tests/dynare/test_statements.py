@@ -120,7 +120,10 @@ def test_diffuse_filter_lets_a_level_drift_at_any_parameters(write):
         ("if a > 0, set_shock_stderr_value('e', 2); end", "could change the model's values"),
         ("set_shock_stderr_value('y', 2);", "Unknown shock 'y'"),
         ("stoch_simul(qz_criterium=0);", "must be a positive number"),
-        ("var z; model; z = " + "+".join(f"EXPECTATION(-{k})(y)" for k in range(1, 70)) + "; end;", "The limit is 2,000"),
+        (
+            "var z; model; z = " + "+".join(f"EXPECTATION(-{k})(y)" for k in range(1, 70)) + "; end;",
+            "The limit is 1,000",
+        ),
     ],
 )
 def test_a_refusal_quotes_its_line(load, text, message):
