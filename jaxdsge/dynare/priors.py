@@ -61,7 +61,8 @@ def read_estimated(program: Program, statement: Statement) -> None:
             if at not in (0, 1, 3) or (shape and not 2 <= len(numbers) - at <= 5):
                 raise line.error("A row reads: name [, start [, lower, upper]] [, prior, mean, sd [, third, fourth]].")
             moments = (*numbers[at:], *[math.nan] * 4)[:4]
-            program.estimated[names] = Estimated(line, shape, moments, *numbers[:at])
+            start, lower, upper = (*numbers[:at], *[math.nan] * 3)[:3]
+            program.estimated[names] = Estimated(line, shape, moments, start, lower, upper)
         elif names not in program.estimated:
             program.skip(f"{statement.word} of what is not estimated", line)
         elif statement.word == "estimated_params_remove":
