@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxdsge.data import as_table
+from jaxdsge.data.tables.frames import series_in
 from jaxdsge.data.tables.layout import is_date_name
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
 from jaxdsge.memory import make_room_to_compile
@@ -38,9 +38,8 @@ def observe(model: Model, data: Any) -> Observations:
     if isinstance(data, Mapping) and data and all(isinstance(column, pd.Series) for column in data.values()):
         data = _joined(data)
     if isinstance(data, pd.DataFrame):
-        offered = [str(name) for name in data.columns]
-        table = as_table(data, columns=column_names(model))
-        columns, dates = {name: table[name].to_numpy() for name in table.columns}, table.index
+        offered = [str(name) for name in data.columns.tolist()]
+        columns, dates = series_in(data, column_names(model))
     elif isinstance(data, Mapping):
         columns = _from_arrays(variables, data)
         offered, dates = list(data), pd.RangeIndex(max(map(len, columns.values()), default=0))

@@ -87,6 +87,7 @@ def is_ipeadata_json(reply: Any) -> bool:
 
 
 def read_ipeadata_json(reply: dict[str, Any], name: str) -> list[Found]:
+    check_sheet(len(reply["value"]), 0, name)
     groups = defaultdict(list)
     for n, record in enumerate(reply["value"], 1):
         if not (isinstance(record, dict) and {"SERCODIGO", "VALDATA", "VALVALOR"} <= record.keys()):

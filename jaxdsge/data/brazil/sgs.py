@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxdsge.data.brazil.catalogue import SELIC_TARGET, SGS_KEYS, Key
 from jaxdsge.data.brazil.series import Columns, Found, dated_columns, to_series
+from jaxdsge.data.tables.files import check_sheet
 from jaxdsge.data.tables.numbers import Column
 from jaxdsge.data.tables.sheets import Sheet
 from jaxdsge.data.tables.text import fold
@@ -40,6 +41,7 @@ def is_sgs_json(reply: Any) -> bool:
 
 
 def _records(reply: list[Any], name: str) -> tuple[Column, Column]:
+    check_sheet(len(reply), len(reply), name)
     places = [f"{name}, record {n}" for n in range(1, len(reply) + 1)]
     for record, place in zip(reply, places, strict=True):
         if not (isinstance(record, dict) and {"data", "valor"} <= record.keys()):

@@ -15,7 +15,7 @@ from jaxdsge.data.brazil.ibge import without_marker
 from jaxdsge.data.brazil.regions import AREAS, BRAZIL
 from jaxdsge.data.brazil.series import Found, to_series
 from jaxdsge.data.tables.dates import as_text, is_date, named_grain
-from jaxdsge.data.tables.files import check_size
+from jaxdsge.data.tables.files import check_sheet
 from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
 from jaxdsge.data.tables.sheets import Row, Sheet, check_extent
 from jaxdsge.data.tables.text import fold, quoted
@@ -142,6 +142,12 @@ def _titles_and_headers(head: list[Row], positions: list[int]) -> tuple[list[str
     return titles, headers
 
 
+def _month_and_labels(headers: list[Cell]) -> tuple[Cell, tuple[str, ...]]:
+    """The word "Mês" stands over one column, but holds for all."""
+    month = next(filter(_is_month, headers), "")
+    return month, tuple(as_text(label) for label in headers if label not in ("", month) and not _names_month(label))
+
+
 def _values(block: list[Row]) -> Iterator[tuple[_Labels, _Value]]:
     check_extent(block, block[0].place)
     title, *rows = block
@@ -151,8 +157,7 @@ def _values(block: list[Row]) -> Iterator[tuple[_Labels, _Value]]:
     above: list[list[Cell]] = [[""] * len(headers)]
     for n in positions:
         above.append(_spread([row.at(n) for row in headers], above[-1]))
-    own = [(next(filter(_is_month, labels), ""), labels) for labels in above[1:]]
-    own = [(month, [as_text(label) for label in labels if label not in ("", month)]) for month, labels in own]
+    own = [_month_and_labels(labels) for labels in above[1:]]
     beside: dict[int, Cell] = dict.fromkeys(sorted(set(range(width)) - set(positions)), "")
     limit = max((len(row.cells) for row in rows[:start]), default=width)
     for row in rows[start:]:
@@ -164,7 +169,7 @@ def _values(block: list[Row]) -> Iterator[tuple[_Labels, _Value]]:
         )
         for n, (month, over) in zip(positions, own, strict=True):
             value = _Value(month if side is None else beside.get(side, ""), row.at(n), row.place)
-            yield _Labels(tuple(titles), labels, tuple(map(str, over))), value
+            yield _Labels(tuple(titles), labels, over), value
 
 
 def _region(label: str) -> str | None:
@@ -192,9 +197,8 @@ def _found(labels: _Labels, key: Key | None, values: list[_Value]) -> Found:
     # An index cannot be zero, so there a dash means that nothing was measured.
     dash: Cell = "" if "numero-indice" in fold(title) else 0.0
     column = Column(str(key or title), [without_marker(cell, dash) for cell in cells], places)
-    return Found(
-        title, key, partial(to_series, Column("month" if key else "", months, places), column, "M" if key else None)
-    )
+    dates = Column("month" if key else "", months, places)
+    return Found(title, key, partial(to_series, dates, column, "M" if key else None))
 
 
 def _read_block(block: list[Row]) -> list[Found]:
@@ -204,12 +208,12 @@ def _read_block(block: list[Row]) -> list[Found]:
         key = keys[labels] if labels in keys else keys.setdefault(labels, _key(labels))
         if _is_month(value.month):
             # A note beside some months does not make them another series.
-            groups[labels._replace(beside=tuple(filter(_is_known, labels.beside))) if key else labels, key].append(
-                value
-            )
+            beside = tuple(filter(_is_known, labels.beside)) if key else labels.beside
+            groups[labels._replace(beside=beside), key].append(value)
         elif key and value.cell != "":
             written = value.month or (labels.above or ("",))[-1]
-            raise DataError(f"{value.place}: a value of the IPCA has no month that can be read, but {quoted(written)}.")
+            instead = f", but {quoted(written)}" if written else ". Put a name above each column that was added"
+            raise DataError(f"{value.place}: a value of the IPCA has no month that can be read{instead}.")
     # Where the titles alone say that it is the IPCA, a column under a name of the user's own is not.
     foreign = {group: sum(not _is_known(label) for label in group[0].above) for group in groups}
     fewest = {key: count for (_, key), count in sorted(foreign.items(), key=lambda item: -item[1])}
@@ -229,7 +233,7 @@ def is_sidra_json(reply: Any) -> bool:
 
 def read_sidra_json(reply: list[dict[str, Any]], name: str) -> list[Found]:
     """The first record names the fields of the others."""
-    check_size(len(reply) * len(reply[0]), name)
+    check_sheet(len(reply), len(reply) * len(reply[0]), name)
     rows = [
         Row(f"{name}, record {n}", [str(record.get(field) or "").strip() for field in reply[0]])
         for n, record in enumerate(reply, 1)

@@ -66,19 +66,25 @@ def _regular(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table.reindex(index) if dated else table.reindex(index).reset_index(drop=True)
 
 
+def choose_series(names: list[str], wanted: list[str] | None, place: str, name: str) -> dict[int, str]:
+    """The name that each series takes, by its position. A column of dates has none in `names`."""
+    chosen = matching(names, names if wanted is None else wanted, place)
+    if others := sorted({n for n, title in enumerate(names) if title}.difference(chosen)):
+        log.info("%s has other columns, which are not used: %s.", name, listing((names[n] for n in others), 8))
+    asked = casefolded(names if wanted is None else wanted)
+    return {n: names[n] if names[n].casefold() in asked else without_unit(names[n]) for n in chosen}
+
+
 def assemble(header: Row, body: list[Row], wanted: list[str] | None, name: str, separator: str) -> pd.DataFrame:
     rows = [row for row in body if row.filled]
     dates, date_positions = find_dates(header, rows, casefolded(wanted))
     names = ["" if n in date_positions else title for n, title in enumerate(names_in(header))]
-    chosen = matching(names, names if wanted is None else wanted, header.place)
-    if others := [title for n, title in enumerate(names) if title and n not in chosen]:
-        log.info("%s has other columns, which are not used: %s.", name, listing(others, 8))
-    asked = casefolded(names if wanted is None else wanted)
-    columns = [column_of(rows, n, names[n] if names[n].casefold() in asked else without_unit(names[n])) for n in chosen]
+    chosen = choose_series(names, wanted, header.place, name)
+    columns = [column_of(rows, n, title) for n, title in chosen.items()]
     if dates is None:
         labelled = {n for row in rows for n, cell in enumerate(row.cells) if cell != ""}.difference(chosen)
         unread = {n: column_of(rows, n, as_text(header.at(n))) for n in sorted(labelled)}
-        check_undated(header, body, separator, unread, chosen[0])
+        check_undated(header, body, separator, unread, min(chosen))
         index = pd.RangeIndex(len(rows))
     elif (index := _counter(dates)) is None:
         index = parse_periods(dates)

@@ -12,7 +12,7 @@ from jaxdsge.data.tables.sheets import Row, column_of
 from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.errors import DataError, DSGEWarning
 
-_YEAR_AS_NUMBER = re.compile(r"(19|20)\d\d([.,](0?\d|1[0-2]|25|50|75)|[1-4]|[01]\d(\d\d)?)?")
+_YEAR_AS_NUMBER = re.compile(r"(19|20)\d\d([.,](0?\d|1[0-2]|25|50|75)|[1-4]|[01]\d(\d\d)?)?|[01]?\d[.,](19|20)\d\d")
 _YEAR_IN_TEXT = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _PART = re.compile(r"[qtm]?0?(\d\d?)(?:\.?o|°)? ?(?:t|q|tri|trim\.?|trimestre)?")
 

@@ -67,6 +67,7 @@ _NAME_FILLERS = {"codigo", "cod", "code", "de", "do", "e", "of", "ref", "referen
 _NAME_FILLERS |= {"dd", "mm", "aaaa", "yyyy"}
 
 
+@lru_cache(maxsize=4096)
 def named_grain(name: str) -> str | None:
     """What a column's name says that it holds: "M", "Q" or "Y", "any" dates, or None if it does not speak of dates."""
     words = set(re.findall(r"[^\W_]+", fold(name))) - _NAME_FILLERS
@@ -107,7 +108,7 @@ def _stamp(parts: dict[str, str | None]) -> Stamp | None:
     return Stamp("D" if day else "M", year, found.month, found.day)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**17)
 def parse_date(cell: Cell, day_first: bool = True) -> Stamp | None:
     if isinstance(cell, date):
         return Stamp("D", cell.year, cell.month, cell.day)

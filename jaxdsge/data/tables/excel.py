@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from jaxdsge.data.tables.files import MAX_UNPACKED, NotATable, check_size
+from jaxdsge.data.tables.files import MAX_UNPACKED, NotATable, check_sheet
 from jaxdsge.data.tables.numbers import Cell
 from jaxdsge.errors import DataError
 
@@ -75,13 +75,14 @@ def _xls_rows(content: bytes, as_shown: bool) -> Iterator[tuple[str, list[Cell]]
 
 def read_workbook(content: bytes, name: str, as_shown: bool) -> dict[str, list[list[Cell]]]:
     sheets: dict[str, list[list[Cell]]] = defaultdict(list)
-    size = 0
+    size = filled = 0
     rows = _xlsx_rows(content, name, as_shown) if content.startswith(_XLSX) else _xls_rows(content, as_shown)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
             for title, cells in rows:
                 size += len(cells) + 1
-                check_size(size, name)
+                filled += any(cell != "" for cell in cells)  # a format may run down to the last row of the sheet
+                check_sheet(filled, size, name)
                 sheets[title].append(cells)
     except (DataError, ImportError):
         raise

@@ -9,6 +9,8 @@ from jaxdsge.user_files import decode, read_limited
 MAX_BYTES = 20_000_000
 MAX_UNPACKED = 10 * MAX_BYTES
 MAX_CELLS = 2_000_000
+# Text and workbooks are read cell by cell, which at these limits takes seconds. A century of days has 36,525.
+MAX_SHEET_ROWS, MAX_SHEET_CELLS = 60_000, 1_000_000
 _TOO_LARGE = "Save only the series you need."
 
 
@@ -23,6 +25,12 @@ def read_bytes(path: Path) -> bytes:
 def check_size(cells: int, name: str) -> None:
     if cells > MAX_CELLS:
         raise NotATable(f"{name} is over the limit of {MAX_CELLS:,} cells. {_TOO_LARGE}")
+
+
+def check_sheet(rows: int, cells: int, name: str) -> None:
+    if rows > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS:
+        limit = f"{MAX_SHEET_ROWS:,} rows" if rows > MAX_SHEET_ROWS else f"{MAX_SHEET_CELLS:,} cells"
+        raise NotATable(f"{name} is over the limit of {limit}. {_TOO_LARGE}")
 
 
 def text_of(content: bytes, name: str) -> str:

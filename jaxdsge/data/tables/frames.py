@@ -7,14 +7,22 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaxdsge.data.tables.assembly import assemble, wanted_names
-from jaxdsge.data.tables.files import checksum
-from jaxdsge.data.tables.layout import is_date_name
-from jaxdsge.data.tables.numbers import Cell, is_number
+from jaxdsge.data.tables.assembly import assemble, casefolded, choose_series, wanted_names
+from jaxdsge.data.tables.date_columns import holds_years
+from jaxdsge.data.tables.files import check_size, checksum
+from jaxdsge.data.tables.layout import is_date_name, is_wanted
+from jaxdsge.data.tables.numbers import LARGEST, Cell, Column, is_number
 from jaxdsge.data.tables.sheets import Row
 from jaxdsge.errors import DataError
+
+Series = tuple[dict[str, np.ndarray], pd.Index]  # values by name, and their dates
+_NAME = "The DataFrame"
+_YEARS = pd.PeriodDtype("Y")
+_MONTHS_IN = {pd.PeriodDtype("M"): 1, pd.PeriodDtype("Q"): 3, _YEARS: 12}
+_FEWEST = 5  # rows: January to April might be quarters
 
 
 def _cell(value: Any) -> Cell:
@@ -53,6 +61,56 @@ def _from_frame(frame: pd.DataFrame, wanted: list[str] | None, name: str) -> pd.
     return from_columns(names, [*levels, *(frame.iloc[:, n] for n in range(frame.shape[1]))], wanted, name)
 
 
+def _calendar(index: pd.Index) -> pd.Index | None:
+    """The index that a table would get, if this one plainly runs forwards with no period skipped."""
+    if isinstance(index, pd.RangeIndex):
+        return pd.RangeIndex(len(index)) if index.name is None and index.start in (0, 1) and index.step == 1 else None
+    if isinstance(index, pd.PeriodIndex) and index.dtype in _MONTHS_IN:
+        months = index.asi8 * _MONTHS_IN[index.dtype]
+    elif isinstance(index, pd.DatetimeIndex) and index.tz is None:
+        months = index.to_numpy().astype("datetime64[M]").view("int64")
+    else:
+        return None
+    step = int(months[1]) - int(months[0])
+    kind = next((kind for kind, length in _MONTHS_IN.items() if length == step), None)
+    first, last = 1970 + months[[0, -1]] // 12
+    if kind is None or (np.diff(months) != step).any() or first < 1600 or last > 2999:
+        return None
+    return pd.PeriodIndex(pd.arrays.PeriodArray(months // step, dtype=kind), name="date")
+
+
+def _may_be_dates(name: str, first: float, undated: bool) -> bool:
+    return is_date_name(name) or (undated and (first.is_integer() or holds_years(Column(name, [first], []))))
+
+
+def _as_it_stands(frame: pd.DataFrame, wanted: list[str] | None) -> Series | None:
+    """What reading it cell by cell would give, for a frame of numbers in order. None wherever there is any doubt."""
+    if len(frame) < _FEWEST or frame.columns.nlevels > 1 or (dates := _calendar(frame.index)) is None:
+        return None
+    values = frame.to_numpy()
+    if values.dtype.kind not in "fiu" or (np.abs(values := values.astype(float)) >= LARGEST).any():
+        return None
+    names, asked = [str(column).strip() for column in frame.columns.tolist()], casefolded(wanted)
+    if not all(names) or "date" in asked or is_wanted(str(frame.index.name), asked):
+        return None
+    undated = not isinstance(dates, pd.PeriodIndex) or dates.dtype == _YEARS  # years are numbers like any other
+    for name, first in zip(names, values[0].tolist(), strict=True):
+        if not is_wanted(name, asked) and _may_be_dates(name, first, undated):
+            return None
+    chosen = choose_series(names, wanted, _NAME, _NAME)
+    check_size(len(dates) * len(chosen), _NAME)
+    return {name: values[:, n] for n, name in chosen.items()}, dates
+
+
+def series_in(frame: pd.DataFrame, columns: Iterable[str] | None) -> Series:
+    """The columns and index of `as_table`, for a caller that is called often."""
+    wanted = wanted_names(columns)
+    if (series := _as_it_stands(frame, wanted)) is not None:
+        return series
+    table = _from_frame(frame, wanted, _NAME)
+    return {name: table[name].to_numpy() for name in table.columns}, table.index
+
+
 def as_table(frame: pd.DataFrame, *, columns: Iterable[str] | None = None) -> pd.DataFrame:
     """Check a DataFrame and put it in the form that `read_table` returns. Its `attrs` are kept.
 
@@ -60,7 +118,7 @@ def as_table(frame: pd.DataFrame, *, columns: Iterable[str] | None = None) -> pd
     """
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
-    table = _from_frame(frame, wanted_names(columns), "The DataFrame")
+    table = pd.DataFrame(*series_in(frame, columns))
     table.attrs = copy.deepcopy(frame.attrs)
     if not isinstance(table.attrs.get("origin"), dict):
         digest = checksum(table.to_csv(lineterminator="\n").encode())

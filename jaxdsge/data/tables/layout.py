@@ -7,7 +7,7 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from jaxdsge.data.tables.dates import as_text, is_date, named_grain
-from jaxdsge.data.tables.numbers import is_missing, is_number
+from jaxdsge.data.tables.numbers import Cell, is_missing, is_number
 from jaxdsge.data.tables.sheets import Row, check_extent, is_value
 from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.errors import DataError, listing
@@ -39,10 +39,14 @@ def is_wanted(name: str, wanted: Collection[str]) -> bool:
     return name.casefold() in wanted or without_unit(name).casefold() in wanted
 
 
+def names_statistic(cell: Cell) -> bool:
+    return isinstance(cell, str) and len(cell) < 60 and cell[:1].isalpha() and bool(_ABOUT.fullmatch(fold(cell)))
+
+
 def _is_about_series(row: Row) -> bool:
     """Whether it holds a statistic or a code of each series, by its label, and has no date."""
     cells = row.filled
-    labelled = bool(cells) and len(label := str(cells[0])) < 60 and bool(_ABOUT.fullmatch(fold(label)))
+    labelled = bool(cells) and names_statistic(cells[0])
     return (
         labelled and any(map(is_number, cells)) and not any(is_date(c) or _PERIOD.fullmatch(as_text(c)) for c in cells)
     )
@@ -57,6 +61,8 @@ def _is_data(row: Row) -> bool:
         return True
     if _NOTE.match(first) and not is_missing(first):  # a footnote or a total, unless it has its own date
         return any(map(is_date, cells)) and any(map(is_number, cells))
+    if any(cell in ("Fonte", "Fonte:") for cell in cells[1:3]):  # behind a column that was added on the left
+        return any(map(is_date, cells))
     return any(map(is_value, cells))
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ from jaxdsge.data.tables.text import quoted
 from jaxdsge.errors import DataError
 
 Cell = str | float | date  # text is stripped, and an empty cell is ""
+Readings = dict[str, float]  # a cell's value under each decimal mark that can read it
 
-_LARGEST = 1e100  # sums of squares must not overflow, and some programs write 1e308 for a missing value
+LARGEST = 1e100  # sums of squares must not overflow, and some programs write 1e308 for a missing value
 MISSING = frozenset(
     ["", "-", "--", "–", "—", ".", "..", "...", "…", "na", "n/a", "n.a.", "nan", "nd", "n/d", "n.d."]
     + ["null", "none", "<na>", "#n/a", "#n/d", "#na"]
@@ -30,6 +31,8 @@ def _pattern(point: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_AS_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_PLAIN = re.compile(r"-?\d+(?:([.,])(\d+))?", re.ASCII)  # most cells, which need no more thought
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
@@ -37,27 +40,21 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in MISSING
 
 
-def _readings(cell: Cell) -> dict[str, float]:
-    """The cell's value under each decimal mark that can read it."""
+def _readings(cell: Cell) -> Readings:
     if not isinstance(cell, str):
         return dict.fromkeys(_PATTERNS, cell) if isinstance(cell, float) else {}
+    if (plain := _PLAIN.fullmatch(cell)) and len(plain[2] or "") != 3:  # three digits may be thousands
+        return dict.fromkeys(plain[1] or _PATTERNS, float(cell.replace(",", ".")))
     text = cell.translate(_SIGNS).removeprefix("'").removesuffix("%").strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
     return {
-        mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
-        for mark, pattern in _PATTERNS.items()
-        if pattern.fullmatch(text)
+        mark: float(text.translate(_AS_PYTHON[mark])) for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)
     }
 
 
 def is_number(cell: Cell) -> bool:
-    return bool(_readings(cell))
-
-
-def _marks(cells: Iterable[Cell]) -> list[str]:
-    """The decimal mark of each cell that only one mark can read."""
-    return [mark for cell in cells if len(readings := _readings(cell)) == 1 for mark in readings]
+    return isinstance(cell, float) or (isinstance(cell, str) and bool(_PLAIN.fullmatch(cell) or _readings(cell)))
 
 
 def _usual_mark(cell: Cell, separator: str) -> str | None:
@@ -67,8 +64,7 @@ def _usual_mark(cell: Cell, separator: str) -> str | None:
     return None if separator == ";" else "."
 
 
-def _number(cell: Cell, place: str, mark: str | None, separator: str, largest: float) -> float:
-    readings = _readings(cell)
+def _number(cell: Cell, readings: Readings, place: str, mark: str | None, separator: str, largest: float) -> float:
     if not readings:
         raise DataError(f"{place}: {quoted(cell)} is not a number. Correct it, or write NA if it is missing.")
     if mark and mark not in readings:
@@ -83,14 +79,13 @@ def _number(cell: Cell, place: str, mark: str | None, separator: str, largest: f
                 "Write it with no thousands separator, and with two or four decimals if it has any."
             )
     value = readings[mark or "."]
-    if not abs(value) < _LARGEST:
+    if not abs(value) < LARGEST:
         raise DataError(f"{place}: {quoted(cell)} is not finite, or too large for data. Correct it, or write NA.")
     return value
 
 
-def _check_borrowed_mark(column: Column, mark: str, largest: float) -> None:
+def _check_borrowed_mark(column: Column, readings: list[Readings], mark: str, largest: float) -> None:
     """A column of 101.234 may have been pasted beside one of 0,5, unless its plain numbers, as 987, show thousands."""
-    readings = [_readings(cell) for cell in column.cells]
     for cell, place, read in zip(column.cells, column.places, readings, strict=True):
         if len(set(read.values())) > 1 and abs(read[mark]) > min(map(abs, read.values())):
             small = min(abs(v) for other in readings if len(set(other.values())) > 1 for v in other.values())
@@ -103,24 +98,26 @@ def _check_borrowed_mark(column: Column, mark: str, largest: float) -> None:
             return
 
 
+def _values(column: Column, readings: list[Readings], mark: str | None, separator: str, borrowed: bool) -> list[float]:
+    sure = [found.pop() if len(found := {*read.values()}) == 1 else None for read in readings]
+    largest = max((abs(value) for value in sure if value is not None), default=math.inf)
+    if mark and borrowed and (mark, separator) != (".", ","):  # there, commas in numbers are quoted on purpose
+        _check_borrowed_mark(column, readings, mark, largest)
+    values, where = [], f", column {quoted(column.name)}"
+    for cell, place, read, value in zip(column.cells, column.places, readings, sure, strict=True):
+        if value is None or (mark or ".") not in read or not abs(value) < LARGEST:
+            value = math.nan if is_missing(cell) else _number(cell, read, place + where, mark, separator, largest)
+        values.append(value)
+    return values
+
+
 def parse_numbers(columns: Sequence[Column], separator: str = "") -> list[list[float]]:
     """Each column's values. The decimal mark is the column's own, or else that of its neighbours."""
-    marks = [_marks(column.cells) for column in columns]
+    readings = [[_readings(cell) for cell in column.cells] for column in columns]
+    marks = [[mark for read in found if len(read) == 1 for mark in read] for found in readings]
     in_file = {mark for found in marks for mark in found}
     values = []
-    for column, found in zip(columns, marks, strict=True):
-        evidence = found or (list(in_file) if len(in_file) == 1 else [])
-        mark = max(".,", key=evidence.count) if evidence else None
-        plain = [set(_readings(cell).values()) for cell in column.cells]
-        largest = max((abs(min(v)) for v in plain if len(v) == 1), default=math.inf)
-        if mark and not found and (mark, separator) != (".", ","):  # there, commas in numbers are quoted on purpose
-            _check_borrowed_mark(column, mark, largest)
-        values.append(
-            [
-                math.nan
-                if is_missing(cell)
-                else _number(cell, f"{place}, column {quoted(column.name)}", mark, separator, largest)
-                for cell, place in zip(column.cells, column.places, strict=True)
-            ]
-        )
+    for column, read, own in zip(columns, readings, marks, strict=True):
+        evidence = own or (list(in_file) if len(in_file) == 1 else [])
+        values.append(_values(column, read, max(".,", key=evidence.count) if evidence else None, separator, not own))
     return values

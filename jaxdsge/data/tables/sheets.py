@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from jaxdsge.data.tables import excel
 from jaxdsge.data.tables.dates import is_date
-from jaxdsge.data.tables.files import NotATable, check_size, text_of
+from jaxdsge.data.tables.files import NotATable, check_sheet, text_of
 from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
 from jaxdsge.errors import DataError
 
@@ -41,7 +41,7 @@ def column_of(rows: list[Row], position: int, name: str) -> Column:
 
 def check_extent(rows: list[Row], name: str) -> None:
     """One long row among many short ones makes a large table of a small file."""
-    check_size(len(rows) * max(len(row.cells) for row in rows), name)
+    check_sheet(len(rows), len(rows) * max(len(row.cells) for row in rows), name)
 
 
 def is_value(cell: Cell) -> bool:
@@ -91,7 +91,8 @@ def _text_sheet(text: str, name: str) -> Sheet:
     if not scores[separator]:  # one column, or no values to judge by
         first_line = text.lstrip().partition("\n")[0]
         separator = next((s for s in _SEPARATORS[:-1] if s in first_line), ";" if "," in text else "\t")
-    check_size(text.count(separator) + text.count("\n"), name)
+    lines = max(text.count("\n"), text.count("\r"))
+    check_sheet(lines, text.count(separator) + lines, name)
     return Sheet("", list(_split(text, separator, name)), separator)
 
 

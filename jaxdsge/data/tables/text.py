@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 def fold(text: str) -> str:
     """Text without case, accents or extra space, for comparing names."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text).casefold()
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxdsge.data.tables.date_columns import holds_years
 from jaxdsge.data.tables.dates import as_text
+from jaxdsge.data.tables.layout import names_statistic
 from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
 from jaxdsge.data.tables.sheets import Row
 from jaxdsge.data.tables.text import quoted
@@ -45,7 +46,7 @@ def _check_labels(column: Column) -> None:
     row = next((n for n, kind in enumerate(kinds) if kind != kinds[0]), 0)
     counts = kinds[0] == "number" and all(as_text(cell).isdecimal() for cell in column.cells[:row])
     changed = row > 2 and kinds[0] not in kinds[row:] and len(kinds) - row <= min(_MOST_STATISTICS, row // 2)
-    if changed and (counts or kinds[0] == "empty"):
+    if changed and (counts or kinds[0] == "empty" or names_statistic(column.cells[row])):
         label = f"has the label {quoted(column.cells[row])}" if column.cells[row] != "" else "has no number"
         raise DataError(
             f"{column.places[row]}: unlike those above it, the row {label}, so it may be a statistic. Delete it, or "
@@ -79,7 +80,7 @@ def check_undated(header: Row, body: list[Row], separator: str, unread: dict[int
     """`unread` has the columns that are not series, by position; the first series is at `first_read`."""
     _check_empty_rows(header, body, separator)
     for n, column in unread.items():
-        if n < first_read or not column.name:
+        if n < first_read or not column.name or names_statistic(column.cells[-1]):
             _check_labels(column)
     if labels := next((column for n, column in unread.items() if _looks_like_periods(column, n == 0)), None):
         message = f"{labels.places[0]}: {quoted(as_text(labels.cells[0]))} is not read as a date, so the top row"
