@@ -13,6 +13,7 @@ from jaxdsge.data.brazil.catalogue import IBCBR, IPCA, SELIC_MONTHLY, SELIC_TARG
 from jaxdsge.data.brazil.regions import find_label
 from jaxdsge.data.brazil.series import Columns, Found, dated_columns, dates_and_values, to_series
 from jaxdsge.data.tables.dates import as_text
+from jaxdsge.data.tables.files import check_sheet
 from jaxdsge.data.tables.sheets import Row, Sheet
 from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.data.tables.transposed import upright

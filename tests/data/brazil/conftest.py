@@ -102,7 +102,8 @@ class Handler(BaseHTTPRequestHandler):
         match = re.fullmatch(r"/ibge/(\d+)/periodos/(\d{6})-(\d{6})/variaveis/63", url.path)
         if not match or query["classificacao"] != "315[7169]":
             return 404, b""
-        first, last = max(match[2], TABLES[match[1]][0]), min(match[3], TABLES[match[1]][1])
+        start, end = self.server.tables[match[1]]
+        first, last = max(match[2], start), min(match[3], end)
         entries = []
         for level, codes in re.findall(r"(N\d)\[(.*?)\]", query["localidades"]):
             for code in codes.replace("all", "1").split(","):
@@ -124,7 +125,7 @@ def server(monkeypatch, monthly, no_live_services):
     """Serves `series`. Each item put in `faults` spoils one request: (status, body, headers), or a word."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.series, server.faults, server.requests, server.times = monthly, deque(), [], []
-        server.closing = threading.Event()
+        server.tables, server.closing = dict(TABLES), threading.Event()
         for name in ("sgs", "ibge"):
             monkeypatch.setenv(f"JAXDSGE_{name.upper()}_URL", f"http://127.0.0.1:{server.server_port}/{name}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")

@@ -1,8 +1,10 @@
 import json
 import ssl
+from contextlib import nullcontext
 from datetime import UTC, date, datetime, timedelta
 
 import httpx
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -87,6 +89,51 @@ def test_a_lasting_fault_names_the_series(server, fault, attempts, message):
     with pytest.raises(DataError, match=rf"IBCR of SP \(SGS 25394\) from BCB.*{message}.*--from"):
         observables("SP")
     assert sum("/sgs/" in path for path in server.requests) == attempts
+
+
+def test_a_redirect_on_the_same_host_is_followed(server):
+    server.faults.append((301, b"", {"Location": "/sgs/bcdata.sgs.25399/dados?formato=json"}))  # from SP to ES
+    np.testing.assert_array_equal(observables("SP").growth_obs_1, observables("ES").growth_obs_1)
+
+
+def test_redirects_end(server):
+    server.faults.extend([(302, b"", {"Location": "/sgs/again"})] * 6)
+    with pytest.raises(DataError, match="over 5 redirects"):
+        observables("SP")
+
+
+@pytest.mark.parametrize(
+    ("target", "refusal"),
+    [
+        ("https://new.bank.test/a", None),
+        ("https://bank.test/a", None),
+        ("https://otherbank.test/a", "outside bank.test"),
+        ("https://bank.test.other.test/a", "outside bank.test"),
+        ("http://api.bank.test/a", "from https to 'http'"),
+    ],
+)
+def test_redirects_stay_within_the_services_domain(monkeypatch, target, refusal):
+    asked = []
+
+    def reply(request):
+        asked.append(str(request.url))
+        return httpx.Response(200, json=[1]) if asked[1:] else httpx.Response(308, headers={"Location": target})
+
+    with httpx.Client(transport=httpx.MockTransport(reply)) as mock:
+        monkeypatch.setattr(httpx, "stream", lambda method, url, **_: mock.stream(method, url))
+        service = client.Service("the bank", "https://api.bank.test", "bank.test")
+        with pytest.raises(DataError, match=refusal) if refusal else nullcontext():
+            assert service.get("/a", list, "a series") == [1]
+    assert asked[1:] == ([] if refusal else [target])
+
+
+def test_the_last_ipca_table_may_end(server, monkeypatch):
+    whole = observables("SP")
+    server.tables |= {"7060": ("202001", "202006"), "9999": ("202007", "999912")}
+    with pytest.warns(DSGEWarning, match="ends in 2020-06.*JAXDSGE_IPCA_TABLES"):
+        assert str(observables("SP", refresh=True).index[-1]) == "2020Q2"
+    monkeypatch.setenv("JAXDSGE_IPCA_TABLES", "9999")
+    pd.testing.assert_frame_equal(observables("SP", refresh=True), whole)
 
 
 def test_half_an_ipca_is_never_cached(server, cache):

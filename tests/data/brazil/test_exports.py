@@ -1,9 +1,11 @@
-"""Files exported by hand from SGS, SIDRA and IBGE's service."""
+"""Files exported by hand from SGS, SIDRA, Ipeadata and IBGE's service."""
 
 import json
 
+import pandas as pd
 import pytest
 
+from jaxdsge.data import read_table
 from jaxdsge.data.brazil.sources import find_series
 from jaxdsge.errors import DataError
 
@@ -76,6 +78,25 @@ def test_sidra_layouts(text):
     assert known(text) == expected
 
 
+@pytest.mark.parametrize("order", ["mbg", "bmg", "gbm", "nmbg", "mbog", "cmbg", "mbgo", "bgmn"])
+def test_sidra_columns_swapped_or_added(order):
+    columns = {
+        "m": ["Mês", "janeiro 2020", "fevereiro 2020", "março 2020"],
+        "b": ["Brasil", "0,2", "0,3", "-"],
+        "g": ["Goiânia (GO)", "...", "0,4", "0,5"],
+        "n": ["Notas", "", "revisto", ""],
+        "o": ["Meu cálculo", "7,1", "7,2", "7,3"],
+        "c": ["Mês (Código)", "202001", "202002", "202003"],
+    }
+    rows = "".join(";".join(row) + "\n" for row in zip(*(columns[key] for key in order), strict=True))
+    assert [value for *_, value in known(TITLE + MONTHLY + GENERAL + rows)] == [0.2, 0.3, 0, 0.4, 0.5]
+
+
+def test_sidra_months_across_with_columns_swapped_and_added():
+    text = ";;Mês\nNº;;fevereiro 2020;janeiro 2020;Soma\n1;Brasil;-;0,2;0,2\n2;Goiânia (GO);0,4;...;0,4\n"
+    assert known(TITLE + MONTHLY + GENERAL + text) == known(TITLE + MONTHLY + GENERAL + ACROSS)
+
+
 @pytest.mark.parametrize(("old", "new"), [("IPCA", "IPCA15"), ("IPCA", "INPC"), ("Índice geral", "2.Habitação")])
 def test_other_price_indexes_are_not_the_ipca(old, new):
     assert known((TITLE + MONTHLY + GENERAL + ACROSS).replace(old, new)) == []
@@ -106,3 +127,39 @@ def test_sgs_api_files_go_by_their_name():
     assert known(text, "bcdata.sgs.4189 (1).json") == [("Selic", "2004-01", 16.32)]
     assert known('"data";"valor"\n"01/01/2004";"16,32"\n', "4189.csv") == [("Selic", "2004-01", 16.32)]
     assert known(text, "bcdata.sgs.41890.json") == []
+
+
+@pytest.mark.parametrize("name", ["Mês", "MES", "Mês/Ano", "Date", "Período"])
+def test_sgs_dates_under_another_name(name):
+    text = f"{name};4189 - Selic\njan/2004;16,32\nfev/2004;16,3\n"
+    assert known(text) == [("Selic", "2004-01", 16.32), ("Selic", "2004-02", 16.3)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Data;IPCA - geral - taxa de variação - (% a.m.) - IBGE/SNIPC - PRECOS12_IPCAG12;\n2004.09;0,5;\n2004.10;1;\n",
+        "Data,IPCA - geral - índice (dez. 1993 = 100),\n2004.08,2000,\n2004.09,2010,\n2004.1,2030.1,\n",
+        'IPCA - geral - taxa de variação\n"Sigla","Código","Brasil","2004.09","2004.10",\nBR,0,Brasil,0.5,1,\n',
+        json.dumps(
+            {
+                "value": [
+                    {"SERCODIGO": "PRECOS12_IPCAG12", "VALDATA": f"2004-{month}-01T00:00:00-03:00", "VALVALOR": value}
+                    for month, value in [("08", None), ("09", 0.5), ("10", 1.0)]
+                ]
+            }
+        ),
+    ],
+)
+def test_ipeadata_layouts(text):
+    assert known(text) == [("IPCA of BR", "2004-09", 0.5), ("IPCA of BR", "2004-10", 1)]
+    assert known(text.replace("IPCA", "INPC")) == []
+
+
+def test_real_ipeadata_exports_as_tables(shared):
+    gdp = read_table(shared / "data/samples/ipeadata_state_gdp.xls")
+    assert gdp.shape == (4, 27)
+    assert gdp.PR[["2016", "2019"]].tolist() == pytest.approx([254904519.517259, 262042853.022571])
+    prices = read_table(shared / "data/samples/ipeadata_inpc.csv").BR
+    assert list(prices.dropna().index) == list(pd.period_range("1948-01", "1956-04", freq="M"))
+    assert prices.iloc[[0, -1]].tolist() == pytest.approx([2.3e-12, 6.8e-12], abs=0)

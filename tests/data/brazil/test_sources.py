@@ -48,6 +48,19 @@ def test_absent_prices_are_missing_with_a_warning(monthly, long_file):
         assert observables("SP", long_file(monthly)).inflation_obs_1.isna().all()
 
 
+@pytest.mark.parametrize(
+    ("key", "divisor", "message"),
+    [
+        (SELIC, 100, r"Selic is 0.09.*Is it a fraction\?"),
+        (SELIC, 12, "Is it a fraction or a monthly rate"),
+        (("ipca_mom", "SP"), 100, "IPCA of SP is never above .* Is it a fraction"),
+    ],
+)
+def test_rates_in_other_units_are_pointed_out(monthly, long_file, key, divisor, message):
+    with pytest.warns(DSGEWarning, match=message):
+        observables("SP", long_file(monthly | {key: (monthly[key] / divisor).round(6)}))
+
+
 @pytest.mark.parametrize("code", [432, 4390])
 def test_other_selic_series_stand_in_without_their_partial_month(monthly, long_file, write, code):
     del monthly[SELIC]

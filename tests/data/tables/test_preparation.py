@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from jaxdsge.data import Preparation, prepare
-from jaxdsge.errors import DataError
+from jaxdsge.errors import DataError, DSGEWarning
 
 
 @pytest.fixture
@@ -28,6 +28,21 @@ def test_growth_comes_before_the_cut_and_means_after_it(table):
         {"step": "demean", "series": ["gdp"]},
     ]
     pd.testing.assert_frame_equal(table, before)
+
+
+def test_growth_of_a_quarterly_series_among_months(table):
+    months = pd.DataFrame({"prices": np.exp(np.arange(120) / 100)}, pd.period_range("2012-01", periods=120, freq="M"))
+    months["gdp"] = table.gdp.set_axis(table.index.asfreq("M"))
+    result = prepare(months, Preparation(growth="all"))
+    np.testing.assert_allclose(result.gdp.dropna(), 100 * np.diff(np.log(table.gdp)))
+    assert str(result.gdp.first_valid_index()) == "2012-06"
+    np.testing.assert_allclose(result.prices.iloc[1:], 1)
+
+
+def test_values_that_growth_loses_are_pointed_out(table):
+    table.iloc[1:12:2, 0] = np.nan
+    with pytest.warns(DSGEWarning, match="gdp has no value just before or after 2012Q1, 2012Q3"):
+        prepare(table, Preparation(growth="gdp"))
 
 
 @pytest.mark.parametrize(("smoothing", "missing"), [(None, []), (10, [0, 2, 20, 21])])

@@ -8,6 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from jaxdsge.data import as_table, read_table
+from jaxdsge.data.tables import frames
 from jaxdsge.errors import DataError, DSGEWarning
 
 CLEAN = "date,y,π\n2004Q1,1.5,0.25\n2004Q2,,-0.5\n2004Q3,-2.25,1\n2004Q4,1200.5,0\n"
@@ -184,6 +185,12 @@ def test_absent_and_huge_files(tmp_path):
         read_table(tmp_path / "huge.csv")
 
 
+@pytest.mark.parametrize(("rows", "width", "limit"), [(60_001, 1, "60,000 rows"), (1_001, 1_000, "1,000,000 cells")])
+def test_a_table_over_a_limit(write, rows, width, limit):
+    with pytest.raises(DataError, match=f"over the limit of {limit}"):
+        read_table(write("y" + ",x" * width + "\n" + ("1" + ",1" * width + "\n") * rows))
+
+
 def test_excel(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
     book.active.append(["Read me first"])
@@ -205,14 +212,6 @@ def test_excel(tmp_path):
     ):
         with pytest.raises(DataError, match=message):
             read_table(path, sheet=choice)
-
-
-def test_old_excel_format(shared):
-    from jaxdsge.data.tables.sheets import read_sheets
-
-    sheet = read_sheets((shared / "data/samples/ipeadata_state_gdp.xls").read_bytes(), "gdp.xls")[0]
-    (parana,) = (row.cells for row in sheet.rows if row.at(0) == "PR")
-    assert (sheet.name, parana[3]) == ("Séries", pytest.approx(254904519.517259))
 
 
 def test_matlab(tmp_path):
@@ -249,6 +248,30 @@ def test_frames(frame):
     check(as_table(frame))
     check(frame, before)
     assert not frame.attrs
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(1, 9),
+        pd.period_range("1968Q3", periods=8, freq="Q"),
+        pd.period_range("2004", periods=8, freq="Y"),
+        pd.date_range("1969-10-01", periods=8, freq="MS"),
+        pd.date_range("1969-03-01", periods=8, freq="QS-MAR"),
+        pd.date_range("2004-06-30", periods=8, freq="12ME"),
+    ],
+)
+def test_a_frame_in_good_order_is_not_read_cell_by_cell(index, monkeypatch):
+    frame = pd.DataFrame({"other": 0.5, "Y (%)": np.linspace(-1, 1, 8), "n": np.arange(8)}, index)
+    frame.iloc[3, 1] = np.nan
+    by_cell = as_table(frame.assign(note="text"), columns=["y", "n"])
+    monkeypatch.delattr(frames, "assemble")
+    check(as_table(frame, columns=["y", "n"]), by_cell)
+
+
+def test_a_frame_of_numbers_is_still_sorted_by_its_column_of_years():
+    frame = pd.DataFrame({"y": np.arange(8) / 2, "ref": 2004.75 - np.arange(8) / 4})
+    assert list(as_table(frame, columns=["y"]).y) == list(frame.y[::-1])
 
 
 def test_frames_keep_attrs_and_gain_gaps():
