@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxdsge.data._mat import read_mat
 from jaxdsge.data.tables.files import read_bytes
+from jaxdsge.data.tables.mat_files import read_mat
 from jaxdsge.dynare.dates import read_date
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK
 from jaxdsge.dynare.program import Program

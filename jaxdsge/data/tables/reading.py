@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from jaxdsge.data._matlab import is_matlab, read_matlab
 from jaxdsge.data.tables.assembly import assemble, casefolded, wanted_names
 from jaxdsge.data.tables.files import checksum, read_bytes
 from jaxdsge.data.tables.frames import from_columns
@@ -14,6 +13,7 @@ from jaxdsge.data.tables.sheets import Sheet, crop, read_sheets
 from jaxdsge.data.tables.text import quoted
 from jaxdsge.data.tables.transposed import upright
 from jaxdsge.data.tables.undated import warn_of_last_row
+from jaxdsge.data.tables.vectors import is_matlab, read_matlab
 from jaxdsge.errors import DataError, listing, unknown
 from jaxdsge.user_files import PathLike, user_path
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxdsge.data._mat import OCTAVE_TEXT, read_mat
-from jaxdsge.data._script import read_script
 from jaxdsge.data.tables.files import check_size
 from jaxdsge.data.tables.layout import is_date_name, matching
+from jaxdsge.data.tables.m_files import read_script
+from jaxdsge.data.tables.mat_files import OCTAVE_TEXT, read_mat
 from jaxdsge.errors import DataError, listing
 
 _DATENUM_OFFSET = 366  # MATLAB counts days from the year 0, and Python from the year 1
