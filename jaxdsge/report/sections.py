@@ -14,6 +14,7 @@ from numpyro.distributions import Distribution
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.analysis.summaries import difference, peak, sample_dims
+from jaxdsge.data.countries import country_of
 from jaxdsge.errors import listing
 from jaxdsge.infer.fit import Fit
 from jaxdsge.report.charts import intervals
@@ -21,7 +22,7 @@ from jaxdsge.report.densities import prior_posterior
 from jaxdsge.report.grid import panels
 from jaxdsge.report.headline import headline_responses, responses_figure
 from jaxdsge.report.style import own_dims, title_of
-from jaxdsge.report.tiles import BRAZIL, map_size, off_the_map, tile_map
+from jaxdsge.report.tiles import map_size, off_the_map, tile_map
 from jaxdsge.report.traces import trace_figure
 from jaxdsge.solver.linearise import plan
 
@@ -80,13 +81,15 @@ def _prior_text(prior: object) -> str:
 def provenance(fit: Fit, warn: bool = True) -> str:
     """What a figure must say if it travels alone."""
     origin = fit._info["data"]["origin"] or {}
-    source = "Simulated data." if origin.get("simulated") else "Data: BCB and IBGE." * ("vintage" in origin)
+    country = country_of(origin)
+    source = "Simulated data." if origin.get("simulated") else country.credit if country else ""
     return " ".join(filter(None, [source, "The run has warnings: see its report." * bool(warn and fit.warnings)]))
 
 
 def map_of(fit: Fit) -> str | None:
-    """The model's, or Brazil's for its official series. Labels alone do not say: PA and SC are US states too."""
-    return fit.model._note("tiles") or (BRAZIL if "vintage" in (fit._info["data"]["origin"] or {}) else None)
+    """The model's, or that of its official series. Labels alone do not say: two countries may each have a PA."""
+    country = country_of(fit._info["data"]["origin"])
+    return fit.model._note("tiles") or (country.name if country else None)
 
 
 class Sections:

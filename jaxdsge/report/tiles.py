@@ -1,6 +1,5 @@
 """Regions as equal tiles, so that the small ones can be read."""
 
-from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,53 +11,27 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 
 from jaxdsge.analysis.summaries import require_dim
-from jaxdsge.data.brazil.regions import REST, find_label, states_of
+from jaxdsge.data.countries import find_tiles
+from jaxdsge.data.tiles import REST, Tiles
 from jaxdsge.errors import DSGEError, listing
 from jaxdsge.report import style
 from jaxdsge.report.charts import quantiles
 
-BRAZIL, _GAP = "brazil", ".."
-_BRAZIL = """
-..  RR  AP  ..  ..  ..
-..  AM  PA  MA  CE  RN
-AC  RO  TO  PI  PE  PB
-..  MT  GO  BA  SE  AL
-..  MS  DF  MG  ES  ..
-..  ..  SP  RJ  ..  ..
-..  PR  SC  ..  ..  ..
-..  RS  ..  ..  ..  ..
-"""
 
-
-def _places(tiles: str) -> dict[str, tuple[int, int]]:
-    """Each tile's column and row."""
-    rows = [line.split() for line in (_BRAZIL if tiles.lower() == BRAZIL else tiles).strip().splitlines()]
-    found = [(name, (x, y)) for y, row in enumerate(rows) for x, name in enumerate(row) if name != _GAP]
-    if twice := [name for name, count in Counter(name for name, _ in found).items() if count > 1]:
-        raise DSGEError(f"`tiles` has {listing(twice)} twice. Give each label one place, and write a gap as '{_GAP}'.")
-    return dict(found)
-
-
-def _members(label: str, tiles: str) -> list[str]:
-    """The tiles that a region covers."""
-    if tiles.lower() == BRAZIL:
-        return states_of(find_label(label) or "")
-    return [label] if label in _places(tiles) else []
-
-
-def _extent(tiles: str) -> np.ndarray:
+def _extent(tiles: Tiles) -> np.ndarray:
     """Columns and rows."""
-    return np.max([(0, 0), *_places(tiles).values()], axis=0) + 1
+    return np.max([(0, 0), *tiles.places.values()], axis=0) + 1
 
 
-def map_size(tiles: str) -> tuple[float, float]:
+def map_size(tiles: str | None) -> tuple[float, float]:
     """In inches."""
-    columns, rows = _extent(tiles)
+    columns, rows = _extent(find_tiles(tiles))
     return max(4.0, 1.8 + 0.6 * columns), max(2.8, 0.8 + 0.6 * rows)
 
 
-def off_the_map(labels: Iterable[str], tiles: str = BRAZIL) -> list[str]:
-    return [label for label in labels if label != REST and not _members(label, tiles)]
+def off_the_map(labels: Iterable[str], tiles: str | None) -> list[str]:
+    covered_by = find_tiles(tiles).covered_by
+    return [label for label in labels if label != REST and not covered_by(label)]
 
 
 def tile_map(result: xr.DataArray, ax: Axes | None = None, *, tiles: str | None = None) -> Axes:
@@ -70,20 +43,15 @@ def tile_map(result: xr.DataArray, ax: Axes | None = None, *, tiles: str | None 
     "rest" fills the other tiles, which are named in brackets.
     """
     require_dim(result, "region")
-    if not isinstance(tiles := tiles or result["region"].attrs.get("tiles", BRAZIL), str):
-        raise DSGEError('`tiles` is "brazil", or one string with a line of labels for each row of the map.')
-    result, places, is_brazil = style.reduced(result, ["region"]), _places(tiles), tiles.lower() == BRAZIL
+    tiles = tiles or result["region"].attrs.get("tiles")
+    result, layout = style.reduced(result, ["region"]), find_tiles(tiles)
     style.require_dims(result, 1, "tile_map")
     medians = dict(zip(style.names_along(result, "region"), quantiles(style.pooled(result, "region"))[2], strict=True))
     if odd := off_the_map(medians, tiles):
-        raise DSGEError(
-            f"{listing(odd)} is no state or macro-region of Brazil. Label the regions as SP or Sul, or give `tiles`."
-            if is_brazil
-            else f"{listing(odd)} is not on the map, which has {listing(places)}. Add it to `tiles`."
-        )
-    owners = dict.fromkeys(places if REST in medians else (), REST)
-    members = {label: _members(label, tiles) for label in medians}
-    # A state keeps its own number beside that of its macro-region.
+        raise DSGEError(f"{listing(odd)} {layout.refusal}")
+    owners = dict.fromkeys(layout.places if REST in medians else (), REST)
+    members = {label: layout.covered_by(label) for label in medians}
+    # A region keeps its own number beside that of a larger one that holds it.
     owners |= {
         state: label for label in sorted(medians, key=lambda key: -len(members[key])) for state in members[label]
     }
@@ -97,7 +65,7 @@ def tile_map(result: xr.DataArray, ax: Axes | None = None, *, tiles: str | None 
         scale = ScalarMappable(Normalize(0, limit), colormaps["Blues"])
 
     ax = style.styled(ax, map_size(tiles))
-    for state, (x, y) in places.items():
+    for state, (x, y) in layout.places.items():
         value = medians.get(owners.get(state, ""), np.nan)
         colour = scale.to_rgba(value) if np.isfinite(value) else (0.93, 0.93, 0.93, 1.0)
         ax.add_patch(Rectangle((x - 0.47, y - 0.47), 0.94, 0.94, facecolor=colour))
@@ -106,10 +74,10 @@ def tile_map(result: xr.DataArray, ax: Axes | None = None, *, tiles: str | None 
         )
         ink = "white" if np.dot(colour[:3], [0.3, 0.59, 0.11]) < 0.5 else style.INK
         ax.text(x, y, text, ha="center", va="center", fontsize=8, color=ink)
-    right, bottom = _extent(tiles) - 0.5
+    right, bottom = _extent(layout) - 0.5
     ax.set(xlim=(-0.5, right), ylim=(bottom, -0.5), aspect="equal", xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     ax.figure.colorbar(scale, ax=ax, shrink=0.7, label=style.plain(style.units_of(result)))
-    notes = ["Brazil's states."] * is_brazil + ["Those in brackets share one estimate."] * (REST in medians)
-    style.label(ax, style.title_of(result), " ".join(notes))
+    notes = [layout.caption, "Those in brackets share one estimate." * (REST in medians)]
+    style.label(ax, style.title_of(result), " ".join(filter(None, notes)))
     return ax

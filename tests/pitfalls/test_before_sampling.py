@@ -132,12 +132,14 @@ def simple(request, mod):
     [
         (lambda y, t: 100 * y, r"standard deviation is 1\d\d in the data and 1\.\d+ in the model"),
         (lambda y, t: y / 100, r"standard deviation is 0\.01\d+ in the data and 1\.\d+ in the model"),
+        (lambda y, t: 4 * y, r"standard deviation is 4\.\d+ in the data.*an annual rate is four times"),
+        (lambda y, t: y / 4, r"standard deviation is 0\.2\d+ in the data.*an annual rate is four times"),
         (lambda y, t: y + 5, r"mean is 4\.9\d in the data and 0 in the model"),
         (lambda y, t: y + 0.2 * (t - t.mean()), r"trend of 0\.[12]\d* a period in the data and 0 in the model"),
         (lambda y, t: y + 2 * np.array([1, -1, -1, 1])[t % 4], r"seasonal pattern with a standard deviation of [12]"),
         (lambda y, t: np.where(t == 41, -15, y), "an outlier: -15 in 2010Q2"),
     ],
-    ids=["percent", "fraction", "mean", "trend", "season", "outlier"],
+    ids=["percent", "fraction", "annual", "quarterly", "mean", "trend", "season", "outlier"],
 )
 def test_a_series_unlike_the_models_is_named_with_both_moments(simple, spoil, message):
     data = ar1_sample(80, rho=0.5)
@@ -224,5 +226,6 @@ def test_sao_paulos_data_get_no_finding_whatever_the_order_of_the_columns(shared
     for table in (data, data[data.columns[::-1]], simulated_sample(model.set(TRUE_VALUES))):
         checkup = dsge.check(model, table, quick=True)
         assert (checkup.errors, checkup.warnings) == ([], [])
-    (warning,) = dsge.check(model, data.assign(rate_obs=pd.Series(data.rate_obs) * 100), quick=True).warnings
-    assert warning.startswith("rate_obs does not look like")
+    for factor in (100, 4, 0.25):
+        (warning,) = dsge.check(model, data.assign(rate_obs=pd.Series(data.rate_obs) * factor), quick=True).warnings
+        assert warning.startswith("rate_obs does not look like")

@@ -10,9 +10,10 @@ import pandas as pd
 
 from jaxdsge.data.brazil.catalogue import IBCBR, IBCR, IBCR_CODES, IPCA, SELIC, Key
 from jaxdsge.data.brazil.download import download
-from jaxdsge.data.brazil.regions import AREAS, REST, areas_of, regions
+from jaxdsge.data.brazil.regions import AREAS, areas_of, regions
 from jaxdsge.data.brazil.sources import read_sources
 from jaxdsge.data.tables.preparation import Preparation, prepare, with_defaults
+from jaxdsge.data.tiles import REST
 from jaxdsge.errors import DataError, DSGEWarning, listing
 from jaxdsge.user_files import PathLike
 

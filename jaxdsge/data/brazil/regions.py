@@ -7,10 +7,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxdsge.data.tables.text import fold, split_names
+from jaxdsge.data.tiles import REST
 from jaxdsge.errors import DataError, unknown
 
 BRAZIL = "BR"
-REST = "rest"
 
 
 class State(NamedTuple):

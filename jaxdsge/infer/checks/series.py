@@ -18,6 +18,7 @@ from jaxdsge.infer.problem import Problem
 
 _FEWEST, _FEWEST_FOR_SHAPE = 8, 20  # observations, to judge the scale and to judge the rest
 _SAMPLES = 240
+_OFF_SCALE = 2.5  # low enough to catch an annual rate for a quarterly one, where the model is itself somewhat off
 _FAR, _OWN_FAR, _OUTLYING = 5.0, 3.5, 6.5  # standard deviations: the simulations', the series' own, and one value's
 
 
@@ -84,9 +85,11 @@ def _is_far(value: float, samples: list[np.ndarray]) -> bool:
 
 
 def _scale_is_off(sd: float, samples: list[np.ndarray]) -> bool:
-    """Well outside all that the model gives; or, under a vague prior, of another order than is typical."""
-    low, median, high = np.transpose([np.quantile(sample, [0.05, 0.5, 0.95]) for sample in samples])
-    return bool(sd > 4 * high.max() or sd < low.min() / 4 or sd > 25 * median.max() or sd < median.min() / 25)
+    """Outside all that the model gives, and far from what is typical; or, under a vague prior, of another order."""
+    low, median, high = np.transpose([np.quantile(sample, [0.01, 0.5, 0.99]) for sample in samples])
+    above = sd > high.max() and sd > _OFF_SCALE * median.max()
+    below = sd < low.min() and sd < median.min() / _OFF_SCALE
+    return bool(above or below or sd > 25 * median.max() or sd < median.min() / 25)
 
 
 def _mismatches(
@@ -96,9 +99,12 @@ def _mismatches(
     (mean,), (slope,), (season,), (sd,), (residual,) = data
     at_start = Features(*(np.median(part) for part in models[0]))
     if _scale_is_off(sd, [model.sd for model in models]):
+        fourfold = 3 * min(sd, at_start.sd) < max(sd, at_start.sd) < 6 * min(sd, at_start.sd)
+        units = "percent or fractions, annual or quarterly, levels or growth"
         yield (
             f"its standard deviation is {sd:.3g} in the data and {at_start.sd:.3g} in the model",
-            "check its units (percent or fractions, annual or quarterly, levels or growth) and the shocks' priors",
+            f"check its units ({'an annual rate is four times a quarterly one' if fourfold else units}) and the "
+            "shocks' priors",
         )
     if len(t) < _FEWEST_FOR_SHAPE or sd <= 1e-12 * abs(mean):
         return
