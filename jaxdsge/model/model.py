@@ -51,7 +51,7 @@ class Model:
     headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
     descriptions, units: readable text by name, for plots and tables.
     by_region: what `--region` sets. By parameter, a function from the regions' GDP shares by label to its values.
-    tiles: the map of the dimension `region`: "brazil", or its labels in rows of text, with ".." for a gap.
+    tiles: the map of the dimension `region`: a country's name, or its labels in rows of text, with ".." for a gap.
     """
 
     def __init__(
@@ -115,7 +115,7 @@ class Model:
             if not all(map(callable, arguments["by_region"].values())):
                 raise ModelError("`by_region` takes, for each parameter, a function of the regions' GDP shares.")
         if not isinstance(arguments["tiles"], str | None):
-            raise ModelError('`tiles` is "brazil", or one string with a line of labels for each row of the map.')
+            raise ModelError("`tiles` is a country's name, or one string with a line of labels for each row of a map.")
         structure.variables.positions([*arguments["observables"], *arguments["headline"][1:]])
         structure.shocks.positions(arguments["headline"][:1])
         structure.parameters.positions(list(arguments["priors"]))

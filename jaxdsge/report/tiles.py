@@ -37,8 +37,8 @@ def off_the_map(labels: Iterable[str], tiles: str | None) -> list[str]:
 def tile_map(result: xr.DataArray, ax: Axes | None = None, *, tiles: str | None = None) -> Axes:
     """One number for each `region`, the median over draws, on a map.
 
-    tiles: the labels in rows of text, with ".." for a gap; or "brazil", where regions are states or macro-regions.
-        By default the map is that of the result's model, and Brazil's if it has none.
+    tiles: the labels in rows of text, with ".." for a gap; or the name of a country whose official series
+        `jaxdsge.data` reads. By default the map is that of the result's model, or else that country's.
 
     "rest" fills the other tiles, which are named in brackets.
     """
