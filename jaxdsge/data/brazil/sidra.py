@@ -25,6 +25,7 @@ _LOCALITIES = {"brasil": BRAZIL} | {fold(area.name): state for state, area in AR
 _LOCALITY = re.compile(r"(?:(?:rm|regiao metropolitana) d[aeo] )?(.+?)(?: [-–] [a-z]{2}| \([a-z]{2}\))?")
 _MONTHLY_IPCA = re.compile(r"(variavel [-–] )?ipca [-–] variacao mensal( \(%\))?")
 _GENERAL_INDEX = re.compile(r"(.* [-–] )?indice geral")
+_HEADING = re.compile(r"valor|geral, grupo, subgrupo, item e subitem|brasil(,| e) (regiao metropolitana|municipio).*")
 _TITLE = re.compile(r"tabela \d+ [-–] ")
 _CODES = re.compile(r"cod\.?|codigo|ano|.*\(codigo\)")
 _MONTH_CODE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
@@ -178,7 +179,7 @@ def _region(label: str) -> str | None:
 
 def _is_known(label: str) -> bool:
     text = fold(label)
-    return bool(_region(text) or _MONTHLY_IPCA.fullmatch(text) or _GENERAL_INDEX.fullmatch(text) or text == "valor")
+    return bool(_region(text)) or any(known.fullmatch(text) for known in (_MONTHLY_IPCA, _GENERAL_INDEX, _HEADING))
 
 
 def _key(labels: _Labels) -> Key | None:

@@ -51,6 +51,7 @@ _FORMS = _compile("Y", "Y_m_d", "Y_m", "Y_?Mm", "m_Y", "Y_?Q_?q", "Q_?q_?y", "q[
 _FORMS += _compile("yQq", "b_?y", "Y_b", "do_?b_?y", "b_do_Y", "Y_b_d")
 _FORMS += _compile("Y_q[.]?o_?Q[.]?", "r_?Q_?y", "Y_r_?Q[.]?", "Q_r_y", "Y_Q_r")
 _SPAN = re.compile(r"([a-z]{3,9})(?: ?[-/] ?[a-z]{3,9})?(?: ?[-/] ?| a | to )([a-z]{3,9})")
+_ORDINAL = re.compile(r"\b(?:(primeiro|first)|(segundo|second)|(terceiro|third)|(quarto|fourth))(?= tri| quarter)")
 _PROVISIONAL = re.compile(r" ?([*†¹²³]+|\((\*+|[per]|pre[lv]\w*\.?|prov\w*\.?)\))$|(?<=\d) ?p$", re.IGNORECASE)
 _DAY_FIRST, _MONTH_FIRST = _compile("d_m_y", "m_d_y")
 _COMPACT = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?", re.ASCII)
@@ -121,6 +122,9 @@ def parse_date(cell: Cell, day_first: bool = True) -> Stamp | None:
         text = _SPAN.sub(f"q{span[1] // 3}", text)
     if re.fullmatch(r"[1-7]\d{4}", text):  # a spreadsheet's day count, which has lost its format
         return parse_date(_EXCEL_EPOCH + timedelta(days=int(text)))
+    if re.fullmatch(r"7[0-5]\d{4}", text):  # MATLAB's, which begins a leap year before Python's
+        return parse_date(date.fromordinal(int(text) - 366))
+    text = _ORDINAL.sub(lambda word: str(word.lastindex), text)
     for form in (_DAY_FIRST if day_first else _MONTH_FIRST, _COMPACT, *_FORMS):
         if (match := form.fullmatch(text)) and (stamp := _stamp(match.groupdict())):
             return stamp

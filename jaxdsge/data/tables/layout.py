@@ -40,7 +40,8 @@ def is_wanted(name: str, wanted: Collection[str]) -> bool:
 
 
 def names_statistic(cell: Cell) -> bool:
-    return isinstance(cell, str) and len(cell) < 60 and cell[:1].isalpha() and bool(_ABOUT.fullmatch(fold(cell)))
+    is_word = isinstance(cell, str) and len(cell) < 60 and cell[:1].isalpha() and not is_missing(cell)  # N, but not N/A
+    return is_word and bool(_ABOUT.fullmatch(fold(str(cell))))
 
 
 def _is_about_series(row: Row) -> bool:
@@ -136,11 +137,19 @@ def _check_width(header: Row, body: list[Row], separator: str) -> None:
     """A line with too few or too many separators has its values under the wrong names."""
     width = max(n for n, cell in enumerate(header.cells, 1) if cell != "")
     for row in body:
-        if separator and row.filled and (len(row.cells) < width or any(c != "" for c in row.cells[width:])):
+        extra = next((cell for cell in row.cells[width:] if cell != ""), None)
+        is_note = extra is not None and not is_value(extra) and not is_missing(extra)
+        if not (separator and row.filled) or (is_note and len(row.cells) == len(header.cells)):
+            continue  # a spreadsheet pads its header over the notes in its margin
+        if len(row.cells) < width:
+            advice = "Write NA for each missing value."
+        elif is_note:
+            advice = f"Name the column of {quoted(extra)}, or look for a stray separator."
+        elif extra is not None:
             advice = "Quote numbers with decimal commas." if separator == "," else "Look for a stray separator."
-            if len(row.cells) < width:
-                advice = "Write NA for each missing value."
-            raise DataError(f"{row.place}: {len(row.cells)} fields, but the header has {width}. {advice}")
+        else:
+            continue
+        raise DataError(f"{row.place}: {len(row.cells)} fields, but the header has {width}. {advice}")
 
 
 def find_table(

@@ -2,13 +2,14 @@
 
 import re
 import warnings
+from collections import Counter
 from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
 
 from jaxdsge.data.tables.date_columns import holds_years
-from jaxdsge.data.tables.dates import as_text
+from jaxdsge.data.tables.dates import as_text, is_date
 from jaxdsge.data.tables.layout import names_statistic
 from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
 from jaxdsge.data.tables.sheets import Row
@@ -18,19 +19,32 @@ from jaxdsge.errors import DataError, DSGEWarning
 _MOST_STATISTICS = 8  # rows of them below a table
 
 
-def _counts_down(column: Column) -> bool:
-    texts = [as_text(cell) for cell in column.cells]
-    whole = len(texts) > 2 and all(text.isdecimal() and len(text) < 10 for text in texts)
-    return whole and all(int(above) == int(below) + 1 for above, below in pairwise(texts))
+def _counts_down(texts: list[str]) -> bool:
+    """By even steps, as periods do, or days and seconds from some epoch. A month has 28 to 31 days."""
+    numbers = [int(match[1]) for text in texts if (match := re.fullmatch(r"\D*(\d{1,19})", text))]
+    steps = [above - below for above, below in pairwise(numbers)]
+    return len(numbers) == len(texts) > 2 and 0 < max(steps) < 1.12 * min(steps)
+
+
+def _years_fall(texts: list[str]) -> bool:
+    """Whether two of the digits stay for four or twelve rows and then fall by one, as in 05:1, 04:4 or 012005."""
+    digits = [re.sub(r"[^0-9]", "", text) for text in texts]
+    for part in (slice(2), slice(2, 4), slice(-2, None)):
+        runs = [(year, len(list(rows))) for year, rows in groupby(text[part] for text in digits)]
+        years, lengths = zip(*runs, strict=True)
+        regular = len(runs) > 1 and max(lengths) in (4, 12) and set(lengths[1:-1]) <= {max(lengths)}
+        if regular and all(years) and all((int(above) - int(below)) % 100 == 1 for above, below in pairwise(years)):
+            return True
+    return False
 
 
 def _looks_like_periods(column: Column, is_first: bool) -> bool:
     """Whether labels that are no known dates may still order the rows otherwise than from top to bottom."""
     texts = [as_text(cell) for cell in column.cells]
-    if _counts_down(column):
-        return True
     if len(set(texts)) < len(texts):
         return False
+    if _counts_down(texts) or _years_fall(texts):
+        return True
     if any(map(is_number, texts)):
         return holds_years(column) and texts == sorted(texts, reverse=True) and len(texts) > 3
     return all(re.search(r"\d", text) for text in texts) and (is_first or holds_years(column))
@@ -52,6 +66,19 @@ def _check_labels(column: Column) -> None:
             f"{column.places[row]}: unlike those above it, the row {label}, so it may be a statistic. Delete it, or "
             "give the table dates."
         )
+
+
+def _warn_of_odd_labels(column: Column) -> None:
+    """A column that says the same in every row but the first or last few, each of which has a label of its own."""
+    counts = Counter(column.cells)
+    ((usual, count),) = counts.most_common(1)
+    odd = [n for n, cell in enumerate(column.cells) if cell != usual]
+    if not 0 < len(odd) == len(counts) - 1 <= min(_MOST_STATISTICS, count // 2):
+        return
+    at_an_end = odd[-1] == len(odd) - 1 or odd[0] == count
+    if at_an_end and _kind(label := column.cells[odd[0]]) == "text" and not is_date(label):
+        message = f"{column.places[odd[0]]}: unlike the others, the row has the label {quoted(label)}, yet it is read"
+        warnings.warn(f"{message} as a period. Delete it if it is not one.", DSGEWarning, stacklevel=6)
 
 
 def _check_empty_rows(header: Row, body: list[Row], separator: str) -> None:
@@ -82,6 +109,7 @@ def check_undated(header: Row, body: list[Row], separator: str, unread: dict[int
     for n, column in unread.items():
         if n < first_read or not column.name or names_statistic(column.cells[-1]):
             _check_labels(column)
+            _warn_of_odd_labels(column)
     if labels := next((column for n, column in unread.items() if _looks_like_periods(column, n == 0)), None):
         message = f"{labels.places[0]}: {quoted(as_text(labels.cells[0]))} is not read as a date, so the top row"
         warnings.warn(f"{message} counts as the oldest. Write dates as 2004Q1.", DSGEWarning, stacklevel=5)

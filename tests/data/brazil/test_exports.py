@@ -97,6 +97,12 @@ def test_sidra_months_across_with_columns_swapped_and_added():
     assert known(TITLE + MONTHLY + GENERAL + text) == known(TITLE + MONTHLY + GENERAL + ACROSS)
 
 
+def test_sidra_columns_reversed_under_headings_that_stayed():
+    text = ";Geral, grupo, subgrupo, item e subitem;Mês\nmarço 2020;fevereiro 2020;janeiro 2020;;\n"
+    found = known(TITLE + MONTHLY + text + "0,3;0,2;0,1;Índice geral;Brasil\n")
+    assert sorted(row[1:] for row in found) == [("2020-01", 0.1), ("2020-02", 0.2), ("2020-03", 0.3)]
+
+
 @pytest.mark.parametrize(("old", "new"), [("IPCA", "IPCA15"), ("IPCA", "INPC"), ("Índice geral", "2.Habitação")])
 def test_other_price_indexes_are_not_the_ipca(old, new):
     assert known((TITLE + MONTHLY + GENERAL + ACROSS).replace(old, new)) == []

@@ -1,5 +1,6 @@
 """Tables in which it is easy to mistake the order of the rows, their frequency, or a statistic for a period."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,19 @@ def test_quarters_under_any_name_in_either_order(write, header, label, order):
     pd.testing.assert_frame_equal(table, pd.DataFrame({"y": Y}, QUARTERS))
 
 
+@pytest.mark.parametrize("label", ["%y:%q", "%y.%q", "%m%Y", "%d%m%Y", "%q%Y", "obs{n}", "{days}", "{seconds}"])
+def test_periods_in_an_unknown_spelling_are_doubted_if_they_run_backwards(write, label):
+    seconds = QUARTERS.to_timestamp().as_unit("s").asi8
+    rows = [
+        f"{y};{when.strftime(label).format(n=when.ordinal, days=second // 86400, seconds=second)}\n"
+        for y, when, second in zip(Y, QUARTERS, seconds, strict=True)
+    ]
+    with warnings.catch_warnings(action="error"):
+        assert list(read_table(write("y;x\n" + "".join(rows)), columns=["y"]).y) == Y
+    with pytest.warns(DSGEWarning, match="line 2: .* the top row counts as the oldest"):
+        read_table(write("y;x\n" + "".join(rows[::-1])), columns=["y"])
+
+
 def test_months_that_stop_at_april_are_doubted(write):
     with pytest.warns(DSGEWarning, match="read as months, though no year goes past month 4"):
         read_table(write(lines("date", "{y}-0{q}-01")))
@@ -69,6 +83,24 @@ def test_a_statistic_below_a_table_without_dates():
     assert len(read_table(CASES / "summary_row.csv")) == 12
 
 
+@pytest.mark.parametrize("missing", ["n/a", "N.A.", "n/d"])
+def test_a_missing_value_is_not_the_label_n(write, missing):
+    table = read_table(write(f"y;pi\n1;2\n{missing};3\n4;5\n"))
+    np.testing.assert_array_equal(table, [[1, 2], [np.nan, 3], [4, 5]])
+
+
+@pytest.mark.parametrize(
+    ("text", "line"), [(lines("uf", "SP", below="Moda;0.55\n"), 10), (lines("", "").replace("y\n", "y\nModa;1\n"), 2)]
+)
+def test_a_row_with_a_label_of_its_own_is_pointed_out(write, text, line):
+    with pytest.warns(DSGEWarning, match=f"line {line}: unlike the others, the row has the label 'Moda'"):
+        read_table(write(text), columns=["y"])
+
+
+def test_notes_in_the_margin(write):
+    assert list(read_table(write("date,y,,\n2004Q1,1,,\n2004Q2,2,mean,1.5\n2004Q3,3,,revised\n")).y) == [1, 2, 3]
+
+
 def test_an_unlabelled_sum_is_pointed_out(write):
     with pytest.warns(DSGEWarning, match="line 10: the last row is the sum"):
         read_table(write("y\n" + "".join(f"{y}\n" for y in [*Y, round(np.sum(Y), 2)])))
@@ -80,6 +112,9 @@ def test_an_unlabelled_sum_is_pointed_out(write):
         ((CASES / "summary_row2.csv").read_bytes(), "line 15: an empty line .* may be a statistic"),
         ((CASES / "mixed.csv").read_bytes(), "line 2, column 'y': '101.234' could be 101.234 or 101234"),
         (lines("", "", below="Kappa;0.55\n"), "line 10: .* may be a statistic"),
+        ("y,\n" + "".join(f"{y},\n" for y in Y) + "0.55,Média\n", "line 10: .* may be a statistic"),
+        ("date,y\n2004Q1,1\n2004Q2,2,revised\n", "line 3: .* Name the column of 'revised'"),
+        ("date,y,\n2004Q1,1,5\n2004Q2,2,5\n", "line 2: .* Quote numbers with decimal commas"),
         ("data;y\n01/03;1\n02/03;2\n03/03;3\n", "line 2: '01/03' does not show which part is the day"),
         ("data;y\njan-fev-mar 2012;1\nfev-mar-abr 2012;2\n", "line 3: .* is not a calendar quarter"),
         ("ano;periodo;y\n2003;1;1\n2003;2;2\n2004;1;3\n2004;2;4\n", "months, quarters or half-years"),
