@@ -122,8 +122,8 @@ def _header(rows: list[Row], wanted: Collection[str], name: str) -> Row:
     above_data = [n for n in range(len(rows) - 1) if not data[n] and data[n + 1]]
     candidates = [n for n in named if wide[n]] + [n for n in above_data if wide[n]] + named + above_data
     first = data.index(True)
-    dates_below = any(is_date(cell) for row in rows[first + 1 :] for cell in row.cells)
-    if sum(map(is_date, rows[first].cells)) > 2 and not dates_below:
+    below = (cell for row in rows[first + 1 :] for cell in row.cells)
+    if sum(map(is_date, rows[first].cells)) > 2 and not any(map(is_date, below)):
         raise DataError(f"{rows[first].place}: the dates run across the columns. Put one date on each row.")
     # Data above the supposed header would be lost without a word.
     if not candidates or any(data[n] and data[n + 1] and wide[n] for n in range(candidates[0] - 1)):
@@ -171,8 +171,9 @@ def find_table(
         for row in below[data[0] : data[-1] + 1]
         if row.cells != header.cells and not str(row.at(0)).startswith("# ")
     ]
-    if any(is_date(cell) for row in body for cell in row.cells):  # then a row of dashes stands for no period
-        body = [row for row in body if not all(map(is_missing, row.cells))]
+    with_values = [row for row in body if not all(map(is_missing, row.cells))]
+    if len(with_values) < len(body) and any(is_date(cell) for row in body for cell in row.cells):
+        body = with_values  # among dates, a row of dashes stands for no period
     # R leaves the name of its first column out, separator and all.
     if separator and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] != "" for row in body if row.filled):
         labels = [as_text(row.at(0)) for row in body if row.filled]

@@ -32,7 +32,7 @@ def _pattern(point: str, thousands: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _AS_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
-_PLAIN = re.compile(r"-?\d+(?:([.,])(\d+))?", re.ASCII)  # most cells, which need no more thought
+_PLAIN = re.compile(r"-?(\d+)(?:([.,])(\d+))?", re.ASCII)  # most cells, which need no more thought
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
@@ -43,8 +43,12 @@ def is_missing(cell: Cell) -> bool:
 def _readings(cell: Cell) -> Readings:
     if not isinstance(cell, str):
         return dict.fromkeys(_PATTERNS, cell) if isinstance(cell, float) else {}
-    if (plain := _PLAIN.fullmatch(cell)) and len(plain[2] or "") != 3:  # three digits may be thousands
-        return dict.fromkeys(plain[1] or _PATTERNS, float(cell.replace(",", ".")))
+    if plain := _PLAIN.fullmatch(cell):
+        whole, mark, decimals = plain.groups("")
+        readings = dict.fromkeys(mark or _PATTERNS, float(cell.replace(",", ".")))
+        if len(decimals) == 3 >= len(whole) and whole[0] != "0":  # they may be thousands
+            readings["," if mark == "." else "."] = float(cell.replace(mark, ""))
+        return readings
     text = cell.translate(_SIGNS).removeprefix("'").removesuffix("%").strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]

@@ -1,5 +1,7 @@
 """Trends of one series. Missing values stay missing."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -18,17 +20,15 @@ def one_sided_hp_gap(series: pd.Series, smoothing: float) -> pd.Series:
     noise's variance (Stock and Watson, 1999). This is the same model's Kalman filter, in information
     form so that it starts with no prior. The first two gaps are zero by construction, and left missing.
     """
-    back = np.array([[0.0, 1.0], [-1.0, 2.0]])  # (trend, its lag) from those of the next period
-    precision, score = np.zeros((2, 2)), np.zeros(2)
+    a = b = c = u = v = 0.0  # of (trend, its lag): the precision [[a, b], [b, c]], and its product (u, v) with the mean
     gap, seen = np.full(len(series), np.nan), 0
-    for t, value in enumerate(series - series.dropna().iloc[0]):
-        precision, score = back.T @ precision @ back, back.T @ score
-        gain = precision[:, 0] / (precision[0, 0] + smoothing)
-        precision, score = precision - np.outer(gain, precision[0]), score - gain * score[0]
-        if not np.isnan(value):
-            precision[0, 0] += 1
-            score[0] += value
-            seen += 1
+    for t, value in enumerate((series - series.dropna().iloc[0]).tolist()):
+        a, b, c, u, v = c, -b - 2 * c, a + 4 * (b + c), -v, u + 2 * v  # a period on, along a straight line
+        kept, gain = smoothing / (a + smoothing), b / (a + smoothing)
+        a, b, c, u, v = kept * a, kept * b, c - gain * b, kept * u, v - gain * u  # the line may bend
+        if not math.isnan(value):
+            a, u, seen = a + 1, u + value, seen + 1
             if seen > 2:
-                gap[t] = value - np.linalg.solve(precision, score)[0]
+                slope = b / c if c else 0.0  # with no smoothing to speak of, the lag is unknown
+                gap[t] = value - (u - slope * v) / (a - slope * b)
     return pd.Series(gap, series.index)

@@ -17,6 +17,7 @@ from jaxdsge.data.tables.text import quoted
 from jaxdsge.errors import DataError, DSGEWarning
 
 _MOST_STATISTICS = 8  # rows of them below a table
+_MEASURED = re.compile(r"-.*|\d*[.,](\d{3}|\d{5,})")  # no period is written so
 
 
 def _counts_down(texts: list[str]) -> bool:
@@ -28,6 +29,8 @@ def _counts_down(texts: list[str]) -> bool:
 
 def _years_fall(texts: list[str]) -> bool:
     """Whether two of the digits stay for four or twelve rows and then fall by one, as in 05:1, 04:4 or 012005."""
+    if any(_MEASURED.fullmatch(text) for text in texts):
+        return False
     digits = [re.sub(r"[^0-9]", "", text) for text in texts]
     for part in (slice(2), slice(2, 4), slice(-2, None)):
         runs = [(year, len(list(rows))) for year, rows in groupby(text[part] for text in digits)]

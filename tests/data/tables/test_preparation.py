@@ -100,3 +100,9 @@ def test_steps_that_the_data_cannot_take():
         prepare(frame, Preparation(growth=True))
     with pytest.raises(DataError, match="needs dates"):
         prepare(frame, Preparation(end="2019Q4"))
+
+
+def test_with_next_to_no_smoothing_there_is_no_gap(table):
+    gaps = prepare(table, Preparation(hp_gap="gdp", hp_lambda=1e-20)).gdp.dropna()
+    assert len(gaps) == table.gdp.count() - 2
+    np.testing.assert_allclose(gaps, 0, atol=1e-12)
