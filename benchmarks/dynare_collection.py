@@ -69,7 +69,9 @@ def octave(command: str, folder: Path, seconds: float) -> str:
 def expanded_copy(mod: Path, folder: Path) -> str:
     """Copy the file's neighbours to `folder`, and return its text as Dynare's macro processor leaves it."""
     for neighbour in mod.parent.iterdir():
-        if neighbour.is_file():
+        if neighbour.is_dir():
+            shutil.copytree(neighbour, folder / neighbour.name, copy_function=shutil.copyfile)
+        else:
             shutil.copyfile(neighbour, folder / neighbour.name)
     (folder / mod.name).write_bytes(mod.read_bytes() + b"\n")
     command = ["dynare-preprocessor", mod.name, "onlymacro", "savemacro=flat_.txt", f"-I{mod.resolve().parent}"]
