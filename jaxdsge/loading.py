@@ -18,9 +18,10 @@ from jaxdsge import library
 from jaxdsge.dynare.macros import expand
 from jaxdsge.dynare.modfile import read_model
 from jaxdsge.dynare.sample import read_sample
-from jaxdsge.dynare.source import read_source, split_lines
+from jaxdsge.dynare.source import read_source
 from jaxdsge.errors import DSGEError, ModelError, listing, unknown
 from jaxdsge.kalman.observations import column_names
+from jaxdsge.lines import split_lines
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import located
 from jaxdsge.user_files import PathLike, decode, user_path

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
-from jaxdsge.dynare.program import DETERMINISTIC, TREND, Covariance, Equation, Formulas, Program, Value
+from jaxdsge.dynare.state import DETERMINISTIC, TREND, Covariance, Equation, FileState, Formulas, Value
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor, Token
 
@@ -20,8 +20,8 @@ def open_block(statement: Statement) -> tuple[dict[str, Cursor], list[Cursor]]:
     return options, [row for row in rows if row]
 
 
-def shocks_at_rest(program: Program) -> dict[str, float]:
-    return {name: program.number(name) for name in program.names(SHOCK, DETERMINISTIC)}
+def shocks_at_rest(state: FileState) -> dict[str, float]:
+    return {name: state.number(name) for name in state.names(SHOCK, DETERMINISTIC)}
 
 
 class _Equations(Formulas):
@@ -38,33 +38,33 @@ class _Equations(Formulas):
         if token.word == "steady_state":
             return ex.substitute([inner], lambda kind, name, _: None if kind == PARAMETER else ex.leaf(STEADY, name))[0]
         # E(t+k) z(t) is the value, k periods on, of a variable that holds z(t-k).
-        name = f"AUX_EXPECT_{len(self.program.expectations) + 1}"
-        self.program.expectations[name] = ex.shifted(inner, -lead)
+        name = f"AUX_EXPECT_{len(self.state.expectations) + 1}"
+        self.state.expectations[name] = ex.shifted(inner, -lead)
         return ex.leaf(VARIABLE, name, lead)
 
 
-def read_model_options(program: Program, statement: Statement) -> None:
+def read_model_options(state: FileState, statement: Statement) -> None:
     options = statement.cursor().options()
-    program.linear |= "linear" in options
+    state.linear |= "linear" in options
     for name in options.keys() - {"linear"}:
-        program.skip(f"model({name})", statement.line)
+        state.skip(f"model({name})", statement.line)
 
 
-def read_model(program: Program, statement: Statement) -> None:
-    program.model_at = statement.line
-    read_model_options(program, statement)
-    read_equations(program, open_block(statement)[1])
+def read_model(state: FileState, statement: Statement) -> None:
+    state.model_at = statement.line
+    read_model_options(state, statement)
+    read_equations(state, open_block(statement)[1])
 
 
-def read_equations(program: Program, rows: list[Cursor]) -> None:
+def read_equations(state: FileState, rows: list[Cursor]) -> None:
     for row in rows:
-        parser = _Equations(row, program, program.locals, VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND)
+        parser = _Equations(row, state, state.locals, VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND)
         if row.accept("#"):
             token = row.name()
             if parser.knows(token.text):
                 raise token.line.error(f"'{token.text}' already has a meaning. Give the local variable another name.")
             row.expect("=")
-            program.locals[token.text] = parser.whole()
+            state.locals[token.text] = parser.whole()
             continue
         tags: dict[str, Cursor] = {}
         while row.peek().text == "[":
@@ -75,68 +75,68 @@ def read_equations(program: Program, rows: list[Cursor]) -> None:
         left = parser.expression()
         residual = ex.subtract(left, parser.expression()) if row.accept("=") else left
         if (bounded := row.text().startswith(("⟂", "_|_"))) or "mcp" in tags:
-            program.caution("The bound on this equation has no effect at first order.", line)
+            state.caution("The bound on this equation has no effect at first order.", line)
         if not bounded:
             row.finish("an operator or ';'")
-        name = tags["name"].text() if "name" in tags else f"equation {len(program.equations) + 1}"
+        name = tags["name"].text() if "name" in tags else f"equation {len(state.equations) + 1}"
         name += f", line {line.number}"
-        name += f" ({len(program.equations) + 1})" * (name in program.equations)
-        program.equations[name] = Equation(residual, left, tuple((tag, text.text()) for tag, text in tags.items()))
+        name += f" ({len(state.equations) + 1})" * (name in state.equations)
+        state.equations[name] = Equation(residual, left, tuple((tag, text.text()) for tag, text in tags.items()))
 
 
-def read_objective(program: Program, statement: Statement) -> None:
-    program.objective = _Equations(statement.cursor(), program, {}, VARIABLE, PARAMETER).whole()
+def read_objective(state: FileState, statement: Statement) -> None:
+    state.objective = _Equations(statement.cursor(), state, {}, VARIABLE, PARAMETER).whole()
 
 
-def read_steady_state_model(program: Program, statement: Statement) -> None:
-    known = program.closed_form = program.closed_form or {}
+def read_steady_state_model(state: FileState, statement: Statement) -> None:
+    known = state.closed_form = state.closed_form or {}
     for row in open_block(statement)[1]:
         if row.peek().text == "[":
             raise row.peek().line.error("MATLAB's functions are not run. Give each value as a formula, or use initval.")
         token = row.name()
-        if program.kinds.get(token.text) in (SHOCK, DETERMINISTIC):
+        if state.kinds.get(token.text) in (SHOCK, DETERMINISTIC):
             raise token.line.error(f"'{token.text}' is a shock. Its steady state is set in initval.")
         row.expect("=")
-        known[token.text] = Formulas(row, program, known).whole()
+        known[token.text] = Formulas(row, state, known).whole()
 
 
-def read_homotopy(program: Program, statement: Statement) -> None:
+def read_homotopy(state: FileState, statement: Statement) -> None:
     for row in open_block(statement)[1]:
-        name = program.declared(row, PARAMETER, SHOCK, DETERMINISTIC)
-        program.homotopy[name] = program.evaluate(row.split(",")[-1])
+        name = state.declared(row, PARAMETER, SHOCK, DETERMINISTIC)
+        state.homotopy[name] = state.evaluate(row.split(",")[-1])
 
 
-def compute_steady_state(program: Program, statement: Statement) -> None:
+def compute_steady_state(state: FileState, statement: Statement) -> None:
     """Later assignments may read what `steady` leaves behind."""
     if statement.word == "steady":
-        program.values |= program.homotopy
-    if program.closed_form is None:
-        program.solved = statement.line
+        state.values |= state.homotopy
+    if state.closed_form is None:
+        state.solved = statement.line
         return
-    known = {name: node for name, node in program.closed_form.items() if name in program.kinds}
-    numbers = ex.substitute(known.values(), lambda _, name, __: ex.constant(program.number(name)))
+    known = {name: node for name, node in state.closed_form.items() if name in state.kinds}
+    numbers = ex.substitute(known.values(), lambda _, name, __: ex.constant(state.number(name)))
     for (name, formula), number in zip(known.items(), numbers, strict=True):
         if math.isfinite(number.data):
-            program.values[name] = Value(number.data, frozenset(ex.names_in([formula], PARAMETER)))
+            state.values[name] = Value(number.data, frozenset(ex.names_in([formula], PARAMETER)))
 
 
-def read_initval(program: Program, statement: Statement) -> None:
+def read_initval(state: FileState, statement: Statement) -> None:
     options, rows = open_block(statement)
     if "learnt_in" in options and options["learnt_in"].text() != "1":  # news in a later period of a simulation
-        program.skip("endval(learnt_in)", statement.line)
+        state.skip("endval(learnt_in)", statement.line)
         return
-    if statement.word == "initval" or program.closed_form is not None:
-        program.solved = None
+    if statement.word == "initval" or state.closed_form is not None:
+        state.solved = None
     for row in rows:
         line = row.peek().line
-        name = program.declared(row, VARIABLE, SHOCK, DETERMINISTIC)
+        name = state.declared(row, VARIABLE, SHOCK, DETERMINISTIC)
         row.expect("=")
-        program.values[name] = value = program.evaluate(row)
-        if not math.isfinite(value.number) and program.closed_form is None:
-            program.caution(f"The initial value of {name} is not a number.", line)
+        state.values[name] = value = state.evaluate(row)
+        if not math.isfinite(value.number) and state.closed_form is None:
+            state.caution(f"The initial value of {name} is not a number.", line)
 
 
-def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[str], Cursor]]:
+def _entries(state: FileState, rows: list[Cursor]) -> Iterator[tuple[str, list[str], Cursor]]:
     """Each entry of `shocks` as "var", "stderr" or "corr", its one or two names, and its value."""
     remaining = iter(rows)
     for row in remaining:
@@ -144,9 +144,9 @@ def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[s
             raise row.peek().line.error("Skewed shocks are not supported. Remove this entry for normal ones.")
         if not (word := row.accept("var", "corr")):
             raise row.unexpected("var or corr")
-        names = [program.declared(row, SHOCK, VARIABLE, DETERMINISTIC)]
+        names = [state.declared(row, SHOCK, VARIABLE, DETERMINISTIC)]
         if row.accept(",") or word == "corr":
-            names.append(program.declared(row, program.kinds[names[0]]))
+            names.append(state.declared(row, state.kinds[names[0]]))
         if row or len(names) > 1:
             row.expect("=")
             yield word, names, row
@@ -156,32 +156,30 @@ def _entries(program: Program, rows: list[Cursor]) -> Iterator[tuple[str, list[s
             yield "stderr", names, row
         elif row.accept("periods") and (values := next(remaining, row)).accept("values", "add", "multiply"):
             for part in (row, values):
-                program.skip("deterministic shocks", part.peek().line)
+                state.skip("deterministic shocks", part.peek().line)
         else:
             raise row.unexpected(f"stderr, or periods and values, for {names[0]}")
 
 
-def read_shocks(program: Program, statement: Statement) -> None:
+def read_shocks(state: FileState, statement: Statement) -> None:
     options, rows = open_block(statement)
     if odd := options.keys() - {"overwrite", "surprise", "learnt_in"}:
         raise statement.line.error(f"The option {min(odd)} of `shocks` is not supported. Remove it.")
     if options.keys() == {"overwrite"}:  # with another option, it replaces only the paths of that kind
-        program.deviations, program.covariances = {}, {}
-    elif (
-        "overwrite" in options and "learnt_in" in options and options["learnt_in"].text() == "1" and program.deviations
-    ):
-        program.caution(
+        state.deviations, state.covariances = {}, {}
+    elif "overwrite" in options and "learnt_in" in options and options["learnt_in"].text() == "1" and state.deviations:
+        state.caution(
             "The variances are kept. Dynare takes learnt_in=1 as a plain block, and clears them.", statement.line
         )
     # Dynare sets the variances first, so that a correlation may stand before them.
-    for word, names, row in sorted(_entries(program, rows), key=lambda entry: len(entry[1])):
+    for word, names, row in sorted(_entries(state, rows), key=lambda entry: len(entry[1])):
         line = row.peek().line
-        number, sources = program.evaluate(row)
+        number, sources = state.evaluate(row)
         if not math.isfinite(number) or (word == "var" and len(names) == 1 and number < 0):
             raise line.error(f"This gives {number:g}. Check that each parameter in it has its value by this line.")
         if len(names) == 1:
-            program.deviations[names[0]] = Value(abs(number) if word == "stderr" else math.sqrt(number), sources)
+            state.deviations[names[0]] = Value(abs(number) if word == "stderr" else math.sqrt(number), sources)
             continue
-        scale = math.prod(program.deviations.get(name, Value(0)).number for name in names) if word == "corr" else 1
+        scale = math.prod(state.deviations.get(name, Value(0)).number for name in names) if word == "corr" else 1
         covariance = Covariance(Value(number * scale, sources), number if word == "corr" else None, line)
-        program.covariances[program.pair(names[0], names[1], line)] = covariance
+        state.covariances[state.pair(names[0], names[1], line)] = covariance

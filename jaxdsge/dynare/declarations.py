@@ -4,8 +4,8 @@ import re
 import unicodedata
 
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
-from jaxdsge.dynare.program import DETERMINISTIC, TREND, Formulas, Program, Trend
 from jaxdsge.dynare.source import MAX_NAMES
+from jaxdsge.dynare.state import DETERMINISTIC, TREND, FileState, Formulas, Trend
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
 
@@ -33,7 +33,7 @@ def _plain_tex(tex: str) -> str:
     return " ".join(re.sub(r"[{}\\]", "", text).split())
 
 
-def _trend(program: Program, statement: Statement, options: dict[str, Cursor]) -> Trend | None:
+def _trend(state: FileState, statement: Statement, options: dict[str, Cursor]) -> Trend | None:
     """The growth factor or the deflator among a declaration's options."""
     for name in options:
         if name not in _OPTIONS.get(statement.word, ()):
@@ -46,34 +46,34 @@ def _trend(program: Program, statement: Statement, options: dict[str, Cursor]) -
     if not given:
         return None
     kinds = [*KINDS.values(), *[TREND] * (statement.word == "var")]
-    return Trend(Formulas(options[given[0]], program, {}, *kinds).whole(), given[0].startswith("log_"))
+    return Trend(Formulas(options[given[0]], state, {}, *kinds).whole(), given[0].startswith("log_"))
 
 
-def declare(program: Program, statement: Statement) -> None:
+def declare(state: FileState, statement: Statement) -> None:
     cursor, kind = statement.cursor(), KINDS.get(statement.word, TREND)
-    trend = _trend(program, statement, options := cursor.options())
+    trend = _trend(state, statement, options := cursor.options())
     while cursor:
         token = cursor.name()
-        if program.kinds.setdefault(token.text, kind) != kind:
-            raise token.line.error(f"'{token.text}' is already declared as a {program.kinds[token.text]}.")
-        if len(program.kinds) > MAX_NAMES:
+        if state.kinds.setdefault(token.text, kind) != kind:
+            raise token.line.error(f"'{token.text}' is already declared as a {state.kinds[token.text]}.")
+        if len(state.kinds) > MAX_NAMES:
             raise token.line.error(f"The model declares over the limit of {MAX_NAMES:,} names.")
-        program.declared_at[token.text] = token.line
+        state.declared_at[token.text] = token.line
         if trend:
-            (program.growth if kind == TREND else program.deflators)[token.text] = trend
-        if "log" in options and token.text not in program.with_logarithm:
-            program.with_logarithm.append(token.text)
+            (state.growth if kind == TREND else state.deflators)[token.text] = trend
+        if "log" in options and token.text not in state.with_logarithm:
+            state.with_logarithm.append(token.text)
         symbol = _plain_tex(cursor.take().text[1:-1]) if cursor.peek().kind == "tex" else ""
         words = attributes["long_name"].text() if "long_name" in (attributes := cursor.options()) else ""
         symbol = "" if symbol in (token.text, words) else symbol
         if words or symbol:
-            program.descriptions[token.text] = f"{words} ({symbol})" if words and symbol else words or symbol
+            state.descriptions[token.text] = f"{words} ({symbol})" if words and symbol else words or symbol
         cursor.accept(",")
 
 
-def variables_in(program: Program, cursor: Cursor) -> list[str]:
+def variables_in(state: FileState, cursor: Cursor) -> list[str]:
     names = []
     while cursor:
-        names.append(program.declared(cursor, VARIABLE))
+        names.append(state.declared(cursor, VARIABLE))
         cursor.accept(",")
     return list(dict.fromkeys(names))

@@ -5,7 +5,7 @@ import math
 
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
 from jaxdsge.dynare.priors import FAMILIES
-from jaxdsge.dynare.program import Estimated, Program
+from jaxdsge.dynare.state import Estimated, FileState
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import ModelError, unknown
@@ -13,8 +13,8 @@ from jaxdsge.errors import ModelError, unknown
 _TAKEN = {"prior": "shape mean stdev variance domain shift truncate", "options": "init bounds jscale"}
 
 
-def _subject(program: Program, cursor: Cursor) -> tuple[tuple[str, ...], str]:
-    """Its key in `program.estimated`, and "prior" or "options"."""
+def _subject(state: FileState, cursor: Cursor) -> tuple[tuple[str, ...], str]:
+    """Its key in `state.estimated`, and "prior" or "options"."""
     line = cursor.peek().line
     if cursor.peek().text == "[":
         raise line.error("A joint prior is not supported. Give each parameter its own.")
@@ -22,13 +22,13 @@ def _subject(program: Program, cursor: Cursor) -> tuple[tuple[str, ...], str]:
     if cursor.peek(1).text == "(":
         word = cursor.take().word
         cursor.take()
-        key = (program.declared(cursor, SHOCK, VARIABLE),)
+        key = (state.declared(cursor, SHOCK, VARIABLE),)
         if word == "corr":
             cursor.expect(",")
-            key = program.pair(key[0], program.declared(cursor, program.kinds[key[0]]), line)
+            key = state.pair(key[0], state.declared(cursor, state.kinds[key[0]]), line)
         cursor.expect(")")
     else:
-        key = (program.declared(cursor, PARAMETER),)
+        key = (state.declared(cursor, PARAMETER),)
     cursor.expect(".")
     if not (what := cursor.accept(*_TAKEN)):
         raise line.error("Subsamples are not supported. Estimate each on its own, with first_obs and nobs.")
@@ -47,9 +47,9 @@ def _ends(cursor: Cursor) -> tuple[float, float]:
     return lower, upper
 
 
-def _prior(program: Program, row: Estimated, options: dict[str, Cursor]) -> None:
+def _prior(state: FileState, row: Estimated, options: dict[str, Cursor]) -> None:
     def number(name: str) -> float:
-        return program.evaluate(options[name]).number if name in options else math.nan
+        return state.evaluate(options[name]).number if name in options else math.nan
 
     row.shape = f"{options['shape'].text().lower() if 'shape' in options else ''}_pdf"
     if row.shape not in FAMILIES:
@@ -66,15 +66,15 @@ def _prior(program: Program, row: Estimated, options: dict[str, Cursor]) -> None
     row.moments = (mean, sd, third, fourth)
 
 
-def _read(program: Program, statement: Statement) -> None:
+def _read(state: FileState, statement: Statement) -> None:
     cursor, line = statement.cursor(), statement.line
-    key, what = _subject(program, cursor)
-    row = dataclasses.replace(program.estimated.get(key) or Estimated(line, "", (math.nan,) * 4), line=line)
+    key, what = _subject(state, cursor)
+    row = dataclasses.replace(state.estimated.get(key) or Estimated(line, "", (math.nan,) * 4), line=line)
     if cursor.accept("="):
-        other, same = _subject(program, cursor)
-        if other not in program.estimated or same != what:
+        other, same = _subject(state, cursor)
+        if other not in state.estimated or same != what:
             raise line.error(f"There is no {what} of {' and '.join(other)} to copy.")
-        source = program.estimated[other]
+        source = state.estimated[other]
         if what == "prior":
             row.shape, row.moments, row.truncation = source.shape, source.moments, source.truncation
         else:
@@ -85,22 +85,22 @@ def _read(program: Program, statement: Statement) -> None:
             if name not in taken:
                 raise line.error(f"`{name}` is not supported in .{what}. Use {', '.join(taken)}.")
         if what == "prior":
-            _prior(program, row, options)
+            _prior(state, row, options)
             row.truncation = _ends(options["truncate"]) if "truncate" in options else (-math.inf, math.inf)
         if "init" in options:
-            row.start = program.evaluate(options["init"]).number
+            row.start = state.evaluate(options["init"]).number
         if "bounds" in options:
             row.lower, row.upper = _ends(options["bounds"])
     cursor.finish()
-    if not row.dotted and not any(other.dotted for other in program.estimated.values()):
-        program.caution("Dynare's own estimation leaves out priors given this way. Here they are used.", line)
+    if not row.dotted and not any(other.dotted for other in state.estimated.values()):
+        state.caution("Dynare's own estimation leaves out priors given this way. Here they are used.", line)
     row.dotted = True
-    program.estimated[key] = row
+    state.estimated[key] = row
 
 
-def read_dotted(program: Program, statement: Statement) -> None:
+def read_dotted(state: FileState, statement: Statement) -> None:
     try:
-        _read(program, statement)
+        _read(state, statement)
     except ModelError:
-        if not program.is_stored:  # a run's record has its priors, and early runs skipped these statements
+        if not state.is_stored:  # a run's record has its priors, and early runs skipped these statements
             raise

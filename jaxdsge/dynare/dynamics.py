@@ -14,8 +14,8 @@ from jaxdsge.dynare.blocks import shocks_at_rest
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
 from jaxdsge.dynare.growth import detrended
 from jaxdsge.dynare.limits import require_size
-from jaxdsge.dynare.program import DETERMINISTIC, Program
 from jaxdsge.dynare.residuals import forgiven, left_over, warn_of
+from jaxdsge.dynare.state import DETERMINISTIC, FileState
 from jaxdsge.dynare.tape import Tape
 from jaxdsge.model.roots import find_root, least_squares
 from jaxdsge.model.steady import CONVERGED, Numerical
@@ -24,28 +24,28 @@ from jaxdsge.model.steady import CONVERGED, Numerical
 class Dynamics:
     """`names` gives each parameter's name in the model."""
 
-    def __init__(self, program: Program, names: Mapping[str, str]) -> None:
-        self.program, self.names, self.rest = program, names, shocks_at_rest(program)
-        self.logged = set(program.names(VARIABLE) if program.loglinear else ())
-        written = {name: equation.residual for name, equation in program.equations.items()}
-        if clash := [f"LOG_{name}" for name in program.with_logarithm if f"LOG_{name}" in program.kinds]:
-            raise program.declared_at[clash[0]].error(f"var(log) needs the name {clash[0]}. Rename this one.")
-        require_size(program, [*written.values(), *program.expectations.values()])
+    def __init__(self, state: FileState, names: Mapping[str, str]) -> None:
+        self.state, self.names, self.rest = state, names, shocks_at_rest(state)
+        self.logged = set(state.names(VARIABLE) if state.loglinear else ())
+        written = {name: equation.residual for name, equation in state.equations.items()}
+        if clash := [f"LOG_{name}" for name in state.with_logarithm if f"LOG_{name}" in state.kinds]:
+            raise state.declared_at[clash[0]].error(f"var(log) needs the name {clash[0]}. Rename this one.")
+        require_size(state, [*written.values(), *state.expectations.values()])
         written = self._stationary(written)
         # What each added variable holds.
-        self.added = self._stationary(program.expectations)
-        self.added |= {f"LOG_{name}": ex.apply("log", ex.leaf(VARIABLE, name)) for name in program.with_logarithm}
-        self.variables = [*program.names(VARIABLE), *self.added]
+        self.added = self._stationary(state.expectations)
+        self.added |= {f"LOG_{name}": ex.apply("log", ex.leaf(VARIABLE, name)) for name in state.with_logarithm}
+        self.variables = [*state.names(VARIABLE), *self.added]
         definitions = {name: ex.subtract(ex.leaf(VARIABLE, name), held) for name, held in self.added.items()}
         self.dynamic, self.static = (
-            {name: node for name, node in written.items() if program.equations[name].holds != other} | definitions
+            {name: node for name, node in written.items() if state.equations[name].holds != other} | definitions
             for other in ("static", "dynamic")
         )
         if len(self.static) != len(self.dynamic):
-            raise program.model_at.error("Each equation tagged [dynamic] needs one tagged [static], and the reverse.")
-        if program.growth or program.deflators:  # which bring leads and lags of their own
-            require_size(program, self.dynamic.values())
-        self.guess = {name: program.number(name) for name in program.names(VARIABLE)}
+            raise state.model_at.error("Each equation tagged [dynamic] needs one tagged [static], and the reverse.")
+        if state.growth or state.deflators:  # which bring leads and lags of their own
+            require_size(state, self.dynamic.values())
+        self.guess = {name: state.number(name) for name in state.names(VARIABLE)}
         self.guess |= {name: node.data for name, node in self._with_added(self._numbers(self.guess)).items()}
         self.tolerance = self._tolerance()
 
@@ -53,15 +53,15 @@ class Dynamics:
         """With each variable dated when it is chosen, and without trends."""
 
         def chosen(kind: str, name: str, lead: int) -> Node | None:
-            return ex.leaf(kind, name, lead - 1) if kind == VARIABLE and name in self.program.predetermined else None
+            return ex.leaf(kind, name, lead - 1) if kind == VARIABLE and name in self.state.predetermined else None
 
         dated = ex.substitute(formulas.values(), chosen)
-        return detrended(self.program, dict(zip(formulas, dated, strict=True))) if formulas else {}
+        return detrended(self.state, dict(zip(formulas, dated, strict=True))) if formulas else {}
 
     def _tolerance(self) -> float:
         """The residual that the steady state may leave. It is zero where the file needs no such allowance."""
-        program, given = self.program, self.program.closed_form is not None
-        if program.policy:  # the planner's conditions hold the equations too, and a search needs their residuals
+        state, given = self.state, self.state.closed_form is not None
+        if state.policy:  # the planner's conditions hold the equations too, and a search needs their residuals
             return 0
         numbers = self._numbers(self.guess)
         if given:
@@ -71,14 +71,14 @@ class Dynamics:
         at_rest = ex.at_rest(equations.values(), VARIABLE, self.rest)
         residuals = left_over(dict(zip(equations, at_rest, strict=True)), numbers)
         largest = abs(next(iter(residuals.values()), 0))
-        if given and program.nocheck and math.isfinite(largest):
+        if given and state.nocheck and math.isfinite(largest):
             tolerance = math.inf
-        elif 0 < largest <= program.tolerance and (given or not self._can_improve(at_rest, numbers)):
-            tolerance = program.tolerance
+        elif 0 < largest <= state.tolerance and (given or not self._can_improve(at_rest, numbers)):
+            tolerance = state.tolerance
         else:
             return 0
         if residuals:
-            warn_of(program, residuals, tolerance)
+            warn_of(state, residuals, tolerance)
         return tolerance
 
     def _can_improve(self, static: list[Node], numbers: Mapping[str, Node]) -> bool:
@@ -92,7 +92,7 @@ class Dynamics:
         return bool(np.abs(value - slope @ step).max() < 1e-3 * np.abs(value).max())
 
     def _numbers(self, values: Mapping[str, float]) -> dict[str, Node]:
-        parameters = {name: self.program.number(name) for name in self.program.names(PARAMETER)}
+        parameters = {name: self.state.number(name) for name in self.state.names(PARAMETER)}
         return {name: ex.constant(value) for name, value in {**parameters, **values}.items()}
 
     def _with_added(self, steady: Mapping[str, Node]) -> dict[str, Node]:
@@ -105,7 +105,7 @@ class Dynamics:
     def _as_solved(self, kind: str, name: str, lead: int) -> Node | None:
         """A term as the model has it: shocks about zero, and in logarithms if asked."""
         if name in self.rest:
-            moves = kind == SHOCK and self.program.kinds[name] != DETERMINISTIC
+            moves = kind == SHOCK and self.state.kinds[name] != DETERMINISTIC
             return ex.weighted_sum([(ex.leaf(kind, name, lead), moves), (ex.ONE, self.rest[name])])
         node = ex.leaf(kind, name, lead)
         return ex.apply("exp", node) if name in self.logged else node
@@ -135,7 +135,7 @@ class Dynamics:
         residuals = dict(zip(self.dynamic, ex.substitute(self.dynamic.values(), self._as_solved), strict=True))
         if self.tolerance:
             residuals = forgiven(residuals, self.rest, self.tolerance)
-        return self.function(residuals, () if self.program.policy else (-1, 0, 1))
+        return self.function(residuals, () if self.state.policy else (-1, 0, 1))
 
     def objective(self, formula: Node) -> Callable[[Any, Any], jax.Array]:
         """Dynare does not move predetermined variables here: `k` is the stock that is chosen in this period."""
@@ -144,9 +144,9 @@ class Dynamics:
 
     def closed_form(self) -> dict[str, Node]:
         """`steady_state_model`, in the parameters and the planner's instruments. Other variables keep `initval`."""
-        given = {n: node for n, node in (self.program.closed_form or {}).items() if n in self.program.kinds}
-        start = {name: ex.constant(self.guess[name]) for name in self.program.names(VARIABLE)}
-        start |= {name: ex.leaf(VARIABLE, name) for name in self.program.instruments if name not in given}
+        given = {n: node for n, node in (self.state.closed_form or {}).items() if n in self.state.kinds}
+        start = {name: ex.constant(self.guess[name]) for name in self.state.names(VARIABLE)}
+        start |= {name: ex.leaf(VARIABLE, name) for name in self.state.instruments if name not in given}
         formulas = ex.substitute(ex.at_rest(given.values(), VARIABLE, self.rest), lambda _, name, __: start.get(name))
         steady = start | dict(zip(given, formulas, strict=True))
         return steady | self._with_added(steady)
@@ -162,13 +162,13 @@ class Dynamics:
         return lambda p: (declared(p) if declared else dict.fromkeys(self.variables, 0.0)) | also(p)
 
     def _steady_state(self) -> Any:
-        program = self.program
-        if program.closed_form is not None:
+        state = self.state
+        if state.closed_form is not None:
             formulas = {n: ex.apply("log", f) if n in self.logged else f for n, f in self.closed_form().items()}
-            free = {n: self.guess[n] for n in program.instruments if n not in program.closed_form}
+            free = {n: self.guess[n] for n in state.instruments if n not in state.closed_form}
             function = self.function({self.names.get(n, n): f for n, f in formulas.items() if n not in free})
             return Numerical(free, lambda x, p: function(x, None, p)) if free else lambda p: function(None, None, p)
-        if program.policy:
+        if state.policy:
             return Numerical(self.guess)
         static = ex.at_rest(self.static.values(), VARIABLE, self.rest)
         at_zero = ex.substitute(static, lambda kind, *_: ex.ZERO if kind == VARIABLE else None)
@@ -195,7 +195,7 @@ class Dynamics:
                 jnp.asarray(np.array([*self.guess.values()], float)),
             )
             converged = jnp.array(True)
-            if self.program.linear:
+            if self.state.linear:
                 root = start - least_squares(jax.jacfwd(residuals)(start, parameters), residuals(start, parameters))
             else:
                 root, converged = find_root(residuals, start, parameters)

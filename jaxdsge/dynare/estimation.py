@@ -10,12 +10,12 @@ from jaxdsge.data.tables.files import read_bytes
 from jaxdsge.data.tables.mat_files import read_mat
 from jaxdsge.dynare.dates import read_date
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK
-from jaxdsge.dynare.program import Program
 from jaxdsge.dynare.reader import flag
-from jaxdsge.dynare.source import Line
+from jaxdsge.dynare.state import FileState
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import DataError, listing
+from jaxdsge.lines import Line
 
 _STARTS: dict[int, str | float | None] = {1: None, 2: 10.0, 3: "diffuse"}  # by `lik_init`
 
@@ -23,19 +23,19 @@ _STARTS: dict[int, str | float | None] = {1: None, 2: 10.0, 3: "diffuse"}  # by 
 class Options:
     """Those of a file's first `estimation`, or the defaults if it has none."""
 
-    def __init__(self, program: Program, statement: Statement | None) -> None:
-        self.program = program
+    def __init__(self, state: FileState, statement: Statement | None) -> None:
+        self.state = state
         self.given = statement.cursor().options() if statement else {}
-        if program.data:
+        if state.data:
             if "datafile" in self.given:
                 raise self._line("datafile").error("Both `data` and datafile name the data. Keep one.")
             for name in ("first_obs", "nobs"):
                 if self.given.pop(name, None) is not None:
-                    program.idle_options.append(f"{name} (`data` sets the sample)")
-            self.given |= {"datafile" if name == "file" else name: value for name, value in program.data.items()}
+                    state.idle_options.append(f"{name} (`data` sets the sample)")
+            self.given |= {"datafile" if name == "file" else name: value for name, value in state.data.items()}
         cuts = [name for name in ("first_obs", "last_obs") if name in self.given]
         self.dates = {name: self.given.pop(name).text() for name in cuts if read_date(self.given[name].text())}
-        if "first_obs" in self.dates and program.trends and not program.data and statement:
+        if "first_obs" in self.dates and state.trends and not state.data and statement:
             raise statement.line.error(
                 "With observation_trends, first_obs is also the trend's start. Give it as a row."
             )
@@ -46,7 +46,7 @@ class Options:
         cursor = self.given[name]
         if cursor.peek().text == "[" or any(token.text == ":" for token in cursor.tokens):
             raise self._line(name).error(f"A list in {name} asks for several estimations. Give one number.")
-        return self.program.evaluate(Cursor(cursor.tokens, self._line(name))).number
+        return self.state.evaluate(Cursor(cursor.tokens, self._line(name))).number
 
     def _line(self, name: str) -> Line:
         return self.given[name].peek().line
@@ -69,19 +69,19 @@ class Options:
 
     def filtering(self) -> dict[str, Any]:
         kind = self._count("lik_init", 1, 1)
-        diffuse = self.program.diffuse or flag(self.given, "diffuse_filter") or self._count("kalman_algo", 0, 0) > 2
+        diffuse = self.state.diffuse or flag(self.given, "diffuse_filter") or self._count("kalman_algo", 0, 0) > 2
         if kind not in _STARTS or (diffuse and kind == 2):
             raise self._line("lik_init").error("lik_init may be 1, 2 or 3; with the diffuse filter, only 3.")
         return {
             "start": _STARTS[3 if diffuse else kind],
             "presample": self._count("presample", 0, 0),
-            "first_period": 1 if self.program.data else self._count("first_obs", 1, 1),
+            "first_period": 1 if self.state.data else self._count("first_obs", 1, 1),
             "demeaned": flag(self.given, "prefilter"),
         } | ({"endogenous_prior": True} if flag(self.given, "endogenous_prior") else {})
 
     def sample(self) -> dict[str, Any]:
         """The arguments of `read_sample`."""
-        name, folder = self._text("datafile"), self.program.folder
+        name, folder = self._text("datafile"), self.state.folder
         return {
             "datafile": name and str((folder or Path()).resolve() / name.replace("\\", "/")),
             "xls_sheet": self._text("xls_sheet"),
@@ -89,17 +89,17 @@ class Options:
             "first_obs": self._count("first_obs", 1, 1),
             "nobs": self._count("nobs", None, 1),
             "last_obs": self._count("last_obs", None, 1),
-            "dates": self.dates | ({"initial": self.program.initial_date} if self.program.initial_date else {}),
-            "take_logs": self.program.loglinear and not flag(self.given, "logdata"),
+            "dates": self.dates | ({"initial": self.state.initial_date} if self.state.initial_date else {}),
+            "take_logs": self.state.loglinear and not flag(self.given, "logdata"),
             "prefilter": flag(self.given, "prefilter"),
         }
 
     def mode(self) -> dict[tuple[str, ...], float]:
         """The estimates in `mode_file`."""
-        program, name = self.program, self._text("mode_file")
-        if not name or program.folder is None:
+        state, name = self.state, self._text("mode_file")
+        if not name or state.folder is None:
             return {}
-        line, path = self._line("mode_file"), program.folder / (name.replace("\\", "/").removesuffix(".mat") + ".mat")
+        line, path = self._line("mode_file"), state.folder / (name.replace("\\", "/").removesuffix(".mat") + ".mat")
         try:
             stored = read_mat(read_bytes(path), path.name)
         except DataError as error:
@@ -111,7 +111,7 @@ class Options:
         values = estimates.astype(float).tolist()
         # Dynare's order: the deviations of shocks, then of errors, then the correlations, then the parameters.
         rows = sorted(
-            program.estimated, key=lambda n: (program.kinds[n[0]] == PARAMETER, len(n), program.kinds[n[0]] != SHOCK)
+            state.estimated, key=lambda n: (state.kinds[n[0]] == PARAMETER, len(n), state.kinds[n[0]] != SHOCK)
         )
         if "parameter_names" not in stored:
             if len(values) != len(rows):
@@ -126,5 +126,5 @@ class Options:
         named = dict(zip(map(frozenset, keys), values, strict=True))
         found = {row: value for row in rows if math.isfinite(value := named.get(frozenset(row), math.nan))}
         if absent := [" and ".join(row) for row in rows if row not in found]:
-            program.caution(f"{path.name} has no value for {listing(absent)}, which start as without it.", line)
+            state.caution(f"{path.name} has no value for {listing(absent)}, which start as without it.", line)
         return found

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.expressions import PARAMETER, STEADY, VARIABLE, Node
-from jaxdsge.dynare.program import Program, Trend
+from jaxdsge.dynare.state import FileState, Trend
 from jaxdsge.errors import listing
 
 
@@ -18,17 +18,17 @@ def _grown(node: Node, trend: Trend, factor: Node, sign: int = 1) -> Node:
     return ex.apply("*" if sign > 0 else "/", node, factor)
 
 
-def _deflated(program: Program, own: str, kind: str, name: str, lead: int) -> Node | None:
+def _deflated(state: FileState, own: str, kind: str, name: str, lead: int) -> Node | None:
     if name != own:
         return None
-    deflator = program.deflators[name]
+    deflator = state.deflators[name]
     factor = ex.at_rest([deflator.formula], STEADY, {})[0] if kind == STEADY else ex.shifted(deflator.formula, lead)
     return _grown(ex.leaf(kind, name, lead), deflator, factor)
 
 
-def _trend_at(program: Program, size: float, kind: str, name: str, lead: int) -> Node | None:
+def _trend_at(state: FileState, size: float, kind: str, name: str, lead: int) -> Node | None:
     """A(t+k) = A(t) g(t+1) ... g(t+k), where A(t) is `size`."""
-    if (trend := program.growth.get(name)) is None:
+    if (trend := state.growth.get(name)) is None:
         return None
     node = ex.constant(math.log(size) if trend.in_logs else size)
     for period in range(min(lead, 0) + 1, max(lead, 0) + 1):
@@ -36,30 +36,30 @@ def _trend_at(program: Program, size: float, kind: str, name: str, lead: int) ->
     return node
 
 
-def detrended(program: Program, equations: Mapping[str, Node]) -> dict[str, Node]:
+def detrended(state: FileState, equations: Mapping[str, Node]) -> dict[str, Node]:
     """Each variable x with a deflator D is replaced by x D, and each trend is one in the current period."""
     roots = list(equations.values())
-    for name in reversed(program.deflators):  # a deflator may hold a variable that has its own
-        roots = ex.substitute(roots, functools.partial(_deflated, program, name))
-    if not program.growth:
+    for name in reversed(state.deflators):  # a deflator may hold a variable that has its own
+        roots = ex.substitute(roots, functools.partial(_deflated, state, name))
+    if not state.growth:
         return dict(zip(equations, roots, strict=True))
-    stationary, later = (ex.substitute(roots, functools.partial(_trend_at, program, size)) for size in (1, 2))
-    balanced = _proportional(program, stationary, later)
+    stationary, later = (ex.substitute(roots, functools.partial(_trend_at, state, size)) for size in (1, 2))
+    balanced = _proportional(state, stationary, later)
     if unbalanced := [repr(name) for name, holds in zip(equations, balanced, strict=True) if not holds]:
-        program.caution(
+        state.caution(
             f"The trends do not cancel from {listing(unbalanced)}, so there may be no balanced growth path. Check "
             "each variable's deflator.",
-            program.model_at,
+            state.model_at,
         )
     return dict(zip(equations, stationary, strict=True))
 
 
-def _proportional(program: Program, first: list[Node], second: list[Node]) -> np.ndarray:
+def _proportional(state: FileState, first: list[Node], second: list[Node]) -> np.ndarray:
     """By equation, whether the two residuals have the same ratio at two arbitrary points, or no value there."""
     rng = np.random.default_rng(0)
 
     def value(kind: str, name: str, _: int) -> Node:
-        given = program.number(name) if name in program.kinds else 0
+        given = state.number(name) if name in state.kinds else 0
         if kind == PARAMETER:
             return ex.constant(given)
         return ex.constant((given or (1 if kind in (VARIABLE, STEADY) else 0.01)) * rng.uniform(0.8, 1))

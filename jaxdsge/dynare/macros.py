@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, cast
 
 from jaxdsge.dynare.macro_expressions import Evaluator, Function, MacroError, Tree, as_text, parse, parse_loop, truth
-from jaxdsge.dynare.source import MAX_CHARACTERS, MAX_NESTING, Line, read_source, split_lines
+from jaxdsge.dynare.source import MAX_CHARACTERS, MAX_NESTING, read_source
 from jaxdsge.dynare.tokens import Cursor, tokenise
 from jaxdsge.errors import DSGEWarning, ModelError, unknown
+from jaxdsge.lines import Line, split_lines
 from jaxdsge.user_files import decode, is_file
 
 MAX_INCLUDES = 1000

@@ -5,11 +5,12 @@ import re
 
 from jaxdsge.dynare import vocabulary
 from jaxdsge.dynare.expressions import PARAMETER
-from jaxdsge.dynare.program import Program
-from jaxdsge.dynare.source import Line, read_source
+from jaxdsge.dynare.source import read_source
+from jaxdsge.dynare.state import FileState
 from jaxdsge.dynare.statements import MATLAB, Statement
 from jaxdsge.dynare.tokens import Cursor, Token, tokenise
 from jaxdsge.errors import ModelError
+from jaxdsge.lines import Line
 from jaxdsge.user_files import decode, is_file
 
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try")
@@ -29,24 +30,24 @@ _CHANGES = re.compile(
 )
 
 
-def run_matlab(program: Program, statement: Statement) -> None:
+def run_matlab(state: FileState, statement: Statement) -> None:
     code = re.sub(r"\.([*/^])", r"\1", statement.code)  # of single numbers, a.*b is a*b
     for part in filter(None, Cursor(tokenise(code, statement.line), statement.line).split(";")):
         for cursor in filter(None, part.split(",")):
-            if not _evaluated(program, cursor):
-                _skip(program, Cursor(cursor.tokens, statement.line), statement.line)
+            if not _evaluated(state, cursor):
+                _skip(state, Cursor(cursor.tokens, statement.line), statement.line)
 
 
-def _evaluated(program: Program, cursor: Cursor) -> bool:
+def _evaluated(state: FileState, cursor: Cursor) -> bool:
     """`x = 1 + y`, or `set_param_value('x', 1 + y)`."""
     first = cursor.take()
     try:
-        if program.open_blocks or first.kind != "name" or _CHANGES.match(first.text + "="):
+        if state.open_blocks or first.kind != "name" or _CHANGES.match(first.text + "="):
             return False
         if cursor.accept("="):
-            program.workspace[first.text] = program.evaluate(cursor, in_matlab=True)
-            if program.kinds.get(first.text) == PARAMETER:
-                program.caution(
+            state.workspace[first.text] = state.evaluate(cursor, in_matlab=True)
+            if state.kinds.get(first.text) == PARAMETER:
+                state.caution(
                     f"Dynare leaves this line to MATLAB, so it does not set the parameter {first.text}. Give the "
                     "assignment a line of its own.",
                     first.line,
@@ -54,21 +55,21 @@ def _evaluated(program: Program, cursor: Cursor) -> bool:
             return True
         if first.text == "set_param_value" and cursor.accept("("):
             name, value = cursor.split(",", ")")
-            if name.peek().kind == "string" and program.kinds.get(name.text()) == PARAMETER:
-                program.values[name.text()] = program.evaluate(value, in_matlab=True)
+            if name.peek().kind == "string" and state.kinds.get(name.text()) == PARAMETER:
+                state.values[name.text()] = state.evaluate(value, in_matlab=True)
                 return True
     except (ModelError, ValueError):
         pass
     return False
 
 
-def _skip(program: Program, cursor: Cursor, line: Line) -> None:
-    program.skip(MATLAB, line)
+def _skip(state: FileState, cursor: Cursor, line: Line) -> None:
+    state.skip(MATLAB, line)
     first = cursor.peek().text
     if first in _OPENERS:
-        program.open_blocks.append(line)
-    elif first in _CLOSERS and program.open_blocks:
-        program.open_blocks.pop()
+        state.open_blocks.append(line)
+    elif first in _CLOSERS and state.open_blocks:
+        state.open_blocks.pop()
     cursor.accept(*_PREFIXES)
     tokens = [token for token in cursor.tokens[cursor.position :] if token.kind != "string"]
     if not tokens:
@@ -76,23 +77,23 @@ def _skip(program: Program, cursor: Cursor, line: Line) -> None:
     texts = [token.text for token in tokens]
     # A break where two words meet shows the assignment in `if a M_.params(1) = 2`.
     code = re.sub(r" (?=\W)|(?<=[^\w)]) ", "", " ".join(texts)).replace(" ", ";")
-    known = texts[0] in (*_CLOSERS, *_LOADERS, *_HARMLESS, *program.workspace) or texts[0].endswith("_")
+    known = texts[0] in (*_CLOSERS, *_LOADERS, *_HARMLESS, *state.workspace) or texts[0].endswith("_")
     if not known and "=" not in texts and all(token.kind == "name" for token in tokens[:2]):
         _refuse_misspelling(tokens[0])
     is_script = texts[0] == "run" or (len(texts) == 1 and texts[0].isidentifier() and not known)
     restores = texts[0] == "load" and re.search(r"_results|M_", cursor.text())
-    if _CHANGES.search(code) or is_script or restores or _calls_a_writer(program, texts):
+    if _CHANGES.search(code) or is_script or restores or _calls_a_writer(state, texts):
         raise line.error(
             "This line is MATLAB, which is not run, and it could change the model's values. Assign them in the "
             "file as numbers or formulas, or remove the line if it changes none."
         )
     if texts[0] in _LOADERS:
-        program.loaded = line
-        program.workspace.clear()
+        state.loaded = line
+        state.workspace.clear()
     elif "=" in texts or code.endswith(("++", "--")):
         names = [token.text for token in tokens[: [*texts, "="].index("=")] if token.kind == "name"]
         several = texts[0] in ("[", "elseif", "case", *_OPENERS)
-        program.workspace |= dict.fromkeys(names if several else names[:1], line)
+        state.workspace |= dict.fromkeys(names if several else names[:1], line)
 
 
 def _refuse_misspelling(token: Token) -> None:
@@ -105,20 +106,20 @@ def _refuse_misspelling(token: Token) -> None:
         )
 
 
-def _calls_a_writer(program: Program, names: list[str]) -> bool:
+def _calls_a_writer(state: FileState, names: list[str]) -> bool:
     """Whether a function beside the model, by one of these names, writes to Dynare's own variables."""
-    if program.folder is None:
+    if state.folder is None:
         return False
-    files = [program.folder / f"{name}.m" for name in set(names) if name.isidentifier()]
+    files = [state.folder / f"{name}.m" for name in set(names) if name.isidentifier()]
     texts = (re.sub(r"%.*", "", decode(read_source(file))) for file in files if is_file(file))
     return any(_CHANGES.search(text) for text in texts)
 
 
-def assign(program: Program, statement: Statement) -> None:
+def assign(state: FileState, statement: Statement) -> None:
     """`beta = 0.99;`, which sets a MATLAB variable too."""
     cursor = statement.cursor()
-    name = program.declared(cursor, PARAMETER)
+    name = state.declared(cursor, PARAMETER)
     if cursor.peek().text == ".":
         raise statement.line.error("This way to give a prior is not read. Put it in `estimated_params`.")
     cursor.expect("=")
-    program.values[name] = program.workspace[name] = program.evaluate(cursor)
+    state.values[name] = state.workspace[name] = state.evaluate(cursor)

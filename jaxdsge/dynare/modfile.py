@@ -13,11 +13,12 @@ from jaxdsge.dynare.calibration import Calibration
 from jaxdsge.dynare.dynamics import Dynamics
 from jaxdsge.dynare.estimation import Options
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, names_in
-from jaxdsge.dynare.program import DISCOUNT, Program
 from jaxdsge.dynare.reader import check_options, flag, run
-from jaxdsge.dynare.source import Line, line_ranges
+from jaxdsge.dynare.source import line_ranges
+from jaxdsge.dynare.state import DISCOUNT, FileState
 from jaxdsge.dynare.statements import ASSIGNMENT, Statement, split_statements
 from jaxdsge.errors import DSGEWarning, ModelError, listing
+from jaxdsge.lines import Line
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import frozen_warning
 from jaxdsge.model.model import Model
@@ -52,38 +53,38 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
     # Priors and observables often follow a first stoch_simul.
     set_up = {i for i in range(stop) if words[i] in vocabulary.ESTIMATION_SET_UP and (i >= cut or not estimating)}
 
-    program = Program(path.parent if path else None)
-    run(program, [statements[i] for i in range(cut) if i not in set_up])
-    if not program.equations:
+    state = FileState(path.parent if path else None)
+    run(state, [statements[i] for i in range(cut) if i not in set_up])
+    if not state.equations:
         raise ModelError(f"{file} has no model block before its first computation.")
-    _refuse_neighbour(program, file, "steadystate", "Move its formulas to steady_state_model, or give initval")
+    _refuse_neighbour(state, file, "steadystate", "Move its formulas to steady_state_model, or give initval")
     for earlier in statements[: cut - 1]:
         if earlier.word == "stoch_simul":
-            program.skip(earlier.word, earlier.line)
+            state.skip(earlier.word, earlier.line)
     if words[cut - 1] in vocabulary.COMPUTATIONS - {"estimation"}:
-        check_options(program, statements[cut - 1])
+        check_options(state, statements[cut - 1])
 
-    calibration = Calibration(program)
+    calibration = Calibration(state)
     try:
-        program.open_blocks.clear()
-        run(program, [statements[i] for i in sorted(set_up)])
+        state.open_blocks.clear()
+        run(state, [statements[i] for i in sorted(set_up)])
         filtering, sample = _set_up(calibration, statements[:stop], file, from_start)
     except ModelError as error:
         if estimating:
             raise
-        program.cautions.append(f"The model is read without its priors and data settings. {error}")
-        program.trends, filtering, sample = {}, Filtering(), {}
+        state.cautions.append(f"The model is read without its priors and data settings. {error}")
+        state.trends, filtering, sample = {}, Filtering(), {}
     if calibration.priors and cut < stop and words[stop - 1] == "estimation":
         _compare_with_estimation(calibration, statements[:stop])
     model, frozen = _build(calibration, filtering, Path(file).stem)
-    notes = _notes(program, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
-    cautions = [*program.cautions, frozen_warning(frozen, model.priors)]
+    notes = _notes(state, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
+    cautions = [*state.cautions, frozen_warning(frozen, model.priors)]
     return Reading(model._with(frozen=frozen), sample, notes, [caution for caution in cautions if caution])
 
 
-def _refuse_neighbour(program: Program, file: str, ending: str, advice: str) -> None:
+def _refuse_neighbour(state: FileState, file: str, ending: str, advice: str) -> None:
     name = f"{Path(file).stem}_{ending}.m"
-    if program.folder and is_file(program.folder / name):
+    if state.folder and is_file(state.folder / name):
         raise ModelError(f"{file} relies on {name}, and MATLAB code is not run. {advice}; then remove that file.")
 
 
@@ -91,18 +92,18 @@ def _set_up(
     calibration: Calibration, statements: list[Statement], file: str, from_start: bool
 ) -> tuple[Filtering, dict[str, Any]]:
     """Give `calibration` its priors, and return the filter's and the sample's settings."""
-    program, estimation = calibration.program, statements[-1] if statements[-1].word == "estimation" else None
-    _refuse_neighbour(program, file, "prior_restrictions", "Express the restrictions as bounds")
+    state, estimation = calibration.state, statements[-1] if statements[-1].word == "estimation" else None
+    _refuse_neighbour(state, file, "prior_restrictions", "Express the restrictions as bounds")
     for statement in statements:
         if statement.word in vocabulary.REFUSED_IN_ESTIMATION:
             raise statement.line.error(
                 f"`{statement.word}` is not supported. {vocabulary.REFUSED_IN_ESTIMATION[statement.word]}"
             )
-    options = Options(program, estimation)
+    options = Options(state, estimation)
     if estimation:
-        check_options(program, estimation)
-        program.nocheck |= flag(options.given, "diffuse_filter")
-        if flag(options.given, "loglinear") and not program.loglinear:
+        check_options(state, estimation)
+        state.nocheck |= flag(options.given, "diffuse_filter")
+        if flag(options.given, "loglinear") and not state.loglinear:
             raise estimation.line.error("Only this later command asks for loglinear. Read it with load_estimation.")
     settings = Filtering(**options.filtering()), options.sample()
     calibration.estimate(options, from_start)
@@ -112,7 +113,7 @@ def _set_up(
 def _compare_with_estimation(calibration: Calibration, statements: list[Statement]) -> None:
     """Warn if this model's priors would be used with other fixed values than the file's `estimation` has."""
     try:
-        run(later := Program(calibration.program.folder), statements)
+        run(later := FileState(calibration.state.folder), statements)
         final = Calibration(later)
         fixed = [key for key, value in final.values.items() if math.isfinite(value) and key not in calibration.priors]
         fixed = [key for key in fixed if key[0] not in (later.closed_form or ())]
@@ -120,7 +121,7 @@ def _compare_with_estimation(calibration: Calibration, statements: list[Statemen
     except ModelError:
         changed = "Something that is not read"
     if changed:
-        calibration.program.caution(
+        calibration.state.caution(
             f"{changed} changes before the estimation. This is the model at the file's first computation; "
             "load_estimation and the command `estimate` take the later one.",
             statements[-1].line,
@@ -128,28 +129,28 @@ def _compare_with_estimation(calibration: Calibration, statements: list[Statemen
 
 
 def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[Model, dict[str, list[str]]]:
-    program, values = calibration.program, calibration.values
+    state, values = calibration.state, calibration.values
     names = {key[0]: calibration.name(key) for key in values if calibration.kind(key) == PARAMETER}
     held = calibration.held_covariances()
-    dynamics = Dynamics(program, names)
-    closed_form = dynamics.closed_form() if program.closed_form is not None else {}
-    formulas = [*dynamics.static.values(), *dynamics.dynamic.values(), *program.trends.values()]
-    used = {*names_in([*formulas, program.objective or formulas[0]], PARAMETER), DISCOUNT} - closed_form.keys()
+    dynamics = Dynamics(state, names)
+    closed_form = dynamics.closed_form() if state.closed_form is not None else {}
+    formulas = [*dynamics.static.values(), *dynamics.dynamic.values(), *state.trends.values()]
+    used = {*names_in([*formulas, state.objective or formulas[0]], PARAMETER), DISCOUNT} - closed_form.keys()
     used |= {*names_in(closed_form.values(), PARAMETER)}
     parameters = {}
     for own, new in names.items():
         if math.isfinite(value := values[own,]) or own in closed_form.keys() - used:
             parameters[new] = value if math.isfinite(value) else 0.0
         elif own in used:
-            raise program.declared_at[own].error(f"The parameter '{own}' has no value, or not a finite one. Assign it.")
+            raise state.declared_at[own].error(f"The parameter '{own}' has no value, or not a finite one. Assign it.")
         else:
-            program.skip(f"the unused parameter {own}", program.declared_at[own])
+            state.skip(f"the unused parameter {own}", state.declared_at[own])
         if new != own:
-            program.caution(
-                f"'{own}' names a shock's own parameter here, so the file's is '{new}'.", program.declared_at[own]
+            state.caution(
+                f"'{own}' names a shock's own parameter here, so the file's is '{new}'.", state.declared_at[own]
             )
-    if program.trends:
-        slopes = dynamics.function(program.trends)
+    if state.trends:
+        slopes = dynamics.function(state.trends)
         filtering = dataclasses.replace(filtering, trends=lambda p: slopes(None, None, p))
 
     def of_kind(kind: str) -> dict[Any, float]:
@@ -158,7 +159,7 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
     def correlations(p: Any) -> dict[str, Any]:
         return {calibration.name(pair): held[pair] / (p[f"sd_{pair[0]}"] * p[f"sd_{pair[1]}"]) for pair in held}
 
-    described = {names.get(key, key): text for key, text in program.descriptions.items()}
+    described = {names.get(key, key): text for key, text in state.descriptions.items()}
     declaration: dict[str, Any] = {
         "variables": dynamics.variables,
         "shocks": of_kind(SHOCK),
@@ -167,38 +168,38 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
         "correlations": of_kind("correlation"),
         "measurement_errors": of_kind(VARIABLE),
         "filtering": filtering,
-        "observables": program.observables,
+        "observables": state.observables,
         "priors": {calibration.name(key): prior for key, prior in calibration.priors.items()},
         "descriptions": {
-            k: t for k, t in described.items() if k in parameters or program.kinds.get(k) in (VARIABLE, SHOCK)
+            k: t for k, t in described.items() if k in parameters or state.kinds.get(k) in (VARIABLE, SHOCK)
         },
         "name": name,
     }
-    if program.cut_off is not None:
-        declaration["cut_off"] = program.cut_off
+    if state.cut_off is not None:
+        declaration["cut_off"] = state.cut_off
     return _complete(dynamics, declaration), calibration.frozen(used)
 
 
 def _complete(dynamics: Dynamics, declaration: dict[str, Any]) -> Model:
     """The model, with the planner's equations if it has a planner."""
-    program = dynamics.program
+    state = dynamics.state
     try:
-        if program.policy is None:
+        if state.policy is None:
             return Model(dynamics.equations(), **declaration)
-        if program.objective is None or program.loglinear:
+        if state.objective is None or state.loglinear:
             raise ModelError("Optimal policy needs a planner_objective before it, and does not take loglinear.")
-        planner = policy.discretion if program.policy.word == "discretionary_policy" else policy.ramsey
-        discount = DISCOUNT if DISCOUNT in program.kinds else 1.0
-        return planner(dynamics.equations(), dynamics.objective(program.objective), discount, **declaration)
+        planner = policy.discretion if state.policy.word == "discretionary_policy" else policy.ramsey
+        discount = DISCOUNT if DISCOUNT in state.kinds else 1.0
+        return planner(dynamics.equations(), dynamics.objective(state.objective), discount, **declaration)
     except ModelError as error:
-        raise (program.policy.line if program.policy else program.model_at).error(str(error)) from None
+        raise (state.policy.line if state.policy else state.model_at).error(str(error)) from None
 
 
-def _notes(program: Program, file: str, unread: list[Statement]) -> list[str]:
-    items = [f"{what} (line {line_ranges(lines, file)})" for what, lines in program.skipped.items()]
-    items += [f"the options {', '.join(dict.fromkeys(program.idle_options))}"] * bool(program.idle_options)
+def _notes(state: FileState, file: str, unread: list[Statement]) -> list[str]:
+    items = [f"{what} (line {line_ranges(lines, file)})" for what, lines in state.skipped.items()]
+    items += [f"the options {', '.join(dict.fromkeys(state.idle_options))}"] * bool(state.idle_options)
     if unread:
         commands = dict.fromkeys("assignments" if s.word == ASSIGNMENT else s.word for s in unread)
         items.append(f"all from line {line_ranges([unread[0].line], file)} on ({', '.join(commands)})")
     logs = [f"{file} asks for loglinear: every variable is its logarithm, in the steady state too."]
-    return [f"{file}: not run: {'; '.join(items)}."] * bool(items) + logs * program.loglinear
+    return [f"{file}: not run: {'; '.join(items)}."] * bool(items) + logs * state.loglinear

@@ -5,7 +5,7 @@ import math
 
 from jaxdsge.dynare.blocks import open_block
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
-from jaxdsge.dynare.program import Estimated, Program
+from jaxdsge.dynare.state import Estimated, FileState
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import ModelError, unknown
@@ -24,37 +24,37 @@ FAMILIES: dict[str, type[priors.Prior]] = {
 FLAT_RANGE = 100  # times the starting value, or one: how far a flat prior reaches where it has no bound
 
 
-def _subject(program: Program, fields: list[Cursor]) -> tuple[str, ...]:
+def _subject(state: FileState, fields: list[Cursor]) -> tuple[str, ...]:
     """Take `alpha`, `stderr e` or `corr e, u` from the front of a row."""
     first = fields.pop(0)
     if first.peek().word == "skew" and first.peek(1).kind == "name":
         raise first.peek().line.error("Skewed shocks are not supported. Remove this row for normal ones.")
     word = first.accept("stderr", "corr") if first.peek(1).kind == "name" else ""
-    names = [program.declared(first, *((SHOCK, VARIABLE) if word else (PARAMETER,)))]
+    names = [state.declared(first, *((SHOCK, VARIABLE) if word else (PARAMETER,)))]
     first.finish("','")
     if word != "corr":
         return tuple(names)
     second = fields.pop(0) if fields else first
-    names.append(program.declared(second, program.kinds[names[0]]))
+    names.append(state.declared(second, state.kinds[names[0]]))
     second.finish("','")
-    return program.pair(names[0], names[1], second.peek().line)
+    return state.pair(names[0], names[1], second.peek().line)
 
 
-def read_estimated(program: Program, statement: Statement) -> None:
+def read_estimated(state: FileState, statement: Statement) -> None:
     options, rows = open_block(statement)
-    program.start_at_calibration |= "use_calibration" in options
+    state.start_at_calibration |= "use_calibration" in options
     if "overwrite" in options:
-        program.estimated = {}
+        state.estimated = {}
     for row in rows:
         line, fields = row.peek().line, row.split(",")
-        names = _subject(program, fields)
+        names = _subject(state, fields)
         at = next((i for i, field in enumerate(fields) if field.peek().word.endswith("_pdf")), len(fields))
-        numbers = [program.evaluate(field).number if field else math.nan for field in fields[:at] + fields[at + 1 :]]
+        numbers = [state.evaluate(field).number if field else math.nan for field in fields[:at] + fields[at + 1 :]]
         if statement.word == "estimated_params":
             shape = fields[at].take().word if at < len(fields) else ""
             if shape:
                 fields[at].finish("','")
-            if names in program.estimated and not program.estimated[names].dotted:
+            if names in state.estimated and not state.estimated[names].dotted:
                 raise line.error(f"{' and '.join(names)} is estimated twice.")
             if shape and shape not in FAMILIES:
                 raise line.error(unknown("prior", shape, FAMILIES))
@@ -62,15 +62,15 @@ def read_estimated(program: Program, statement: Statement) -> None:
                 raise line.error("A row reads: name [, start [, lower, upper]] [, prior, mean, sd [, third, fourth]].")
             moments = (*numbers[at:], *[math.nan] * 4)[:4]
             start, lower, upper = (*numbers[:at], *[math.nan] * 3)[:3]
-            program.estimated[names] = Estimated(line, shape, moments, start, lower, upper)
-        elif names not in program.estimated:
-            program.skip(f"{statement.word} of what is not estimated", line)
+            state.estimated[names] = Estimated(line, shape, moments, start, lower, upper)
+        elif names not in state.estimated:
+            state.skip(f"{statement.word} of what is not estimated", line)
         elif statement.word == "estimated_params_remove":
-            del program.estimated[names]
+            del state.estimated[names]
         elif statement.word == "estimated_params_init" and len(numbers) == 1:
-            program.estimated[names].start = numbers[0]
+            state.estimated[names].start = numbers[0]
         elif statement.word == "estimated_params_bounds" and len(numbers) == 2:
-            program.estimated[names].lower, program.estimated[names].upper = numbers
+            state.estimated[names].lower, state.estimated[names].upper = numbers
         else:
             raise line.error("A row gives one starting value in estimated_params_init, and two bounds in _bounds.")
 

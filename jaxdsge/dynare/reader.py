@@ -10,83 +10,83 @@ from jaxdsge.dynare.dotted import read_dotted
 from jaxdsge.dynare.expressions import PARAMETER, VARIABLE
 from jaxdsge.dynare.matlab import assign
 from jaxdsge.dynare.priors import read_estimated
-from jaxdsge.dynare.program import DISCOUNT, Formulas, Program
 from jaxdsge.dynare.settings import run_line
+from jaxdsge.dynare.state import DISCOUNT, FileState, Formulas
 from jaxdsge.dynare.statements import ASSIGNMENT, MATLAB, Statement
 from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import unknown
 
 
-def _predetermine(program: Program, statement: Statement) -> None:
-    program.predetermined.update(variables_in(program, statement.cursor()))
+def _predetermine(state: FileState, statement: Statement) -> None:
+    state.predetermined.update(variables_in(state, statement.cursor()))
 
 
-def _observe(program: Program, statement: Statement) -> None:
-    if program.observables:
+def _observe(state: FileState, statement: Statement) -> None:
+    if state.observables:
         raise statement.line.error("There is already a `varobs`. List all the observables in one.")
-    program.observables = variables_in(program, statement.cursor())
+    state.observables = variables_in(state, statement.cursor())
 
 
-def _read_trends(program: Program, statement: Statement) -> None:
+def _read_trends(state: FileState, statement: Statement) -> None:
     for row in blocks.open_block(statement)[1]:
-        name = program.declared(row, VARIABLE)
-        program.trends[name] = Formulas(row, program, {}, PARAMETER).whole()
+        name = state.declared(row, VARIABLE)
+        state.trends[name] = Formulas(row, state, {}, PARAMETER).whole()
 
 
-def _plan(program: Program, statement: Statement) -> None:
+def _plan(state: FileState, statement: Statement) -> None:
     options = statement.cursor().options()
-    program.policy = statement
+    state.policy = statement
     if "instruments" in options:
-        program.instruments = variables_in(program, Cursor(options["instruments"].tokens[1:-1], statement.line))
+        state.instruments = variables_in(state, Cursor(options["instruments"].tokens[1:-1], statement.line))
     if "planner_discount" in options:
-        program.kinds[DISCOUNT], program.declared_at[DISCOUNT] = PARAMETER, statement.line
-        program.values[DISCOUNT] = program.evaluate(options["planner_discount"])
+        state.kinds[DISCOUNT], state.declared_at[DISCOUNT] = PARAMETER, statement.line
+        state.values[DISCOUNT] = state.evaluate(options["planner_discount"])
 
 
-def _unit_roots(program: Program, statement: Statement) -> None:
-    program.diffuse = program.nocheck = True
+def _unit_roots(state: FileState, statement: Statement) -> None:
+    state.diffuse = state.nocheck = True
 
 
-def _name_data(program: Program, statement: Statement) -> None:
-    program.data = statement.cursor().options()
-    if "file" not in program.data or program.data.keys() - vocabulary.DATA_OPTIONS:
+def _name_data(state: FileState, statement: Statement) -> None:
+    state.data = statement.cursor().options()
+    if "file" not in state.data or state.data.keys() - vocabulary.DATA_OPTIONS:
         raise statement.line.error(
             f"`data` needs a file, and takes {', '.join(sorted(vocabulary.DATA_OPTIONS))}. Save a dseries as CSV."
         )
 
 
-def _set_time(program: Program, statement: Statement) -> None:
+def _set_time(state: FileState, statement: Statement) -> None:
     text = statement.cursor().text()[1:-1]
     if read_date(text):
-        program.initial_date = text
+        state.initial_date = text
     else:
-        program.skip("set_time", statement.line)
+        state.skip("set_time", statement.line)
 
 
-def _steady(program: Program, statement: Statement) -> None:
+def _steady(state: FileState, statement: Statement) -> None:
     options = statement.cursor().options()
-    program.idle_options += [name for name in options if name not in ("nocheck", "tolf", "qz_criterium")]
-    program.nocheck |= flag(options, "nocheck")
-    _keep_options(program, statement)
-    blocks.compute_steady_state(program, statement)
+    state.idle_options += [name for name in options if name not in ("nocheck", "tolf", "qz_criterium")]
+    state.nocheck |= flag(options, "nocheck")
+    _keep_options(state, statement)
+    blocks.compute_steady_state(state, statement)
 
 
-def _keep_options(program: Program, statement: Statement) -> None:
+def _keep_options(state: FileState, statement: Statement) -> None:
     """These hold for the later commands too."""
     for name, value in statement.cursor().options().items():
         if field := {"qz_criterium": "qz_criterium", "tolf": "solve_tolf"}.get(name):
-            program.set_option(field, program.evaluate(value).number, statement.line)
+            state.set_option(field, state.evaluate(value).number, statement.line)
 
 
-def _compute(program: Program, statement: Statement) -> None:
+def _compute(state: FileState, statement: Statement) -> None:
     if statement.word.endswith("_policy"):
-        _plan(program, statement)
-    _keep_options(program, statement)
-    program.loglinear |= flag(statement.cursor().options(), "loglinear")
-    blocks.compute_steady_state(program, statement)
+        _plan(state, statement)
+    _keep_options(state, statement)
+    state.loglinear |= flag(statement.cursor().options(), "loglinear")
+    blocks.compute_steady_state(state, statement)
 
 
-_READERS: dict[str, Callable[[Program, Statement], None]] = {
+_READERS: dict[str, Callable[[FileState, Statement], None]] = {
     **dict.fromkeys(vocabulary.DECLARATIONS, declare),
     **dict.fromkeys(vocabulary.ESTIMATION_SET_UP, read_estimated),
     **dict.fromkeys(vocabulary.STEADY_STATE_COMMANDS, _steady),
@@ -119,51 +119,51 @@ def flag(options: dict[str, Cursor], name: str) -> bool:
     return name in options and not re.fullmatch(r"false|0+\.?0*", options[name].text().lower())
 
 
-def check_options(program: Program, statement: Statement) -> None:
+def check_options(state: FileState, statement: Statement) -> None:
     """List the options of a computation that change nothing here, and refuse those that are not known."""
     options = statement.cursor().options()
     for name in options:
         if name in vocabulary.RESHAPING_OPTIONS:
             if flag(options, name):
-                program.caution(f"{name} is not applied: the moments and responses are the plain ones.", statement.line)
+                state.caution(f"{name} is not applied: the moments and responses are the plain ones.", statement.line)
         elif name in vocabulary.REFUSED_OPTIONS:
             if flag(options, name) or name.startswith("dsge_var"):
                 raise statement.line.error(
                     f"{name} is not supported, and could change the result. {vocabulary.REFUSED_OPTIONS[name]}"
                 )
         elif name in vocabulary.IDLE_OPTIONS or name.startswith(vocabulary.IDLE_PREFIXES):
-            program.idle_options.append(name)
+            state.idle_options.append(name)
         elif name not in vocabulary.READ_OPTIONS:
             hint = unknown("option", name, vocabulary.READ_OPTIONS | vocabulary.IDLE_OPTIONS).partition(" Choose")[0]
             raise statement.line.error(f"{hint} It could change the result, so it is not skipped. Remove it to go on.")
-    default = "2" if statement.word == "stoch_simul" and not program.linear else "1"
+    default = "2" if statement.word == "stoch_simul" and not state.linear else "1"
     if (order := options["order"].text() if "order" in options else default) != "1":
-        program.caution(f"Dynare would work at order {order} here. The first order was computed.", statement.line)
+        state.caution(f"Dynare would work at order {order} here. The first order was computed.", statement.line)
 
 
-def _check_closed(program: Program, statement: Statement) -> None:
+def _check_closed(state: FileState, statement: Statement) -> None:
     """A command without its semicolon would swallow the next statement."""
     depth = 0
     for token in statement.tokens:
         depth += (token.text == "(") - (token.text == ")")
-        starts = token.word in vocabulary.KEYWORDS and token.line != statement.line and token.text not in program.kinds
+        starts = token.word in vocabulary.KEYWORDS and token.line != statement.line and token.text not in state.kinds
         if not depth and (token.text == "=" or (starts and statement.word not in vocabulary.DECLARATIONS)):
             raise statement.line.error(f"This `{statement.word}` runs on into the next statement. End it with ';'.")
 
 
-def run(program: Program, statements: Iterable[Statement]) -> None:
+def run(state: FileState, statements: Iterable[Statement]) -> None:
     for statement in statements:
         word, line = statement.word, statement.line
         if word in vocabulary.REFUSED:
             raise line.error(f"`{word}` is not supported. {vocabulary.REFUSED[word]}")
         if word in vocabulary.COMMANDS:
-            _check_closed(program, statement)
+            _check_closed(state, statement)
         if word not in _READERS:
-            program.skip(word, line)
+            state.skip(word, line)
             continue
-        if program.open_blocks and word not in (MATLAB, *vocabulary.COMPUTATIONS, *vocabulary.STEADY_STATE_COMMANDS):
+        if state.open_blocks and word not in (MATLAB, *vocabulary.COMPUTATIONS, *vocabulary.STEADY_STATE_COMMANDS):
             raise line.error(
-                f"This statement stands in a MATLAB block ({program.open_blocks[-1].quote()}), which is not run. "
+                f"This statement stands in a MATLAB block ({state.open_blocks[-1].quote()}), which is not run. "
                 "Use @#if or @#for instead."
             )
-        _READERS[word](program, statement)
+        _READERS[word](state, statement)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.expressions import STEADY, Node
-from jaxdsge.dynare.program import Program
+from jaxdsge.dynare.state import FileState
 from jaxdsge.errors import listing
 
 
@@ -27,7 +27,7 @@ def left_over(at_rest: Mapping[str, Node], numbers: Mapping[str, Node]) -> dict[
     return dict(sorted(found.items(), key=lambda item: -abs(item[1])))
 
 
-def warn_of(program: Program, residuals: Mapping[str, float], tolerance: float) -> None:
+def warn_of(state: FileState, residuals: Mapping[str, float], tolerance: float) -> None:
     which = listing((f"{residual:.3g} in '{name}'" for name, residual in residuals.items()), 4)
     why = (
         f"That is within Dynare's tolerance of {tolerance:.3g}, so it is accepted. Give more digits to remove it."
@@ -35,7 +35,7 @@ def warn_of(program: Program, residuals: Mapping[str, float], tolerance: float) 
         else "The file turns the check off, so the model is linearised there, as in Dynare. A drift is then no part "
         "of the solution; give the data's in observation_trends."
     )
-    program.caution(f"The steady state leaves a residual of {which}. {why}", program.model_at)
+    state.caution(f"The steady state leaves a residual of {which}. {why}", state.model_at)
 
 
 def forgiven(equations: Mapping[str, Node], shocks: Mapping[str, float], tolerance: float) -> dict[str, Node]:

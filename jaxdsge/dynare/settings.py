@@ -3,7 +3,7 @@
 import re
 
 from jaxdsge.dynare.matlab import run_matlab
-from jaxdsge.dynare.program import Program
+from jaxdsge.dynare.state import FileState
 from jaxdsge.dynare.statements import MATLAB, Statement
 from jaxdsge.dynare.tokens import Cursor, tokenise
 
@@ -14,22 +14,22 @@ _DEVIATION = re.compile(r"""\s*set_shock_stderr_value\s*\(\s*['"](\w+)['"]\s*,(.
 _EXPORTS = re.compile(r"\s*send_(?:endogenous_variables|exogenous_variables|irfs)_to_workspace\s*(?:\(\s*\))?\s*")
 
 
-def run_line(program: Program, statement: Statement) -> None:
+def run_line(state: FileState, statement: Statement) -> None:
     line, parts = statement.line, statement.code.split(";")
     if not _SETS.search(statement.code) and not any(map(_EXPORTS.fullmatch, parts)):
-        run_matlab(program, statement)
+        run_matlab(state, statement)
         return
     for part in parts:
         if _EXPORTS.fullmatch(part):
-            program.skip(MATLAB, line)
+            state.skip(MATLAB, line)
         elif not _SETS.search(part):
-            run_matlab(program, statement._replace(code=part))
-        elif (plain := _DEVIATION.fullmatch(part) or _OPTION.fullmatch(part)) and not program.open_blocks:
-            value = program.evaluate(Cursor(tokenise(plain[2], line), line), in_matlab=True)
+            run_matlab(state, statement._replace(code=part))
+        elif (plain := _DEVIATION.fullmatch(part) or _OPTION.fullmatch(part)) and not state.open_blocks:
+            value = state.evaluate(Cursor(tokenise(plain[2], line), line), in_matlab=True)
             if plain.re is _DEVIATION:
-                program.set_deviation(plain[1], value, line)
+                state.set_deviation(plain[1], value, line)
             else:
-                program.set_option(plain[1], value.number, line)
+                state.set_option(plain[1], value.number, line)
         else:
             raise line.error(
                 "This line is MATLAB, which is not run, and it could change the model's values. Give them in the "

@@ -1,11 +1,10 @@
-"""A file as lines that remember where they came from."""
+"""A file's bytes, the limits on it, and lists of its lines."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
 
 from jaxdsge.errors import ModelError
+from jaxdsge.lines import Line
 from jaxdsge.user_files import read_limited
 
 MAX_CHARACTERS = 5_000_000  # of one file, and of a model once its macros are expanded
@@ -15,25 +14,8 @@ MAX_LEAD = 250
 MAX_NESTING = 50  # of brackets, of macro blocks and of includes
 
 
-class Line(NamedTuple):
-    file: str
-    number: int
-    text: str
-
-    def quote(self) -> str:
-        text = "".join(c if c.isprintable() else " " for c in self.text.strip())
-        return f"{self.file}, line {self.number}: {text if len(text) <= 160 else text[:157] + '...'}"
-
-    def error(self, message: str) -> ModelError:
-        return ModelError(f"{message}\n  {self.quote()}")
-
-
 def read_source(path: Path) -> bytes:
     return read_limited(path, MAX_CHARACTERS, ModelError)
-
-
-def split_lines(text: str, file: str) -> list[Line]:
-    return [Line(file, number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1)]
 
 
 def line_ranges(lines: Iterable[Line], main: str) -> str:

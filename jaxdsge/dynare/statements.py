@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxdsge.dynare import vocabulary
-from jaxdsge.dynare.source import Line
 from jaxdsge.dynare.tokens import TOKEN, Cursor, Token
+from jaxdsge.lines import Line
 
 ASSIGNMENT, MATLAB = "=", "MATLAB"
 

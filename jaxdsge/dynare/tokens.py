@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from jaxdsge.dynare.source import MAX_NESTING, Line
+from jaxdsge.dynare.source import MAX_NESTING
 from jaxdsge.errors import ModelError
+from jaxdsge.lines import Line
 
 TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?)

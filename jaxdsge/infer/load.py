@@ -13,7 +13,6 @@ from typing import Any
 import xarray as xr
 
 from jaxdsge.dynare.modfile import read_model
-from jaxdsge.dynare.source import split_lines
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
 from jaxdsge.infer import checkpoint
 from jaxdsge.infer.fit import Fit
@@ -22,6 +21,7 @@ from jaxdsge.infer.marginal import log_posterior
 from jaxdsge.infer.record import checksum
 from jaxdsge.infer.sampling import State
 from jaxdsge.kalman.start import start_of
+from jaxdsge.lines import split_lines
 from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.model import Model
 from jaxdsge.model.prior_spec import from_spec

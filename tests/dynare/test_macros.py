@@ -4,7 +4,7 @@ import pytest
 
 import jaxdsge as dsge
 from jaxdsge.dynare.macros import expand
-from jaxdsge.dynare.source import split_lines
+from jaxdsge.lines import split_lines
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 import jaxdsge as dsge
 from jaxdsge.dynare import vocabulary
 from jaxdsge.dynare.modfile import read_model
-from jaxdsge.dynare.source import split_lines
+from jaxdsge.lines import split_lines
 
 TAGGED = """var y z w; varexo e; parameters a; a = 0.5;
 model(linear); [name='law'] y = a*y(-1) + z + e; [name='push', kind='ar'] z = 0.9*z(-1); [name='copy'] w = y; end;

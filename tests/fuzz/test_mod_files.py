@@ -11,7 +11,7 @@ import scipy.io
 import jaxdsge as dsge
 from jaxdsge.dynare import vocabulary
 from jaxdsge.dynare.macros import expand
-from jaxdsge.dynare.source import split_lines
+from jaxdsge.lines import split_lines
 from jaxdsge.user_files import decode
 
 FILES = Path(__file__).parents[1] / "dynare" / "files"

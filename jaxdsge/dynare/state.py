@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, Node, constant, leaf
 from jaxdsge.dynare.parser import Parser
-from jaxdsge.dynare.source import Line
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor, Token
 from jaxdsge.errors import ModelError, unknown
+from jaxdsge.lines import Line
 
 DETERMINISTIC = "deterministic shock"
 TREND = "trend"
@@ -49,7 +49,7 @@ class Covariance(NamedTuple):
 
 
 @dataclass
-class Program:
+class FileState:
     folder: Path | None  # None where only the text is at hand
     kinds: dict[str, str] = field(default_factory=dict)
     declared_at: dict[str, Line] = field(default_factory=dict)
@@ -177,38 +177,38 @@ def _not_run(name: str, reader: Line, writer: Line) -> ModelError:
 
 
 class _Numbers(Parser):
-    def __init__(self, cursor: Cursor, program: Program, in_matlab: bool) -> None:
+    def __init__(self, cursor: Cursor, state: FileState, in_matlab: bool) -> None:
         super().__init__(cursor)
-        self.program, self.in_matlab = program, in_matlab
+        self.state, self.in_matlab = state, in_matlab
         self.sources: set[str] = set()
 
     def knows(self, name: str) -> bool:
         return False  # a number has no lead or lag
 
     def call(self, token: Token) -> Node:
-        if isinstance(writer := self.program.workspace.get(token.text), Line):
+        if isinstance(writer := self.state.workspace.get(token.text), Line):
             raise _not_run(token.text, token.line, writer)
         return super().call(token)
 
     def value(self, token: Token) -> Node:
-        program, name = self.program, token.text
-        kind = None if self.in_matlab else program.kinds.get(name)
+        state, name = self.state, token.text
+        kind = None if self.in_matlab else state.kinds.get(name)
         value: Value | Line
-        if kind == VARIABLE and program.solved:
-            value = program.solved
+        if kind == VARIABLE and state.solved:
+            value = state.solved
         elif kind:
-            value = program.values.get(name, Value(program.number(name)))
-        elif name in program.workspace:
-            value = program.workspace[name]
+            value = state.values.get(name, Value(state.number(name)))
+        elif name in state.workspace:
+            value = state.workspace[name]
         elif name in _MATLAB_CONSTANTS:
             value = Value(_MATLAB_CONSTANTS[name])
-        elif program.loaded:
-            value = program.loaded
+        elif state.loaded:
+            value = state.loaded
         else:
-            raise token.line.error(unknown("name", name, [*program.kinds, *program.workspace]))
+            raise token.line.error(unknown("name", name, [*state.kinds, *state.workspace]))
         if isinstance(value, Line):
             raise _not_run(name, token.line, value)
-        self.sources |= value.sources | ({name} if program.kinds.get(name) == PARAMETER else set())
+        self.sources |= value.sources | ({name} if state.kinds.get(name) == PARAMETER else set())
         return constant(value.number)
 
 
@@ -218,21 +218,21 @@ _MATLAB_CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
 class Formulas(Parser):
     """Expressions in declared names of some `kinds`, and in `known` ones, which come first."""
 
-    def __init__(self, cursor: Cursor, program: Program, known: dict[str, Node], *kinds: str) -> None:
+    def __init__(self, cursor: Cursor, state: FileState, known: dict[str, Node], *kinds: str) -> None:
         super().__init__(cursor)
-        self.program, self.known = program, known
+        self.state, self.known = state, known
         self.kinds = kinds or (VARIABLE, SHOCK, DETERMINISTIC, PARAMETER)
 
     def knows(self, name: str) -> bool:
-        return name in self.known or name in self.program.kinds
+        return name in self.known or name in self.state.kinds
 
     def names(self) -> list[str]:
-        return [*self.program.names(*self.kinds), *self.known]
+        return [*self.state.names(*self.kinds), *self.known]
 
     def value(self, token: Token) -> Node:
         if token.text in self.known:
             return self.known[token.text]
-        if (kind := self.program.kinds.get(token.text)) not in self.kinds:
+        if (kind := self.state.kinds.get(token.text)) not in self.kinds:
             names = self.names()
             raise token.line.error(f"A {kind} cannot stand here." if kind else unknown("name", token.text, names))
         return leaf({DETERMINISTIC: SHOCK, TREND: VARIABLE}.get(str(kind), str(kind)), token.text)
