@@ -43,7 +43,10 @@ def value_of(machine: "Interpreter", node: Expression, end: End = None) -> Value
                 if sign in ("&&", "||"):
                     value = branches.short_circuit(machine, sign, value, lambda o=operand: value_of(machine, o, end))
                 else:
-                    value = machine.made(operators.binary(sign, value, value_of(machine, operand, end)))
+                    other = value_of(machine, operand, end)
+                    if sign in ("*", "/", "\\", "^") and size_of(value) > 1 and (sign == "^" or size_of(other) > 1):
+                        machine.spend(max(size_of(value), size_of(other)) ** 1.5 / 50_000)
+                    value = machine.made(operators.binary(sign, value, other))
             return value
         case "unary":
             value = value_of(machine, node[2], end)

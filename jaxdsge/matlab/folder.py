@@ -3,15 +3,15 @@
 import base64
 import os
 import posixpath
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
 from jaxdsge.lines import split_lines
-from jaxdsge.matlab.errors import MAX_BYTES, Unsupported
+from jaxdsge.matlab.errors import MAX_BYTES, OverLimit, Unsupported
 from jaxdsge.matlab.syntax import Code, parse
 from jaxdsge.user_files import decode, is_file, read_limited
 
+ROOT = "<model>"  # what `pwd` calls the model's folder, wherever that is
 _MAX_FOLDERS = 1000  # that `genpath` lists
 
 
@@ -23,16 +23,14 @@ class Folder:
 
     def __init__(self, root: Path | None, stored: Mapping[str, str] | None = None) -> None:
         self.root = root and Path(os.path.realpath(root))
-        self._contents: dict[str, bytes | None] = {
-            name: zlib.decompressobj().decompress(base64.b64decode(packed), MAX_BYTES)
-            for name, packed in (stored or {}).items()
-        }
+        self._contents: dict[str, bytes | None] = {name: base64.b64decode(code) for name, code in (stored or {}).items()}
         self._parsed: dict[str, Code] = {}
+        self._bytes = 0
 
     def stored(self) -> dict[str, str]:
-        """Every file that was read, compressed, as text for JSON."""
+        """Every file that was read, in Base64."""
         found = {name: content for name, content in sorted(self._contents.items()) if content is not None}
-        return {name: base64.b64encode(zlib.compress(content)).decode() for name, content in found.items()}
+        return {name: base64.b64encode(content).decode() for name, content in found.items()}
 
     def _on_disk(self, path: str) -> Path | None:
         """None for a path that leads out of the root, by `..` or by a link."""
@@ -47,6 +45,9 @@ class Folder:
             if real is None and self.root and not is_outside(path):
                 raise Unsupported(f"{path} is a link that leads out of the model's folder. Copy the file in.")
             self._contents[path] = read_limited(real, MAX_BYTES, Unsupported) if real and is_file(real) else None
+            self._bytes += len(self._contents[path] or b"")
+            if self._bytes > 5 * MAX_BYTES:
+                raise OverLimit(f"The MATLAB code reads over the limit of {5 * MAX_BYTES // 10**6} MB of files.")
         return self._contents[path]
 
     def code(self, path: str) -> Code | None:
@@ -69,6 +70,7 @@ class Folder:
 
 
 def joined(folder: str, name: str) -> str:
+    folder, name = (".", "." + name.removeprefix(ROOT)) if name.startswith(ROOT) else (folder, name)
     return posixpath.normpath(posixpath.join(folder, name.replace("\\", "/")))
 
 

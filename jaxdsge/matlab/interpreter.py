@@ -19,7 +19,7 @@ from jaxdsge.matlab.folder import Folder, is_outside, joined
 from jaxdsge.matlab.library import FUNCTIONS
 from jaxdsge.matlab.statements import run_block
 from jaxdsge.matlab.syntax import Code, Definition, parse
-from jaxdsge.matlab.values import Cell, Function, Unknown, Value, flat, is_traced, known, size_of, tidy
+from jaxdsge.matlab.values import Cell, Function, Unknown, Value, flat, is_traced, known, size_of, text, tidy
 from jaxdsge.matlab.workspace import Break, Continue, Frame, Return
 
 
@@ -34,12 +34,17 @@ class Interpreter:
         self.writers: set[str] = set()  # the host's functions that change its state
         self.provide: Callable[[str], Value] = lambda _: None
         self.keeps_guards = False  # whether a check that ends in `error` must never be passed over
+        self.roots: dict[tuple[Line, int], np.ndarray] = {}  # of plain searches, by line and turn
+        self.inputs: dict[str, frozenset[str]] = {}  # by variable of the base workspace, the host's that it came from
         self._begin()
 
     def _begin(self) -> None:
         self.steps, self.line = 0.0, Line("", 0, "")
         self.passed_over: list[Line] = []
-        self.names_read: set[str] = set()  # of the base workspace
+        self.unsearched: list[Line] = []  # those that add a folder outside the model's to the path
+        self.inputs_read: frozenset[str] = frozenset()  # by the present statement of the base workspace
+        self.searches: collections.Counter[Line] = collections.Counter()
+        self.unsolved: MatlabError | None = None  # the last search that found no root
         self.handlers: list[Any] = []  # the `catch` of each `try` that is open
         self.unrecovered: MatlabError | None = None
         self.path: Any = None
@@ -51,6 +56,7 @@ class Interpreter:
         other = copy.copy(self)
         other.frames, other.globals = [self.frames[0].copy()], dict(self.globals)
         other.search_path, other.saved = list(self.search_path), dict(self.saved)
+        other.roots, other.inputs = dict(self.roots), dict(self.inputs)
         other._begin()
         return other
 
@@ -87,7 +93,7 @@ class Interpreter:
         if (value := known(self.peek(name))) is None:
             return None
         if self.frame is self.frames[0] or name in self.frame.shared:
-            self.names_read.add(name)
+            self.inputs_read |= self.inputs.get(name, frozenset())
         if self.path is None:
             return value
         stored, path, gated = self.frame.gated.get(name, (None, None, None))
@@ -101,6 +107,8 @@ class Interpreter:
             self.globals[frame.shared[name]] = value
         else:
             frame.variables[name] = value
+        if frame is self.frames[0]:
+            self.inputs[name] = self.inputs_read.union(self.inputs.get(name, ()) if in_part else ())
         if self.path is not None and not in_part:
             frame.gated[name] = value, self.path, value
 
@@ -158,6 +166,25 @@ class Interpreter:
             return Function(name, lambda machine, *rest: machine.function(name).call(machine, *rest))
         return self.function(name)
 
+    def callable(self, value: Value) -> Function:
+        """A handle, a function's name, or the text of an anonymous function."""
+        if isinstance(value, Function):
+            return value
+        code = text(value).strip()
+        if code.removesuffix(".m").isidentifier():
+            return self.handle(code.removesuffix(".m"))
+        return self.run_text(code if code.startswith("@") else f"@(x) {code}", 1)[0]
+
+    @contextlib.contextmanager
+    def aside(self) -> Iterator[None]:
+        """A trial run of a function, which leaves no trace in the globals or among the failures."""
+        before = self.globals, self.failed, self.path, self.searches
+        self.globals, self.failed, self.searches = dict(self.globals), tidy(False), self.searches.copy()
+        try:
+            yield
+        finally:
+            self.globals, self.failed, self.path, self.searches = before
+
     def defined(self, definition: Definition, neighbours: Any, flag: str = "") -> Function:
         def call(machine: Interpreter, arguments: Sequence[Value], wanted: int) -> list[Value]:
             frame = Frame(bound(definition.inputs, arguments), {}, neighbours, definition.line.file, flag=flag)
@@ -206,20 +233,20 @@ class Interpreter:
         finally:
             frame.functions, frame.exits, frame.file = before
 
-    def run_text(self, text: str, wanted: int = 0) -> list[Value]:
+    def run_text(self, code: str, wanted: int = 0) -> list[Value]:
         """`eval`: statements, or else an expression with `wanted` values."""
-        self.spend(5 + len(text) / 20)
-        statements = _parse_text(f"x = {text}" if wanted else text, self.line).statements
+        self.spend(5 + len(code) / 20)
+        statements = _parse_text(f"x = {code}" if wanted else code, self.line).statements
         with self.entered(self.frame), np.errstate(all="ignore"):
             if not wanted:
                 run_block(self, statements)
                 return []
             if [statement.kind for statement in statements] != ["assign"]:
-                raise MatlabError(f"'{text[:80]}' is not one expression.")
+                raise MatlabError(f"'{code[:80]}' is not one expression.")
             return values_of(self, statements[0].parts[1], wanted)
 
 
 @functools.lru_cache(maxsize=4096)
-def _parse_text(text: str, line: Line) -> Code:
-    code = parse([Line(line.file, line.number, part) for part in text.split("\n")])
+def _parse_text(source: str, line: Line) -> Code:
+    code = parse([line], source)
     return code._replace(statements=[statement._replace(line=line) for statement in code.statements])

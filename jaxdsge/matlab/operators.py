@@ -33,6 +33,11 @@ def check_side(matrix: np.ndarray) -> np.ndarray:
     return matrix
 
 
+def cost(matrix: np.ndarray) -> float:
+    """In steps, of factorising it."""
+    return matrix.size * min(matrix.shape) / 50_000
+
+
 def _power(xp: Any, base: Any, exponent: Any) -> Any:
     if xp is not np:
         is_whole = isinstance(exponent, float) and exponent.is_integer() and abs(exponent) < 100

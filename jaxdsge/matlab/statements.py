@@ -27,6 +27,8 @@ def run_block(machine: "Interpreter", block: Block) -> None:
         try:
             machine.line = statement.line
             machine.spend(1)
+            if machine.frame is machine.frames[0]:
+                machine.inputs_read = frozenset()
             if statement.kind in _JUMPS:
                 raise _JUMPS[statement.kind]
             try:

@@ -53,8 +53,9 @@ def _language() -> tree_sitter.Language:
     return tree_sitter.Language(tree_sitter_matlab.language())
 
 
-def parse(lines: Sequence[Line]) -> Code:
-    source = normalise("\n".join(line.text for line in lines)) + "\n"
+def parse(lines: Sequence[Line], source: str | None = None) -> Code:
+    """`source` is read in place of the lines' own text, which messages still quote."""
+    source = normalise("\n".join(line.text for line in lines) if source is None else source) + "\n"
     root = tree_sitter.Parser(_language()).parse(source.encode(errors="replace")).root_node
     reader = _Reader(lines)
     if root.has_error:

@@ -60,8 +60,8 @@ def _check_layout(content: bytes, name: str) -> None:
         check_size(cells, name)
 
 
-def read_mat(content: bytes, name: str) -> dict[str, Any]:
-    """The file's variables, with structs as dicts."""
+def read_mat(content: bytes, name: str, simplified: bool = True) -> dict[str, Any]:
+    """The file's variables. If `simplified`, structs are dicts, and rows and columns are vectors."""
     from scipy.io import matlab
 
     try:
@@ -74,7 +74,7 @@ def read_mat(content: bytes, name: str) -> dict[str, Any]:
             _check_layout(content, name)
         with warnings.catch_warnings(action="error", category=UserWarning):  # SciPy only warns of corrupt data
             warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # its name for any object
-            return matlab.loadmat(io.BytesIO(content), simplify_cells=True)
+            return matlab.loadmat(io.BytesIO(content), simplify_cells=simplified)
     except DataError:
         raise
     except Exception as error:  # SciPy has no one exception for a damaged file

@@ -69,7 +69,7 @@ def read_file(
         if choice is not None and not (sheets and sheets[0].name):
             raise DataError(f"{name} is not an Excel workbook, so it has no {kind} {quoted(choice)}.")
     if sheets is None:
-        vectors = read_matlab(content, name, wanted)
+        vectors = read_matlab(content, path, wanted)
         table = from_columns(list(vectors), vectors.values(), wanted, name)
     else:
         chosen = _choose_sheet(sheets, sheet, folded, name)

@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Iterator
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxdsge.data.tables.m_files import read_script
 from jaxdsge.data.tables.files import check_size
 from jaxdsge.data.tables.layout import is_date_name, matching
-from jaxdsge.data.tables.m_files import read_script
 from jaxdsge.data.tables.mat_files import OCTAVE_TEXT, read_mat
 from jaxdsge.errors import DataError, listing
 
@@ -41,9 +42,10 @@ def _with_dates(vector: np.ndarray) -> list[Any]:
     return vector.tolist()
 
 
-def read_matlab(content: bytes, name: str, wanted: list[str] | None) -> dict[str, list[Any]]:
+def read_matlab(content: bytes, path: Path, wanted: list[str] | None) -> dict[str, list[Any]]:
     """The wanted vectors, and any dates that are as many."""
-    found = list(_vectors((read_script if name.lower().endswith(".m") else read_mat)(content, name)))
+    name = path.name
+    found = list(_vectors(read_script(content, path, wanted) if path.suffix.lower() == ".m" else read_mat(content, name)))
     if not found:
         raise DataError(f"{name} has no vectors. Save each series as a vector named after its observable.")
     names = [key for key, _ in found]

@@ -73,6 +73,8 @@ def _to_struct(cell: Value, names: Value, _dimension: Value = None) -> Struct:
 
 @built_in("cell2mat")
 def _to_matrix(cell: Value) -> Value:
+    if is_text(cell):  # a row of `Names`
+        return cell
     return operators.concatenate([operators.concatenate(list(row), 1) for row in cell.items], 0)
 
 

@@ -26,6 +26,7 @@ from jaxdsge.matlab.values import (
 _SHOWS = """disp display fprintf printf puts warning format more clc close clf figure hold grid box axis subplot plot
     bar area line fill scatter hist histogram surf mesh contour title sgtitle suptitle xlabel ylabel zlabel legend xlim
     ylim xticks yticks xticklabels yticklabels xline yline text set gca gcf drawnow shg orient print saveas savefig
+    gplot stem semilogx semilogy loglog errorbar annotation uicontrol colormap colorbar view
     tic toc pause beep diary echo rng pkg dbstop dbclear commandwindow whos profile mkdir fopen fclose fflush"""
 
 

@@ -115,9 +115,8 @@ def _solve(machine: Any, function: Residuals, start: Value, is_scalar: bool = Fa
     with machine.aside():
         sources = sources_of(start, function(tidy(flat(start)[:1]) if is_interval else start))
     if not sources:
-        before = machine.searches.copy()  # those inside this one are counted as if it called its function once
-        root = (_bracketed if is_scalar else _dogleg)(function, start)
-        machine.searches = before
+        with machine.aside():
+            root = (_bracketed if is_scalar else _dogleg)(function, start)
         if root is None:
             machine.unsolved = MatlabError("This search finds no root. Try another start.").at(line)
             return Unknown(machine.unsolved), tidy(False)
@@ -140,10 +139,11 @@ def _solve(machine: Any, function: Residuals, start: Value, is_scalar: bool = Fa
 
 
 def _flag(found: Value, success: float, failure: float) -> np.ndarray:
-    return elementwise(lambda xp, found: xp.where(found != 0, success, failure), found)
+    return elementwise(lambda xp, found: xp.where(found > 0, success, failure), found)
 
 
 def _with_report(machine: Any, function: Residuals, start: Value, is_scalar: bool = False) -> tuple[Value, ...]:
+    """The function runs last at the root, so any globals that it sets are those of the root."""
     root, found = _solve(machine, function, start, is_scalar)
     left = np.full((1, 1), np.inf) if isinstance(root, Unknown) else function(root)
     return root, left, _flag(found, 1.0, -2.0), Struct({}, "output")
@@ -162,15 +162,16 @@ def _fzero(function: Value, start: Value, _options: Value = None, *extra: Value,
 @built_in("csolve")
 def _csolve(function: Value, start: Value, *rest: Value, machine: Any) -> tuple[Value, Value]:
     """Sims's solver. After the start come a gradient, a tolerance and a count, then the function's own arguments."""
-    root, found = _solve(machine, _bound(machine, function, rest[3:]), start)
-    return root, _flag(found, 0.0, 4.0)
+    root, _, flag, _ = _with_report(machine, _bound(machine, function, rest[3:]), start)
+    return root, _flag(flag, 0.0, 4.0)
 
 
 @built_in("dynare_solve")
 def _dynare_solve(function: Value, start: Value, *rest: Value, machine: Any) -> tuple[Value, Value]:
     """Its own arguments end with the options, which come first in Dynare 5 and fourth in Dynare 6."""
-    root, found = _solve(machine, _bound(machine, function, rest[1 if isinstance(rest[0], Struct) else 4 :]), start)
-    return root, _flag(found, 0.0, 1.0)
+    extra = rest[1 if isinstance(rest[0], Struct) else 4 :]
+    root, _, flag, _ = _with_report(machine, _bound(machine, function, extra), start)
+    return root, _flag(flag, 0.0, 1.0)
 
 
 @built_in("lsqnonlin")
