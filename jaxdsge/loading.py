@@ -93,7 +93,7 @@ class Source:
             # Enough to build the model again with no other file.
             "estimating": estimating,
             "text": "\n".join(line.text for line in lines),
-        }
+        } | ({"matlab_files": reading.files} if reading.files else {})
         return reading.model
 
     def build(self, options: dict[str, Any]) -> Model:

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 
 from jaxdsge.dynare import expressions as ex
+from jaxdsge.dynare import steady_file
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
-from jaxdsge.dynare.state import DETERMINISTIC, TREND, Covariance, Equation, FileState, Formulas, Value
+from jaxdsge.dynare.externals import WithFunctions
+from jaxdsge.dynare.state import DETERMINISTIC, TREND, Covariance, Equation, FileState, Search, Value
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor, Token
 
@@ -24,7 +26,7 @@ def shocks_at_rest(state: FileState) -> dict[str, float]:
     return {name: state.number(name) for name in state.names(SHOCK, DETERMINISTIC)}
 
 
-class _Equations(Formulas):
+class _Equations(WithFunctions):
     def call(self, token: Token) -> Node:
         if token.word not in ("steady_state", "expectation", "diff"):
             return super().call(token)
@@ -91,13 +93,23 @@ def read_objective(state: FileState, statement: Statement) -> None:
 def read_steady_state_model(state: FileState, statement: Statement) -> None:
     known = state.closed_form = state.closed_form or {}
     for row in open_block(statement)[1]:
-        if row.peek().text == "[":
-            raise row.peek().line.error("MATLAB's functions are not run. Give each value as a formula, or use initval.")
-        token = row.name()
-        if state.kinds.get(token.text) in (SHOCK, DETERMINISTIC):
-            raise token.line.error(f"'{token.text}' is a shock. Its steady state is set in initval.")
+        several = row.accept("[")
+        tokens = [part.name() for part in row.split(",", "]")] if several else [row.name()]
+        if several and len(tokens) == 1:  # commas may be left out
+            tokens = [token for token in row.tokens[: row.position] if token.kind == "name"]
+        for token in tokens:
+            if state.kinds.get(token.text) in (SHOCK, DETERMINISTIC):
+                raise token.line.error(f"'{token.text}' is a shock. Its steady state is set in initval.")
         row.expect("=")
-        known[token.text] = Formulas(row, state, known).whole()
+        parser = WithFunctions(row, state, known)
+        if len(tokens) == 1:
+            known[tokens[0].text] = parser.whole()
+            continue
+        function = row.name()
+        row.expect("(")
+        outputs = parser.outputs(function, parser.arguments(), len(tokens))
+        row.finish()
+        known |= {token.text: output for token, output in zip(tokens, outputs, strict=True)}
 
 
 def read_homotopy(state: FileState, statement: Statement) -> None:
@@ -110,8 +122,11 @@ def compute_steady_state(state: FileState, statement: Statement) -> None:
     """Later assignments may read what `steady` leaves behind."""
     if statement.word == "steady":
         state.values |= state.homotopy
+    if steady_file.exists(state):
+        steady_file.compute(state)
+        return
     if state.closed_form is None:
-        state.solved = statement.line
+        state.solved = Search(statement.line, dict(state.values))
         return
     known = {name: node for name, node in state.closed_form.items() if name in state.kinds}
     numbers = ex.substitute(known.values(), lambda _, name, __: ex.constant(state.number(name)))
@@ -132,7 +147,7 @@ def read_initval(state: FileState, statement: Statement) -> None:
         name = state.declared(row, VARIABLE, SHOCK, DETERMINISTIC)
         row.expect("=")
         state.values[name] = value = state.evaluate(row)
-        if not math.isfinite(value.number) and state.closed_form is None:
+        if not math.isfinite(value.number) and state.closed_form is None and not steady_file.exists(state):
             state.caution(f"The initial value of {name} is not a number.", line)
 
 

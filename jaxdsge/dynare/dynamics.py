@@ -12,13 +12,14 @@ import numpy as np
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.blocks import shocks_at_rest
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
+from jaxdsge.dynare.externals import failure
 from jaxdsge.dynare.growth import detrended
 from jaxdsge.dynare.limits import require_size
 from jaxdsge.dynare.residuals import forgiven, left_over, warn_of
-from jaxdsge.dynare.state import DETERMINISTIC, FileState
+from jaxdsge.dynare.state import DETERMINISTIC, FileState, Value
 from jaxdsge.dynare.tape import Tape
 from jaxdsge.model.roots import find_root, least_squares
-from jaxdsge.model.steady import CONVERGED, Numerical
+from jaxdsge.model.steady import CONVERGED, Explained, Numerical
 
 
 class Dynamics:
@@ -154,12 +155,19 @@ class Dynamics:
     def steady_state(self, also: Callable[[Any], dict[str, Any]] | None = None) -> Any:
         """`also` is a function of `p` that sets more parameters."""
         declared = self._steady_state()
-        if also is None:
-            return declared
-        if isinstance(declared, Numerical):
+        if isinstance(declared, Numerical) and also:
             rest = declared.closed_form or (lambda x, p: {})
             return dataclasses.replace(declared, closed_form=lambda x, p: {**rest(x, p), **also(p)})
-        return lambda p: (declared(p) if declared else dict.fromkeys(self.variables, 0.0)) | also(p)
+        if also:
+            own = declared or (lambda p: dict.fromkeys(self.variables, 0.0))
+            declared = lambda p: own(p) | also(p)  # noqa: E731
+        return Explained(declared, self._failure) if callable(declared) else declared
+
+    def _failure(self, parameters: Mapping[str, Any]) -> str:
+        """The closed form's own parameters are NaN once it has failed, so they are taken as they were."""
+        given = {own: float(parameters.get(new, math.nan)) for own, new in self.names.items()}
+        given |= {name: self.state.number(name) for name in given if name in (self.state.closed_form or ())}
+        return failure(self.closed_form().values(), given)
 
     def _steady_state(self) -> Any:
         state = self.state
@@ -206,3 +214,15 @@ class Dynamics:
             return {n: jnp.log(value) if n in self.logged else value for n, value in values} | {CONVERGED: converged}
 
         return search
+
+
+def searched(state: FileState, values: dict[str, Value]) -> dict[str, float]:
+    """The variables after a search for the steady state from these values. Empty if it finds none."""
+    if state.policy or len(state.equations) < len(state.names(VARIABLE)):
+        return {}
+    then = dataclasses.replace(state, values=values, loglinear=False, cautions=[])
+    parameters = {name: then.number(name) for name in then.names(PARAMETER)}
+    dynamics = Dynamics(then, {name: name for name in parameters})
+    search = dynamics._search(ex.at_rest(dynamics.static.values(), VARIABLE, dynamics.rest))
+    found = {name: float(value) for name, value in jax.jit(search)(None, parameters).items()}
+    return found if found[CONVERGED] else {}

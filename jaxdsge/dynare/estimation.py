@@ -25,7 +25,7 @@ class Options:
 
     def __init__(self, state: FileState, statement: Statement | None) -> None:
         self.state = state
-        self.given = statement.cursor().options() if statement else {}
+        self.given = state.preset | (statement.cursor().options() if statement else {})
         if state.data:
             if "datafile" in self.given:
                 raise self._line("datafile").error("Both `data` and datafile name the data. Keep one.")

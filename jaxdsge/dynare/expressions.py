@@ -1,6 +1,7 @@
 """Expressions as a graph in which equal parts are one node, and constants are folded."""
 
 import dataclasses
+import functools
 import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import scipy.special
 
 VARIABLE, SHOCK, STEADY, PARAMETER = LEAVES = "variable", "shock", "steady", "parameter"
+CALL = "call"  # of MATLAB code
 
 
 def operations(xp: Any, special: Any) -> dict[str, Callable[..., Any]]:
@@ -31,7 +33,7 @@ ON_HOST = operations(np, scipy.special)
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """`data` is a constant's value, a leaf's name and lead, or the weights of a sum's arguments."""
+    """`data` is a constant's value, a leaf's name and lead, a sum's weights, or a call's routine and output."""
 
     operation: str
     arguments: tuple["Node", ...]
@@ -92,6 +94,10 @@ def apply(operation: str, *arguments: Node) -> Node:
     return ZERO if operation == "/" and first is ZERO else _node(operation, arguments)
 
 
+def call(routine: Any, output: int, arguments: Iterable[Node]) -> Node:
+    return _node(CALL, tuple(arguments), (routine, output))
+
+
 def in_order(roots: Iterable[Node]) -> list[Node]:
     """Every node under `roots` once, each after its arguments."""
     done: dict[Node, None] = {}
@@ -112,10 +118,15 @@ def names_in(roots: Iterable[Node], *kinds: str) -> list[str]:
 def substitute(roots: Iterable[Node], replace: Callable[[str, str, int], Node | None]) -> list[Node]:
     """`roots` with each leaf replaced by `replace(kind, name, lead)`, unless that is None."""
     roots, new = list(roots), dict[Node, Node]()
+    results = functools.cache(lambda routine, arguments: routine.plain([node.data for node in arguments]))
     for node in in_order(roots):
         arguments = tuple(new[argument] for argument in node.arguments)
         if node.operation in LEAVES:
             new[node] = replace(node.operation, *node.data) or node
+        elif node.operation == CALL:
+            routine, output = node.data
+            is_known = all(map(is_constant, arguments))
+            new[node] = constant(results(routine, arguments)[output]) if is_known else call(routine, output, arguments)
         elif arguments == node.arguments:
             new[node] = node
         elif node.operation == "sum":

@@ -4,30 +4,34 @@ import dataclasses
 import logging
 import math
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxdsge import policy
-from jaxdsge.dynare import vocabulary
+from jaxdsge.dynare import externals, steady_file, vocabulary
 from jaxdsge.dynare.calibration import Calibration
 from jaxdsge.dynare.dynamics import Dynamics
 from jaxdsge.dynare.estimation import Options
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, names_in
+from jaxdsge.dynare.passages import passages
 from jaxdsge.dynare.reader import check_options, flag, run
+from jaxdsge.dynare.session import Session
 from jaxdsge.dynare.source import line_ranges
 from jaxdsge.dynare.state import DISCOUNT, FileState
 from jaxdsge.dynare.statements import ASSIGNMENT, Statement, split_statements
 from jaxdsge.errors import DSGEWarning, ModelError, listing
 from jaxdsge.lines import Line
+from jaxdsge.matlab.folder import Folder
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import frozen_warning
 from jaxdsge.model.model import Model
-from jaxdsge.user_files import is_file
 
 
 class Reading(NamedTuple):
     model: Model
     sample: dict[str, Any]  # the settings of `read_sample`
+    files: dict[str, str]  # those that its MATLAB code read, as `read_model` takes them
     notes: list[str]
     cautions: list[str]
 
@@ -38,35 +42,41 @@ class Reading(NamedTuple):
             warnings.warn(caution, DSGEWarning, stacklevel=2)
 
 
-def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Reading:
+def read_model(
+    lines: list[Line], path: Path | None, estimating: bool, stored: Mapping[str, str] | None = None
+) -> Reading:
     """The model in macro-free `lines`, as it stands at their first computation.
 
     If `estimating`, it stands as at their first `estimation`, if they have one, and at its starting values.
-    `path` is None where only the text is at hand.
+    `path` is None where only the text is at hand, with the `stored` files of its first reading.
     """
     statements, file = split_statements(lines), path.name if path else lines[0].file
     words = [statement.word for statement in statements]
-    stop = words.index("estimation") + 1 if "estimation" in words else len(words)
-    cut = next((i + 1 for i, word in enumerate(words) if word in vocabulary.COMPUTATIONS), len(words))
     from_start = estimating and "estimation" in words
-    cut = stop if from_start else cut
+    state = _new_state(path and path.parent, Path(file).stem, Folder(path and path.parent, stored))
+    first = [s for s in statements if estimating or s.word not in vocabulary.ESTIMATION_SET_UP]
+    last = run(state, first, {"estimation"} if from_start else vocabulary.COMPUTATIONS)
+    if from_start and not last and not state.is_stored:
+        raise statements[words.index("estimation")].line.error("The MATLAB code around this never lets it run.")
+    cut = next((i + 1 for i, statement in enumerate(statements) if statement is last), len(words))
+    stop = cut if from_start and last else words.index("estimation") + 1 if "estimation" in words else len(words)
     # Priors and observables often follow a first stoch_simul.
     set_up = {i for i in range(stop) if words[i] in vocabulary.ESTIMATION_SET_UP and (i >= cut or not estimating)}
-
-    state = FileState(path.parent if path else None)
-    run(state, [statements[i] for i in range(cut) if i not in set_up])
     if not state.equations:
         raise ModelError(f"{file} has no model block before its first computation.")
-    _refuse_neighbour(state, file, "steadystate", "Move its formulas to steady_state_model, or give initval")
+    if steady_file.exists(state):
+        state.closed_form = None  # Dynare prefers the file
+    for caution in state.matlab.cautions():
+        state.caution(*caution)
     for earlier in statements[: cut - 1]:
         if earlier.word == "stoch_simul":
             state.skip(earlier.word, earlier.line)
-    if words[cut - 1] in vocabulary.COMPUTATIONS - {"estimation"}:
-        check_options(state, statements[cut - 1])
+    if last and last.word != "estimation":
+        check_options(state, last)
 
     calibration = Calibration(state)
     try:
-        state.open_blocks.clear()
+        _require_unconditional(state, statements, [statements[i] for i in set_up])
         run(state, [statements[i] for i in sorted(set_up)])
         filtering, sample = _set_up(calibration, statements[:stop], file, from_start)
     except ModelError as error:
@@ -75,17 +85,26 @@ def read_model(lines: list[Line], path: Path | None, estimating: bool) -> Readin
         state.cautions.append(f"The model is read without its priors and data settings. {error}")
         state.trends, filtering, sample = {}, Filtering(), {}
     if calibration.priors and cut < stop and words[stop - 1] == "estimation":
-        _compare_with_estimation(calibration, statements[:stop])
+        _compare_with_estimation(calibration, statements, statements[stop - 1].line)
     model, frozen = _build(calibration, filtering, Path(file).stem)
     notes = _notes(state, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
     cautions = [*state.cautions, frozen_warning(frozen, model.priors)]
-    return Reading(model._with(frozen=frozen), sample, notes, [caution for caution in cautions if caution])
+    files = state.matlab.machine.folder.stored()
+    return Reading(model._with(frozen=frozen), sample, files, notes, [caution for caution in cautions if caution])
 
 
-def _refuse_neighbour(state: FileState, file: str, ending: str, advice: str) -> None:
-    name = f"{Path(file).stem}_{ending}.m"
-    if state.folder and is_file(state.folder / name):
-        raise ModelError(f"{file} relies on {name}, and MATLAB code is not run. {advice}; then remove that file.")
+def _new_state(folder: Path | None, name: str, files: Folder) -> FileState:
+    state = FileState(folder)
+    state.matlab = Session(state, name, files)
+    return state
+
+
+def _require_unconditional(state: FileState, statements: list[Statement], set_up: list[Statement]) -> None:
+    """These are read out of their turn, when it is not known which way a MATLAB condition goes."""
+    asked = {id(statement) for statement in set_up if statement.word not in vocabulary.UNCONDITIONAL}
+    for passage in passages(statements) if asked and not state.is_stored else ():
+        if len(passage) > 1 and any(id(statement) in asked for statement in passage):
+            raise passage[0].line.error("This MATLAB block holds priors or data settings. Use load_estimation.")
 
 
 def _set_up(
@@ -93,7 +112,10 @@ def _set_up(
 ) -> tuple[Filtering, dict[str, Any]]:
     """Give `calibration` its priors, and return the filter's and the sample's settings."""
     state, estimation = calibration.state, statements[-1] if statements[-1].word == "estimation" else None
-    _refuse_neighbour(state, file, "prior_restrictions", "Express the restrictions as bounds")
+    if state.matlab.machine.is_callable(name := f"{state.matlab.name}_prior_restrictions"):
+        raise ModelError(
+            f"{file} relies on {name}.m, which is not run. Express the restrictions as bounds; then remove it."
+        )
     for statement in statements:
         if statement.word in vocabulary.REFUSED_IN_ESTIMATION:
             raise statement.line.error(
@@ -110,10 +132,12 @@ def _set_up(
     return settings
 
 
-def _compare_with_estimation(calibration: Calibration, statements: list[Statement]) -> None:
+def _compare_with_estimation(calibration: Calibration, statements: list[Statement], line: Line) -> None:
     """Warn if this model's priors would be used with other fixed values than the file's `estimation` has."""
     try:
-        run(later := FileState(calibration.state.folder), statements)
+        state = calibration.state
+        later = _new_state(state.folder, state.matlab.name, state.matlab.machine.folder)
+        run(later, statements, {"estimation"})
         final = Calibration(later)
         fixed = [key for key, value in final.values.items() if math.isfinite(value) and key not in calibration.priors]
         fixed = [key for key in fixed if key[0] not in (later.closed_form or ())]
@@ -124,14 +148,29 @@ def _compare_with_estimation(calibration: Calibration, statements: list[Statemen
         calibration.state.caution(
             f"{changed} changes before the estimation. This is the model at the file's first computation; "
             "load_estimation and the command `estimate` take the later one.",
-            statements[-1].line,
+            line,
         )
+
+
+def _prepare_matlab(calibration: Calibration) -> None:
+    """Its functions and its steady-state file, about the values that the model starts at."""
+    state = calibration.state
+    numbers = {name: calibration.values[name,] for name in state.names(PARAMETER)}
+    estimated = {key[0] for key in calibration.priors}
+    formulas = [equation.residual for equation in state.equations.values()]
+    formulas += [*state.expectations.values(), *(state.closed_form or {}).values(), *filter(None, [state.objective])]
+    if steady_file.exists(state):
+        calibrated = steady_file.install(state, numbers, estimated)
+        calibration.values |= {(name,): value for name, value in calibrated.items()}
+        numbers |= calibrated
+    externals.prepare(state, formulas, {name: state.number(name) for name in state.kinds} | numbers, estimated)
 
 
 def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[Model, dict[str, list[str]]]:
     state, values = calibration.state, calibration.values
     names = {key[0]: calibration.name(key) for key in values if calibration.kind(key) == PARAMETER}
     held = calibration.held_covariances()
+    _prepare_matlab(calibration)
     dynamics = Dynamics(state, names)
     closed_form = dynamics.closed_form() if state.closed_form is not None else {}
     formulas = [*dynamics.static.values(), *dynamics.dynamic.values(), *state.trends.values()]

@@ -1,10 +1,8 @@
 """From tokens to an expression."""
 
 import math
-import statistics
-from collections.abc import Callable
 
-from jaxdsge.dynare.expressions import ON_HOST, Node, apply, constant, is_constant, shifted, subtract, weighted_sum
+from jaxdsge.dynare.expressions import ON_HOST, Node, apply, constant, shifted, subtract, weighted_sum
 from jaxdsge.dynare.source import MAX_LEAD
 from jaxdsge.dynare.tokens import Cursor, Token
 from jaxdsge.errors import suggestion
@@ -12,16 +10,6 @@ from jaxdsge.errors import suggestion
 _COMPARISONS = [("==", "!=", "~="), ("<", ">", "<=", ">=")]
 _SYNONYMS = {"ln": "log", "~=": "!="}
 _CONSTANTS = {"inf": math.inf, "nan": math.nan}
-# MATLAB's, so only for numbers outside the model.
-_OF_NUMBERS: dict[str, Callable[..., float]] = {
-    "floor": math.floor,
-    "ceil": math.ceil,
-    "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
-    "log2": math.log2,
-    "gamma": math.gamma,
-    "gammaln": math.lgamma,
-    "norminv": lambda q, *moments: statistics.NormalDist(*moments).inv_cdf(q),
-}
 
 
 class Parser:
@@ -43,23 +31,26 @@ class Parser:
 
     def call(self, token: Token) -> Node:
         """After `name(`."""
-        name, arguments = _SYNONYMS.get(token.word, token.word), [self.expression()]
-        while self.cursor.accept(","):
-            arguments.append(self.expression())
-        self.cursor.expect(")")
+        name, arguments = _SYNONYMS.get(token.word, token.word), self.arguments()
         if name in ("normcdf", "normpdf") and len(arguments) in (1, 3):
             return _normal(name, *[*arguments, constant(0), constant(1)][:3])
         if name in ON_HOST and len(arguments) == (2 if name in ("max", "min") else 1):
             return apply(name, *arguments)
-        if name in _OF_NUMBERS and all(map(is_constant, arguments)):
-            try:
-                return constant(_OF_NUMBERS[name](*(node.data for node in arguments)))
-            except (ValueError, TypeError, OverflowError):
-                return constant(math.nan)
+        return self.other_call(token, arguments)
+
+    def arguments(self) -> list[Node]:
+        """After `(`."""
+        arguments = [self.expression()]
+        while self.cursor.accept(","):
+            arguments.append(self.expression())
+        self.cursor.expect(")")
+        return arguments
+
+    def other_call(self, token: Token, arguments: list[Node]) -> Node:
+        """Of a function that is not Dynare's."""
         raise token.line.error(
             f"'{token.text}' is neither declared nor a known function of {len(arguments)} arguments. Check its "
-            "spelling; MATLAB's functions are not run, so write one out as a formula."
-            + suggestion(token.text, self.names())
+            f"spelling, or put {token.text}.m beside the file.{suggestion(token.text, self.names())}"
         )
 
     def whole(self) -> Node:

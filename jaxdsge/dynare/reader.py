@@ -1,20 +1,28 @@
 """Run a file's statements in order, as far as they describe a model."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Sequence
 
 from jaxdsge.dynare import blocks, edits, vocabulary
 from jaxdsge.dynare.dates import read_date
 from jaxdsge.dynare.declarations import declare, variables_in
 from jaxdsge.dynare.dotted import read_dotted
 from jaxdsge.dynare.expressions import PARAMETER, VARIABLE
-from jaxdsge.dynare.matlab import assign
+from jaxdsge.dynare.externals import declare_external
 from jaxdsge.dynare.priors import read_estimated
-from jaxdsge.dynare.settings import run_line
 from jaxdsge.dynare.state import DISCOUNT, FileState, Formulas
-from jaxdsge.dynare.statements import ASSIGNMENT, MATLAB, Statement
+from jaxdsge.dynare.statements import ASSIGNMENT, Statement
 from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import unknown
+
+
+def _assign(state: FileState, statement: Statement) -> None:
+    cursor = statement.cursor()
+    name = state.declared(cursor, PARAMETER)
+    if cursor.peek().text == ".":
+        raise statement.line.error("This way to give a prior is not read. Put it in `estimated_params`.")
+    cursor.expect("=")
+    state.matlab.assign(name, state.evaluate(cursor))
 
 
 def _predetermine(state: FileState, statement: Statement) -> None:
@@ -92,8 +100,8 @@ _READERS: dict[str, Callable[[FileState, Statement], None]] = {
     **dict.fromkeys(vocabulary.STEADY_STATE_COMMANDS, _steady),
     **dict.fromkeys(vocabulary.COMPUTATIONS, _compute),
     **dict.fromkeys(["initval", "endval"], blocks.read_initval),
-    ASSIGNMENT: assign,
-    MATLAB: run_line,
+    ASSIGNMENT: _assign,
+    "external_function": declare_external,
     vocabulary.DOTTED: read_dotted,
     "unit_root_vars": _unit_roots,
     "data": _name_data,
@@ -151,19 +159,28 @@ def _check_closed(state: FileState, statement: Statement) -> None:
             raise statement.line.error(f"This `{statement.word}` runs on into the next statement. End it with ';'.")
 
 
-def run(state: FileState, statements: Iterable[Statement]) -> None:
-    for statement in statements:
+class _Reached(Exception):
+    pass
+
+
+def run(state: FileState, statements: Sequence[Statement], until: Collection[str] = ()) -> Statement | None:
+    """Up to the first statement that runs and starts with a word in `until`, which is returned."""
+
+    def read(statement: Statement) -> None:
         word, line = statement.word, statement.line
         if word in vocabulary.REFUSED:
             raise line.error(f"`{word}` is not supported. {vocabulary.REFUSED[word]}")
         if word in vocabulary.COMMANDS:
             _check_closed(state, statement)
-        if word not in _READERS:
+        if word in _READERS:
+            _READERS[word](state, statement)
+        else:
             state.skip(word, line)
-            continue
-        if state.open_blocks and word not in (MATLAB, *vocabulary.COMPUTATIONS, *vocabulary.STEADY_STATE_COMMANDS):
-            raise line.error(
-                f"This statement stands in a MATLAB block ({state.open_blocks[-1].quote()}), which is not run. "
-                "Use @#if or @#for instead."
-            )
-        _READERS[word](state, statement)
+        if word in until:
+            raise _Reached(statement)
+
+    try:
+        state.matlab.run(statements, read)
+    except _Reached as reached:
+        return reached.args[0]
+    return None

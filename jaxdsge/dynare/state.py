@@ -3,14 +3,18 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, Node, constant, leaf
+from jaxdsge.dynare.expressions import ON_HOST, PARAMETER, SHOCK, VARIABLE, Node, constant, leaf
 from jaxdsge.dynare.parser import Parser
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor, Token
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.lines import Line
+from jaxdsge.matlab.errors import MatlabError
+
+if TYPE_CHECKING:
+    from jaxdsge.dynare.session import Session
 
 DETERMINISTIC = "deterministic shock"
 TREND = "trend"
@@ -48,9 +52,17 @@ class Covariance(NamedTuple):
     line: Line
 
 
+class Search(NamedTuple):
+    """A command that searches for the steady state, and the values that it starts from."""
+
+    line: Line
+    values: dict[str, Value]
+
+
 @dataclass
 class FileState:
     folder: Path | None  # None where only the text is at hand
+    matlab: "Session" = field(init=False)
     kinds: dict[str, str] = field(default_factory=dict)
     declared_at: dict[str, Line] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
@@ -63,6 +75,7 @@ class FileState:
     equations: dict[str, Equation] = field(default_factory=dict)
     locals: dict[str, Node] = field(default_factory=dict)
     expectations: dict[str, Node] = field(default_factory=dict)  # the variables that EXPECTATION adds
+    external: dict[str, str | None] = field(default_factory=dict)  # functions, and what gives their derivatives
     linear: bool = False
     closed_form: dict[str, Node] | None = None  # `steady_state_model`
     objective: Node | None = None
@@ -70,10 +83,7 @@ class FileState:
     instruments: list[str] = field(default_factory=list)
 
     values: dict[str, Value] = field(default_factory=dict)  # of parameters, and from `initval`
-    workspace: dict[str, Value | Line] = field(default_factory=dict)  # MATLAB's; a line that was not run may set one
-    solved: Line | None = None  # a search for the steady state, whose result is not known while reading
-    loaded: Line | None = None  # the last line that may have set any of MATLAB's variables
-    open_blocks: list[Line] = field(default_factory=list)  # MATLAB's `if`s and loops
+    solved: Search | None = None
     homotopy: dict[str, Value] = field(default_factory=dict)  # where `steady` will leave these names
     deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors
     covariances: dict[tuple[str, str], Covariance] = field(default_factory=dict)
@@ -85,6 +95,7 @@ class FileState:
     loglinear: bool = False
     diffuse: bool = False  # by `unit_root_vars`
     data: dict[str, Cursor] = field(default_factory=dict)  # the options of `data`
+    preset: dict[str, Cursor] = field(default_factory=dict)  # those of `estimation` that MATLAB set
     initial_date: str | None = None  # by `set_time`
 
     cut_off: float | None = None  # qz_criterium
@@ -102,25 +113,12 @@ class FileState:
 
     def set_option(self, name: str, number: float, line: Line) -> None:
         """A field of Dynare's `options_`."""
-        if name == "steadystate.nocheck":
-            self.nocheck = bool(number)
-        elif not 0 < number < math.inf:
+        if not 0 < number < math.inf:
             raise line.error(f"{name} must be a positive number, not {number:g}.")
-        elif name == "qz_criterium":
+        if name == "qz_criterium":
             self.cut_off = number
         else:
             self.tolerance = number
-
-    def set_deviation(self, name: str, value: Value, line: Line) -> None:
-        """As `set_shock_stderr_value`, which writes one variance and leaves the covariances as they are."""
-        if self.kinds.get(name) != SHOCK:
-            raise line.error(unknown(SHOCK, name, self.names(SHOCK)))
-        if not math.isfinite(value.number):
-            raise line.error(f"This gives {value.number:g}. Check that each name in it has its value by this line.")
-        self.deviations[name] = value._replace(number=abs(value.number))
-        for pair, covariance in self.covariances.items():
-            if name in pair and covariance.value.number:
-                self.caution(f"The covariance of {' and '.join(pair)} stays, so their correlation changes.", line)
 
     def names(self, *kinds: str) -> list[str]:
         return [name for name, kind in self.kinds.items() if kind in kinds]
@@ -149,10 +147,20 @@ class FileState:
         order = list(self.kinds)
         return (first, second) if order.index(first) <= order.index(second) else (second, first)
 
-    def evaluate(self, cursor: Cursor, in_matlab: bool = False) -> Value:
-        """The number that the rest of `cursor` has at this point of the file."""
-        parser = _Numbers(cursor, self, in_matlab)
-        return Value(parser.whole().data, frozenset(parser.sources))
+    def evaluate(self, cursor: Cursor) -> Value:
+        """The number that the rest of `cursor` has at this point of the file. As in Dynare, it may lean on MATLAB."""
+        parser, tokens = _Numbers(cursor, self), cursor.tokens[cursor.position :]
+        try:
+            return Value(parser.whole().data, frozenset(parser.sources))
+        except _NeedsMatlab:
+            cursor.position = len(cursor.tokens)
+        words = [
+            f"({parser.value(token).data!r})" if token.text in self.kinds and before != "." else token.text
+            for before, token in zip(["", *(token.text for token in tokens)], tokens, strict=False)
+        ]
+        code = " ".join({"ln": "log", "!=": "~="}.get(word, word) for word in words).replace(" . ", ".")
+        number, sources = self.matlab.evaluate(code, tokens[0].line)
+        return Value(number, sources | parser.sources)
 
 
 @dataclass
@@ -169,50 +177,44 @@ class Estimated:
     dotted: bool = False  # if `.prior` or `.options` gave it
 
 
-def _not_run(name: str, reader: Line, writer: Line) -> ModelError:
-    return reader.error(
-        f"'{name}' may come from a statement that is not run here ({writer.quote()}). Assign it a number or a "
-        "formula instead."
-    )
+class _NeedsMatlab(Exception):
+    pass
 
 
 class _Numbers(Parser):
-    def __init__(self, cursor: Cursor, state: FileState, in_matlab: bool) -> None:
+    """Formulas in declared names, and in MATLAB's variables that hold one number."""
+
+    def __init__(self, cursor: Cursor, state: FileState) -> None:
         super().__init__(cursor)
-        self.state, self.in_matlab = state, in_matlab
+        self.state = state
         self.sources: set[str] = set()
 
     def knows(self, name: str) -> bool:
         return False  # a number has no lead or lag
 
     def call(self, token: Token) -> Node:
-        if isinstance(writer := self.state.workspace.get(token.text), Line):
-            raise _not_run(token.text, token.line, writer)
+        if (
+            token.word not in (*ON_HOST, "ln", "normcdf", "normpdf")
+            or token.text in self.state.matlab.machine.written_at
+        ):
+            raise _NeedsMatlab
         return super().call(token)
 
+    def other_call(self, token: Token, arguments: list[Node]) -> Node:
+        raise _NeedsMatlab
+
     def value(self, token: Token) -> Node:
-        state, name = self.state, token.text
-        kind = None if self.in_matlab else state.kinds.get(name)
-        value: Value | Line
-        if kind == VARIABLE and state.solved:
-            value = state.solved
-        elif kind:
-            value = state.values.get(name, Value(state.number(name)))
-        elif name in state.workspace:
-            value = state.workspace[name]
-        elif name in _MATLAB_CONSTANTS:
-            value = Value(_MATLAB_CONSTANTS[name])
-        elif state.loaded:
-            value = state.loaded
-        else:
-            raise token.line.error(unknown("name", name, [*state.kinds, *state.workspace]))
-        if isinstance(value, Line):
-            raise _not_run(name, token.line, value)
+        state, name, machine = self.state, token.text, self.state.matlab.machine
+        try:
+            value = state.matlab.declared_value(name) if name in state.kinds else state.matlab.plain_number(name)
+        except MatlabError as error:
+            raise ModelError(str(error.at(token.line))) from None
+        if value is None:
+            if machine.peek(name) is None and not machine.frame.doubt and not machine.is_callable(name):
+                raise token.line.error(unknown("name", name, [*state.kinds, *machine.frame.variables]))
+            raise _NeedsMatlab
         self.sources |= value.sources | ({name} if state.kinds.get(name) == PARAMETER else set())
         return constant(value.number)
-
-
-_MATLAB_CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
 
 
 class Formulas(Parser):

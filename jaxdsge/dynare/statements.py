@@ -13,6 +13,8 @@ from jaxdsge.lines import Line
 ASSIGNMENT, MATLAB = "=", "MATLAB"
 
 _BLANK = re.compile(r"(?:\s+|(?://|%)[^\n]*|/\*.*?\*/)*", re.DOTALL)
+# Only in a verbatim block does MATLAB see %{ and %}, and take all between them as a comment.
+_MATLAB_BLANK = re.compile(r"(?:\s+|%\{[ \t]*\n.*?(?:^[ \t]*%\}[ \t]*$|\Z)|%[^\n]*)*", re.DOTALL | re.MULTILINE)
 # A quotation mark straight after a value transposes it.
 _MATLAB_PIECE = re.compile(
     r"""(?P<blank>/\*.*?(?:\*/|\Z)|\.\.\.[^\n]*\n|(?://|%)[^\n]*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[^\n]""",
@@ -74,7 +76,10 @@ class _Scanner:
 
     def verbatim(self, opening: Token) -> Iterator[Statement]:
         self.until(opening, ";")
-        while token := self.peek():
+        while True:
+            self.position = next(_MATLAB_BLANK.finditer(self.text, self.position)).end()
+            if not (token := self.peek()):
+                break
             if _END.match(self.text, self.position):
                 self.until(opening, ";")
                 return

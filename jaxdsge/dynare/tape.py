@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 
-from jaxdsge.dynare.expressions import LEAVES, SHOCK, VARIABLE, Node, in_order, is_constant, operations
+from jaxdsge.dynare.expressions import CALL, LEAVES, SHOCK, VARIABLE, Node, in_order, is_constant, operations
 from jaxdsge.model.combine import Combination
 
 _IN_JAX = operations(jnp, jax.scipy.special)
@@ -38,6 +38,8 @@ def _kinds(nodes: list[Node]) -> dict[Node, Any]:
         moves[node] = node.operation in (VARIABLE, SHOCK) or any(moving)
         if node.operation in LEAVES or node.operation == "sum":
             kinds[node] = ("sum" if node.arguments else "leaf", moves[node])
+        elif node.operation == CALL:
+            kinds[node] = (CALL, node.data[0], node.arguments, moving)
         elif node.operation == "^" and is_constant(power := node.arguments[1]) and power.data in range(2, 9):
             kinds[node] = ("whole power", int(power.data), moving)
         else:
@@ -78,6 +80,9 @@ class Tape:
             kind = kinds[group[0]]
             if kind[0] == "sum":
                 operands = [self._operand([list(zip(node.arguments, node.data, strict=True)) for node in group])]
+            elif kind[0] == CALL:
+                sides = ([[(a, 1.0)] for a, m in zip(*kind[2:], strict=True) if m == moves] for moves in (False, True))
+                operands = [self._operand(rows) for rows in sides if rows]
             else:
                 arity = 1 if kind[0] == "whole power" else len(group[0].arguments)
                 operands = [self._operand([[(node.arguments[i], 1.0)] for node in group]) for i in range(arity)]
@@ -102,6 +107,10 @@ class Tape:
                 blocks.append(jnp.asarray(np.array([node.data for node in group])))
             elif kind[0] == "leaf":
                 blocks.append(jnp.stack([read(node.operation, *node.data) for node in group]))
+            elif kind[0] == CALL:
+                sides = dict(zip(sorted(set(kind[3])), (iter(jnp.unstack(side)) for side in values), strict=True))
+                outputs = jnp.unstack(kind[1].traced(*(next(sides[moves]) for moves in kind[3])))
+                blocks.append(jnp.stack([outputs[node.data[1]] for node in group]))
             elif kind[0] == "whole power":
                 blocks.append(values[0] ** kind[1])
             else:

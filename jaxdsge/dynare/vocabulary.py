@@ -57,7 +57,6 @@ REFUSED = _REFUSED_BLOCKS | {
     **dict.fromkeys(["load_params_and_steady_state", "method_of_moments"], _ASSIGN),
     **dict.fromkeys(_SWITCHING, "Only models with one regime exist here: remove it."),
     **dict.fromkeys(_HETEROGENEITY, "Write a fixed number of agents as variables, with @#for."),
-    "external_function": "Write the function out in the equations, or write the model in Python.",
     "osr": "Remove it, and choose the rule's coefficients with jaxdsge.policy.",
 }
 
@@ -71,8 +70,13 @@ REFUSED_IN_ESTIMATION = {
 BLOCKS = _words("model model_replace steady_state_model initval endval homotopy_setup shocks") | (
     _ESTIMATION_BLOCKS | _SKIPPED_BLOCKS | frozenset(_REFUSED_BLOCKS) | frozenset(REFUSED_IN_ESTIMATION)
 )
+_SHAPING = _words(
+    "predetermined_variables planner_objective model_options model_remove var_remove change_type external_function"
+)
+# Dynare reads these before any MATLAB runs, so a loop or a condition around one changes nothing.
+UNCONDITIONAL = DECLARATIONS | _SHAPING | _words("model model_replace steady_state_model varobs")
 COMMANDS = (
-    _words("predetermined_variables planner_objective ramsey_model model_options model_remove var_remove change_type")
+    (_SHAPING | {"ramsey_model"})
     | (DECLARATIONS | COMPUTATIONS | STEADY_STATE_COMMANDS | _ESTIMATION_COMMANDS | SKIPPED | frozenset(REFUSED))
 ) - BLOCKS
 KEYWORDS = BLOCKS | COMMANDS
@@ -81,6 +85,8 @@ READ_OPTIONS = _words(
     """order loglinear planner_discount instruments datafile first_obs nobs presample prefilter logdata lik_init
     diffuse_filter kalman_algo mode_file xls_sheet xls_range prior_trunc last_obs qz_criterium endogenous_prior"""
 )
+# Those that may also be set as a field of `options_`.
+PRESET_OPTIONS = _words("first_obs nobs presample prefilter logdata lik_init diffuse_filter kalman_algo prior_trunc")
 DATA_OPTIONS = _words("file first_obs last_obs nobs xls_sheet xls_range")
 # The way round each.
 REFUSED_OPTIONS = {

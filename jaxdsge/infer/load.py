@@ -109,8 +109,9 @@ def _declared(path: Path, info: dict[str, Any], given: Model | str | os.PathLike
     source = info["source"] or {}
     if isinstance(given, Model):
         return given
-    if "text" in source and given is None:  # a Dynare file, which is parsed and never run
-        model = read_model(split_lines(source["text"], source["file"]), None, source["estimating"]).model
+    if "text" in source and given is None:  # a Dynare file, whose MATLAB can reach no file but the stored ones
+        lines = split_lines(source["text"], source["file"])
+        model = read_model(lines, None, source["estimating"], source.get("matlab_files")).model
         return model._with(origin={**source, "options": info["options"]})
     if given is not None:
         file = user_path(given)

@@ -73,7 +73,8 @@ def require_same_inputs(saved: Checkpoint, now: dict[str, Any]) -> None:
 
 def _changes_to_model(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     sources = before["source"] or {}, now["source"] or {}
-    changes = ["its source"] if all(sources) and {"library", "sha256", "text"} & {*_changed(*sources)} else []
+    parts = {"library", "sha256", "text", "matlab_files"}
+    changes = ["its source"] if all(sources) and parts & {*_changed(*sources)} else []
     declared = ("coords", "correlations", "measurement_errors", "filter_start", "presample")
     changes += [f"its {key}" for key in declared if before[key] != now[key]]
     return changes + [f"the value of {name}" for name in _changed(before["parameters"], now["parameters"])]

@@ -68,6 +68,11 @@ def fail(machine: "Interpreter") -> None:
     machine.failed = operators.binary("|", machine.failed, tidy(True) if machine.path is None else machine.path)
 
 
+def fail_if(machine: "Interpreter", flag: Value) -> None:
+    if numeric(flag).size:
+        machine.failed = operators.binary("|", machine.failed, lifted(lambda xp, a: xp.all(a != 0), flag))
+
+
 def gate_array(array: Any, path: np.ndarray) -> Any:
     """A JAX array with no derivative off the path, where 0 × NaN would spoil the gradient of the side that is taken."""
     import jax
@@ -121,7 +126,10 @@ def merge(condition: np.ndarray, a: Value, b: Value) -> Value:
             return tidy(boxed((_pick(condition, *pair) for pair in pairs), a.shape))
     cause = next((side.cause for side in (a, b) if isinstance(side, Unknown)), None)
     error = Unsupported(cause.message if cause else "A condition decides the size or the kind of this value.")
-    error.sources, error.lines = sources_of(condition) | (cause.sources if cause else set()), cause.lines if cause else []
+    error.sources, error.lines = (
+        sources_of(condition) | (cause.sources if cause else set()),
+        cause.lines if cause else [],
+    )
     return Unknown(error)
 
 
@@ -142,7 +150,9 @@ def _deciding(machine: "Interpreter", condition: np.ndarray) -> Iterator[None]:
     try:
         yield
     except (Break, Continue):
-        raise Unsupported("A loop that stops on a condition has no derivative. Use fzero or fsolve.", sources_of(condition)) from None
+        raise Unsupported(
+            "A loop that stops on a condition has no derivative. Use fzero or fsolve.", sources_of(condition)
+        ) from None
     except (Raised, OverLimit):
         raise
     except MatlabError as error:
@@ -151,14 +161,14 @@ def _deciding(machine: "Interpreter", condition: np.ndarray) -> Iterator[None]:
         raise refusal from None
 
 
-def _reports_failure(machine: "Interpreter") -> bool:
+def reports_failure(machine: "Interpreter") -> bool:
     flag = machine.frame.variables.get(machine.frame.flag)
     return isinstance(flag, np.ndarray) and not is_traced(flag) and bool(numeric(flag).any())
 
 
 def _end(machine: "Interpreter", signal: Exception) -> bool:
     """Record how the present path ends, and return whether that is a failure."""
-    if isinstance(signal, Return) and not _reports_failure(machine):
+    if isinstance(signal, Return) and not reports_failure(machine):
         if machine.frame.exits is None:
             raise Unsupported("A script cannot return on this condition. Use if and else.")
         machine.frame.exits.append(_state(machine))

@@ -1,6 +1,7 @@
 """What a statement could have done had it run, so that one which cannot be run is passed over where that is safe."""
 
 import dataclasses
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -116,6 +117,18 @@ def pass_over(machine: "Interpreter", statement: Statement, error: MatlabError) 
         found.loads = False
     doubt(machine, found, Unknown(error))
     machine.passed_over.append(statement.line)
+
+
+def pass_over_text(machine: "Interpreter", code: str, error: MatlabError) -> None:
+    """The same for code that cannot be parsed, going by its words."""
+    names = set(re.findall(r"(?<![\w.])[A-Za-z]\w*", code))
+    found = effects_of(machine, [("name", name) for name in names])
+    if "=" in code:
+        found.own |= {(name, "") for name in names if machine.peek(name) is not None or not machine.is_callable(name)}
+    if found.unbounded or found.own_unbounded:
+        raise error
+    doubt(machine, found, Unknown(error))
+    machine.passed_over += error.lines
 
 
 def doubt(machine: "Interpreter", found: Effects, unknown: Unknown) -> None:

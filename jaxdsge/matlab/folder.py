@@ -23,7 +23,9 @@ class Folder:
 
     def __init__(self, root: Path | None, stored: Mapping[str, str] | None = None) -> None:
         self.root = root and Path(os.path.realpath(root))
-        self._contents: dict[str, bytes | None] = {name: base64.b64decode(code) for name, code in (stored or {}).items()}
+        self._contents: dict[str, bytes | None] = {
+            name: base64.b64decode(code) for name, code in (stored or {}).items()
+        }
         self._parsed: dict[str, Code] = {}
         self._bytes = 0
 

@@ -13,7 +13,7 @@ import numpy as np
 from jaxdsge.errors import suggestion
 from jaxdsge.lines import Line
 from jaxdsge.matlab import branches
-from jaxdsge.matlab.errors import ELEMENTS_A_STEP, MAX_DEPTH, MAX_STEPS, MatlabError, OverLimit, Unsupported
+from jaxdsge.matlab.errors import ELEMENTS_A_STEP, MAX_DEPTH, MAX_STEPS, MatlabError, OverLimit, Raised, Unsupported
 from jaxdsge.matlab.expressions import bound, values_of
 from jaxdsge.matlab.folder import Folder, is_outside, joined
 from jaxdsge.matlab.library import FUNCTIONS
@@ -36,6 +36,7 @@ class Interpreter:
         self.keeps_guards = False  # whether a check that ends in `error` must never be passed over
         self.roots: dict[tuple[Line, int], np.ndarray] = {}  # of plain searches, by line and turn
         self.inputs: dict[str, frozenset[str]] = {}  # by variable of the base workspace, the host's that it came from
+        self.written_at: dict[str, Line] = {}  # the same variables' last assignments
         self._begin()
 
     def _begin(self) -> None:
@@ -56,7 +57,7 @@ class Interpreter:
         other = copy.copy(self)
         other.frames, other.globals = [self.frames[0].copy()], dict(self.globals)
         other.search_path, other.saved = list(self.search_path), dict(self.saved)
-        other.roots, other.inputs = dict(self.roots), dict(self.inputs)
+        other.roots, other.inputs, other.written_at = dict(self.roots), dict(self.inputs), dict(self.written_at)
         other._begin()
         return other
 
@@ -73,7 +74,7 @@ class Interpreter:
             )
 
     def made(self, value: Value) -> Value:
-        self.spend(20 + size_of(value) if is_traced(value) else 0.1 + size_of(value) / ELEMENTS_A_STEP)
+        self.spend(10 + size_of(value) / 20 if is_traced(value) else 0.1 + size_of(value) / ELEMENTS_A_STEP)
         return value
 
     def decides(self, place: Any, changed: set[str]) -> int:
@@ -108,6 +109,7 @@ class Interpreter:
         else:
             frame.variables[name] = value
         if frame is self.frames[0]:
+            self.written_at[name] = self.line
             self.inputs[name] = self.inputs_read.union(self.inputs.get(name, ()) if in_part else ())
         if self.path is not None and not in_part:
             frame.gated[name] = value, self.path, value
@@ -139,6 +141,9 @@ class Interpreter:
 
     def is_built_in(self, name: str) -> bool:
         return name in self.extra or name in FUNCTIONS
+
+    def is_callable(self, name: str) -> bool:
+        return self.is_built_in(name) or name in self.frame.functions or self._file_of(name) is not None
 
     def function(self, name: str, surely: bool = True) -> Function:
         """`surely` unless the name may as well be that of a variable which was never set."""
@@ -191,6 +196,8 @@ class Interpreter:
             frame.counts = len(arguments), wanted
             with machine.entered(frame):
                 branches.run_function(machine, lambda: run_block(machine, definition.body), definition.outputs)
+                if branches.reports_failure(machine):
+                    raise Raised(f"It reports a failure: its output '{flag}' is not zero.").at(machine.line)
                 outputs = [machine.peek(name) for name in definition.outputs]
             if definition.outputs[-1:] == ["varargout"] and isinstance(outputs[-1], Cell):
                 outputs[-1:] = flat(outputs[-1].items)

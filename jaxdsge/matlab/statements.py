@@ -59,7 +59,9 @@ def _assign(machine: "Interpreter", targets: Sequence[tuple[str, list[Any]]], no
     for (name, steps), value in zip(targets, values, strict=False):
         if name != "~":
             old = machine.peek(name) if steps else None
-            machine.write(name, assigned(machine, machine.frame.doubt if old is None else old, steps, value), bool(steps))
+            machine.write(
+                name, assigned(machine, machine.frame.doubt if old is None else old, steps, value), bool(steps)
+            )
 
 
 def _if(machine: "Interpreter", clauses: Sequence[tuple[Expression, Block]], otherwise: Block) -> None:

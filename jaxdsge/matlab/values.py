@@ -72,7 +72,16 @@ class Unknown:
     cause: MatlabError
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Deferred:
+    """A struct's field that is computed only if it is read."""
+
+    compute: Callable[[], Value]
+
+
 def known(value: Value) -> Value:
+    if isinstance(value, Deferred):
+        return value.compute()
     if isinstance(value, Unknown):
         error = Unsupported(value.cause.message, value.cause.sources)
         error.lines = value.cause.lines[:8]

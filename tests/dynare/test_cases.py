@@ -22,7 +22,7 @@ def assert_responses(model, expected):
     assert found.to_numpy() == pytest.approx(expected["values"])
 
 
-@pytest.mark.parametrize("name", ["harmless_option", "set_stderr", "surprise_overwrite"])
+@pytest.mark.parametrize("name", ["harmless_option", "set_stderr", "steady_state_file", "surprise_overwrite"])
 def test_responses(name):
     path, expected = case(name)
     assert_responses(dsge.load_model(path), expected["irf"])
@@ -35,7 +35,7 @@ def test_a_drifting_level_under_nocheck():
 
 
 @pytest.mark.parametrize(
-    "name", ["data_command", "endogenous_prior", "fixed_covariance", "unbounded_prior", "unit_root_vars"]
+    "name", ["data_command", "endogenous_prior", "fixed_covariance", "matlab_script_values", "unbounded_prior", "unit_root_vars"]
 )
 def test_log_posteriors(name):
     path, expected = case(name)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxdsge.data.tables.mat_files import read_mat
 from jaxdsge.data.tables.files import check_size, text_of
+from jaxdsge.data.tables.mat_files import read_mat
 from jaxdsge.data.tables.sheets import crop, read_sheets
 from jaxdsge.errors import DataError
 from jaxdsge.lines import split_lines

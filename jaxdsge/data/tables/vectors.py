@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxdsge.data.tables.m_files import read_script
 from jaxdsge.data.tables.files import check_size
 from jaxdsge.data.tables.layout import is_date_name, matching
+from jaxdsge.data.tables.m_files import read_script
 from jaxdsge.data.tables.mat_files import OCTAVE_TEXT, read_mat
 from jaxdsge.errors import DataError, listing
 
@@ -45,7 +45,9 @@ def _with_dates(vector: np.ndarray) -> list[Any]:
 def read_matlab(content: bytes, path: Path, wanted: list[str] | None) -> dict[str, list[Any]]:
     """The wanted vectors, and any dates that are as many."""
     name = path.name
-    found = list(_vectors(read_script(content, path, wanted) if path.suffix.lower() == ".m" else read_mat(content, name)))
+    found = list(
+        _vectors(read_script(content, path, wanted) if path.suffix.lower() == ".m" else read_mat(content, name))
+    )
     if not found:
         raise DataError(f"{name} has no vectors. Save each series as a vector named after its observable.")
     names = [key for key, _ in found]

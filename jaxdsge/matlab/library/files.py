@@ -84,7 +84,9 @@ def _save(*arguments: Value, machine: Any) -> None:
     words = list(map(text, arguments))
     name, *patterns = [word for word in words if not word.startswith("-")] or ["matlab"]
     path = joined(machine.directory, name if posixpath.splitext(name)[1] else f"{name}.mat")
-    variables = chosen({name: machine.peek(name) for name in [*machine.frame.variables, *machine.frame.shared]}, patterns)
+    variables = chosen(
+        {name: machine.peek(name) for name in [*machine.frame.variables, *machine.frame.shared]}, patterns
+    )
     is_plain = all(word.startswith(("-v", "-mat")) for word in words if word.startswith("-"))
     if is_plain and machine.path is None and not machine.frame.doubt:
         machine.saved[path] = variables

@@ -192,7 +192,9 @@ def _minimise(function: Value, start: Value, _options: Value = None, *extra: Val
     plain = _on_vectors(_bound(machine, function, extra), start.shape)
     check_side(np.broadcast_to(0.0, (start.size, start.size)))
     options = {"xatol": 1e-10, "fatol": np.inf, "maxfev": 20_000, "maxiter": 20_000}
-    found = scipy.optimize.minimize(lambda u: plain(u).item(), flat(concrete(start)), method="Nelder-Mead", options=options)
+    found = scipy.optimize.minimize(
+        lambda u: plain(u).item(), flat(concrete(start)), method="Nelder-Mead", options=options
+    )
     if not found.success or found.fun == _OUTSIDE:
         raise Unsupported("This search finds no minimum. Try another start.")
     return found.x.reshape(start.shape, order="F"), found.fun, 1.0
