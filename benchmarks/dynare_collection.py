@@ -4,7 +4,8 @@
 
 Both take a file as it stands at its first computation. The errors are the largest differences in the steady
 state and in 20 periods of responses, relative to the value where that exceeds one. Dynare's steady-state
-search is tightened, since by default it stops at errors near 1e-5. The exit status is 1 if any file gives a
+search is tightened, since by default it stops at errors near 1e-5. If it then fails, it runs again as it comes,
+and a match within 1e-3 is called rough. The exit status is 1 if any file gives a
 traceback or a wrong number. Needs Dynare under Octave. The folder is never written to.
 """
 
@@ -25,7 +26,8 @@ from pathlib import Path
 
 import numpy as np
 
-TOLERANCE = 1e-6
+TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-3
+PLOTS = "figure subplot plot title xlabel ylabel legend axis hold grid xlim ylim"  # Octave may have no graphics
 COMPUTATION = re.compile(
     r"/\*.*?\*/|(?://|%)[^\n]*|'[^'\n]*'|\b(stoch_simul|estimation|ramsey_policy|discretionary_policy)\b([^;]*)", re.S
 )
@@ -79,7 +81,7 @@ def expanded_copy(mod: Path, folder: Path) -> str:
     return (folder / "flat_.txt").read_text(errors="replace")
 
 
-def run_dynare(mod: Path) -> dict:
+def run_dynare(mod: Path, accuracy: str = ACCURACY) -> dict:
     """`values` by "variable shock", with "-" for the steady state; or the `error`."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -89,12 +91,17 @@ def run_dynare(mod: Path) -> dict:
             command = first[1] if first and first[1].endswith("policy") else "stoch_simul"
             kept = KEPT_OPTIONS.findall(first[2]) if first else []
             text = text[: first.start()] if first else FORESIGHT.sub("", text)
-            (folder / mod.name).write_text(f"{text}\n{ACCURACY}\n{command}({', '.join([OPTIONS, *kept])});\n{DUMP}")
-            output = octave(f"dynare {mod.name} nolog nograph", folder, 90)
+            (folder / mod.name).write_text(f"{text}\n{accuracy}\n{command}({', '.join([OPTIONS, *kept])});\n{DUMP}")
+            for plot in PLOTS.split():
+                (folder / f"{plot}.m").write_text(f"function h = {plot}(varargin), h = []; end")
+            output = octave(f"dynare {mod.name} nolog nograph nostrict", folder, 240)
         except subprocess.SubprocessError as error:
             return {"error": type(error).__name__}
         if not (folder / "dump.txt").exists():
-            return {"error": next(iter(re.findall(r"(?im)^error: *(.*)", output)), "no result")}
+            error = next(iter(re.findall(r"(?im)^error: *(.*)", output)), "no result")
+            if accuracy and re.search("steady state|code (19|20)", error):
+                return run_dynare(mod, "") | {"rough": True}
+            return {"error": error}
         rows = map(str.split, (folder / "dump.txt").read_text().splitlines())
         return {"values": {f"{variable} {shock}": list(map(float, values)) for variable, shock, *values in rows}}
 
@@ -109,21 +116,24 @@ def reference(mod: Path, cache: Path | None) -> dict:
     return json.loads(kept.read_text())
 
 
-def compare(mod: Path, cache: Path | None) -> tuple[str, str]:
+def compare(mod: Path, theirs: dict) -> tuple[str, str]:
     """The verdict, and its details."""
+    import jax
+
     import jaxdsge as dsge
 
+    jax.clear_caches()
     started = time.perf_counter()
     try:
         model = dsge.load_model(mod)
         solution = dsge.solve(model)
         steady, responses = solution.steady_state().to_series(), solution.irf(20) if model.shocks else None
     except dsge.DSGEError as error:
-        return "refused", str(error).splitlines()[0]
+        verdict = "unsolved" if isinstance(error, dsge.SolveError) else "refused"
+        return verdict, "(Dynare fails too) " * ("error" in theirs) + " ".join(str(error).split())[:300]
     except Exception as error:
         return "TRACEBACK", repr(error)
     size = f"{len(model.variables):3} variables {time.perf_counter() - started:5.1f} s"
-    theirs = reference(mod, cache)
     if "error" in theirs:
         return "unchecked", f"{size}  Dynare fails: {theirs['error']}"
     errors = {"steady state": [0.0], "responses": [0.0]}
@@ -135,6 +145,8 @@ def compare(mod: Path, cache: Path | None) -> tuple[str, str]:
         ]
     worst = {name: np.max(found) for name, found in errors.items()}
     verdict = "matches" if all(error <= TOLERANCE for error in worst.values()) else "DIFFERS"
+    if verdict == "DIFFERS" and theirs.get("rough") and all(error <= ROUGH_TOLERANCE for error in worst.values()):
+        verdict = "rough"
     return verdict, "  ".join([size, *(f"{name} {error:.0e}" for name, error in worst.items())])
 
 
@@ -142,20 +154,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cache", type=Path, help="a folder that keeps Dynare's results between runs")
-    parser.add_argument("--only", default="", help="a regular expression that a file's name must match")
+    parser.add_argument("--only", default="", help="a regular expression that a file's path must match")
     arguments = parser.parse_args()
     logging.getLogger("jaxdsge").setLevel(logging.ERROR)
     warnings.simplefilter("ignore")
 
-    files = sorted(mod for mod in arguments.folder.rglob("*.mod") if re.search(arguments.only, mod.name))
+    files = sorted(mod for mod in arguments.folder.rglob("*.mod") if re.search(arguments.only, mod.as_posix()))
     if not files:
         sys.exit(f"{arguments.folder} holds no such .mod file.")
     counts: collections.Counter[str] = collections.Counter()
+    accepted: list[str] = []
     for mod in files:
-        verdict, details = compare(mod, arguments.cache)
+        theirs = reference(mod, arguments.cache)
+        verdict, details = compare(mod, theirs)
+        accepted += [verdict] * ("values" in theirs)
         counts[verdict] += 1
         print(f"{mod.stem:<{max(len(m.stem) for m in files)}}  {verdict:<9}  {details}", flush=True)
     print(f"\n{len(files)} files: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
+    matching = accepted.count("matches") + accepted.count("rough")
+    print(f"Dynare solves {len(accepted)} of them, and {matching} of those match.")
     sys.exit(bool(counts["DIFFERS"] or counts["TRACEBACK"]))
 
 

@@ -7,7 +7,8 @@ import numpy as np
 # A quotation mark straight after a value transposes it.
 STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _PIECE = re.compile(
-    rf"""(?P<string>{STRING})|(?P<comment>[%\#][^\n]*)|(?P<continued>\.\.\.[^\n]*)|(?P<shell>^[ \t]*![^\n]*)|(?P<negation>!)
+    rf"""(?P<string>{STRING})|(?P<comment>[%\#][^\n]*)|(?P<continued>\.\.\.[^\n]*)
+    |(?P<shell>^[ \t]*![^\n]*)|(?P<negation>!)
     |(?P<end>\bend(?:if|for|while|switch|function|_try_catch)\b)|(?P<parallel>\bparfor\b)""",
     re.VERBOSE | re.MULTILINE,
 )

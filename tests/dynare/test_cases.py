@@ -35,7 +35,15 @@ def test_a_drifting_level_under_nocheck():
 
 
 @pytest.mark.parametrize(
-    "name", ["data_command", "endogenous_prior", "fixed_covariance", "matlab_script_values", "unbounded_prior", "unit_root_vars"]
+    "name",
+    [
+        "data_command",
+        "endogenous_prior",
+        "fixed_covariance",
+        "matlab_script_values",
+        "unbounded_prior",
+        "unit_root_vars",
+    ],
 )
 def test_log_posteriors(name):
     path, expected = case(name)

@@ -197,11 +197,13 @@ def test_a_workbook_is_read_as_dynare_reads_it(write, tmp_path):
         dsge.load_estimation(tmp_path / "theirs.mod")
 
 
-def test_a_script_of_plain_numbers_is_read_and_any_other_refused(tmp_path):
+def test_a_script_of_data_is_run(tmp_path):
     (path := tmp_path / "data.m").write_text("raw = [1 2 % first\n 3, NaN];\ny = raw(:, 2);\n")
     assert dsge.data.read_table(path).y.tolist() == pytest.approx([2, np.nan], nan_ok=True)
     path.write_text("y = [1 2 3];\ny = 100*y;\n")
-    with pytest.raises(dsge.DataError, match="data.m, line 2: 'y = 100.y;' is MATLAB code"):
+    assert dsge.data.read_table(path).y.tolist() == [100, 200, 300]
+    path.write_text("y = [1 2 3];\ny = hpfilter(y);\n")
+    with pytest.raises(dsge.DataError, match="data.m, line 2: y = hpfilter"):
         dsge.data.read_table(path)
 
 

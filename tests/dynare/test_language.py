@@ -24,7 +24,7 @@ def test_every_construct_gives_dynares_steady_state_and_responses(files, dynare,
         found = steady.sel(variable=[variable]) if shock == "-" else responses.sel(variable=variable, shock=shock)
         assert found.to_numpy() == pytest.approx(expected, abs=1e-8), key
     assert model._note("descriptions") == {"c": "consumption (c\u0302)", "k": "K_t"}
-    for listed in ["MATLAB (line 16)", "the unused parameter unused", "irf, nograph", "from line 64 on"]:
+    for listed in ["the unused parameter unused", "irf, nograph", "from line 64 on"]:
         assert listed in caplog.text
 
 
@@ -137,26 +137,29 @@ def test_set_leaves_derived_parameters_and_says_so(write, command):
         ("var z; model; z = y(-251); end;", "up to 250"),
         ("parameters c; var z; model; z = c*y; end;", "'c' has no value"),
         ("b = " + "(" * 60 + "1" + ")" * 60 + ";", "nested over 50 deep"),
-        ("M_.params(2) = 0.1;", "could change the model's values"),
-        ("if a > 0, set_param_value('b', 0.1); end", "could change the model's values"),
-        ("[x, M_.Sigma_e] = deal(1, 2);", "could change the model's values"),
-        ("options_.lik_init = 2;", "could change the model's values"),
+        ("M_.params(2) = absent(1);", "'absent' is not a variable"),
+        ("if rand > 0, set_param_value('b', 0.1); end", "could change the model's values"),
+        ("M_.H = 1;", "M_.H cannot be set"),
+        ("M_.params = 1;", "must leave 2 real numbers"),
+        ("options_.loglinear = 1;", "could change the model's values"),
+        ("estim_params_.param_vals(1, 2) = 0;", "could change the model's values"),
+        ("if a < 1, error('too low'); end", "stops with an error: too low"),
         ("load theirs_results", "could change the model's values"),
         ("try my_calibration; end", "could change the model's values"),
         ("my_calibration;", "could change the model's values"),
-        ("x = 0.1;\nx = fzero(@f, 1);\nb = x;", "'x' may come from a statement that is not run"),
-        ("x = 0.1;\nload values\nb = x;", "'x' may come from a statement that is not run"),
-        ("x = 0.1;\nif a > 1, x = 2; end\nb = x;", "'x' may come from a statement that is not run"),
-        ("x = 0.1;\nx += 1;\nb = x;", "'x' may come from a statement that is not run"),
-        ("for i = 1:2\nb = 0.1;", "stands in a MATLAB block"),
-        ("steady; b = y;", "'y' may come from a statement that is not run"),
+        ("x = 0.1;\nx = fzero(@f, 1);\nb = x;", "'f' is not a variable"),
+        ("x = 0.1;\nload values\nb = x;", "values.mat is not in the model's folder"),
+        ("x = 0.1;\nif rand > 1, x = 2; end\nb = x;", "Random numbers"),
+        ("x = 0.1;\nx = 1 +* 2;\nb = x;", "cannot be read as MATLAB"),
+        ("x = [1 2];\nb = x;", "One real number"),
+        ("for i = 1:2", "never closed with `end`"),
         ("predetermined_variable y;", "Did you mean 'predetermined_variables'"),
         ("disp(1); predetermined_variables y;", "must start a line of its own"),
         ("resid b = 0.1;", "runs on into the next statement"),
         ("shocks; var e; end;", "Expected stderr, or periods and values, for e"),
         ("shocks; corr e, e = 0.5; end;", "names e twice"),
         ("var z; model; z = y; [static] z = 0; end;", "needs one tagged"),
-        ("external_function(name=f);", "`external_function` is not supported"),
+        ("external_function(name=f); var z; model; z = f(y); end;", "'f' is not a variable, a file"),
         ("stoch_simul(partial_information);", "could change the result"),
     ],
 )
@@ -165,15 +168,6 @@ def test_a_refusal_quotes_its_line(load, text, message):
         load(text)
     lines = text.splitlines()
     assert f"theirs.mod, line {4 + len(lines)}: {lines[-1]}" in str(caught.value)
-
-
-def test_matlab_beside_the_file_is_refused_where_it_matters(load, tmp_path):
-    (tmp_path / "tune.m").write_text("function tune(x)\nglobal M_\nM_.params(2) = x;\n")
-    with pytest.raises(dsge.ModelError, match="could change"):
-        load("tune(0.3);")
-    (tmp_path / "theirs_steadystate.m").touch()
-    with pytest.raises(dsge.ModelError, match="relies on theirs_steadystate.m"):
-        load()
 
 
 def test_a_combination_is_its_matrix_under_every_transformation():

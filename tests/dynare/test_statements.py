@@ -116,8 +116,7 @@ def test_diffuse_filter_lets_a_level_drift_at_any_parameters(write):
         ("var(heterogeneity=h) c;", "option heterogeneity of `var` is not supported"),
         ("var(log) z; var LOG_z; model; z = 1; LOG_z = 0; end;", "needs the name LOG_z"),
         ("shocks; skew e = 0.1; end;", "Skewed shocks"),
-        ("set_shock_skew_value('e', 0.1);", "could change the model's values"),
-        ("if a > 0, set_shock_stderr_value('e', 2); end", "could change the model's values"),
+        ("set_shock_skew_value('e', 0.1);", "'set_shock_skew_value' is not"),
         ("set_shock_stderr_value('y', 2);", "Unknown shock 'y'"),
         ("stoch_simul(qz_criterium=0);", "must be a positive number"),
         (

@@ -215,7 +215,20 @@ def _of_sets(keeps: Callable[[np.ndarray], np.ndarray], a: Value, b: Value, *fla
 
 
 define("setdiff", functools.partial(_of_sets, np.logical_not))
+define("union", lambda a, b, *flags: _unique(operators.concatenate([a, b], int(shape_of(a)[0] == 1)), *flags)[0])
+define("sub2ind", lambda size, *places: 1 + np.ravel_multi_index(_from_zero(places), _shape([size]), order="F"))
 define("intersect", functools.partial(_of_sets, np.asarray))
+
+
+def _from_zero(places: Sequence[Value]) -> tuple[np.ndarray, ...]:
+    return tuple(concrete(place).astype(int) - 1 for place in places)
+
+
+@built_in("toeplitz")
+def _toeplitz(column: Value) -> np.ndarray:
+    check_size(numeric(column).size ** 2)
+    places = np.arange(column.size)
+    return flat(column)[np.abs(places[:, None] - places)]
 
 
 def _same(a: Value, b: Value, machine: Any) -> Value:

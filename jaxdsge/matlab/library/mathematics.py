@@ -85,6 +85,24 @@ _of_numbers("logninv", lambda xp, q, m, s: xp.exp(m + s * special(xp).ndtri(q)),
 _of_numbers("gamcdf", lambda xp, x, a, b: special(xp).gammainc(a, xp.maximum(x, 0) / b), 2, (1,))
 _of_numbers("chi2cdf", lambda xp, x, n: special(xp).gammainc(n / 2, xp.maximum(x, 0) / 2), 2)
 define("betainc betacdf", lambda x, a, b: scipy.special.betainc(concrete(a), concrete(b), concrete(x)))
+_of_numbers(
+    "gampdf",
+    lambda xp, x, a, b: xp.where(
+        x < 0, 0.0, xp.exp(special(xp).xlogy(a - 1, x / b) - x / b - special(xp).gammaln(a)) / b
+    ),
+    2,
+    (1,),
+)
+_of_numbers(
+    "betapdf",
+    lambda xp, x, a, b: xp.where((x < 0) | (x > 1), 0.0, x ** (a - 1) * (1 - x) ** (b - 1) / special(xp).beta(a, b)),
+    3,
+)
+define("gaminv", lambda q, a, b: concrete(b) * scipy.special.gammaincinv(concrete(a), concrete(q)))
+define("chi2inv", lambda q, n: 2 * scipy.special.gammaincinv(concrete(n) / 2, concrete(q)))
+define("betainv", lambda q, a, b: scipy.special.betaincinv(concrete(a), concrete(b), concrete(q)))
+define("tcdf", lambda x, n: scipy.special.stdtr(concrete(n), concrete(x)))
+define("tinv", lambda q, n: scipy.special.stdtrit(concrete(n), concrete(q)))
 define("factorial", lambda n: scipy.special.factorial(concrete(n)))
 define("nchoosek", lambda n, k: np.round(scipy.special.comb(whole(n), whole(k))))
 define("eps", lambda x=None: 2.0**-52 if x is None else np.spacing(np.abs(concrete(x))))

@@ -173,6 +173,14 @@ def _split(value: Value, separator: Value = None, *, machine: Any) -> Cell:
     return Cell(boxed(map(chars, re.split(f"(?:{re.escape(between)})+", text(value))), (1, -1)))
 
 
+@built_in("strtok")
+def _first_word(value: Value, separators: Value = None) -> tuple[str, str]:
+    marks = " \t\n" if separators is None else text(separators)
+    rest = text(value).lstrip(marks)
+    end = next((i for i, c in enumerate(rest) if c in marks), len(rest))
+    return rest[:end], rest[end:]
+
+
 @built_in("strfind")
 def _places(value: Value, part: Value, *, machine: Any) -> Value:
     if isinstance(value, Cell):
