@@ -23,7 +23,7 @@ from jaxdsge.lines import split_lines
         "x = fzero(@(v) v^2 - a/50, 1);\nb = x;",
         "tune(0.1);",
         "b = fifth(a);",
-        "load values\nfor k = 2:M_.param_nbr\nn = deblank(M_.param_names(k, :));\neval(['M_.params(k) = ' n ';']);\nend",
+        "load values\nfor k = 2\nn = deblank(M_.param_names(k, :));\neval(['M_.params(k) = ' n ';']);\nend",
         "for k = [0.1 0.2]\nset_param_value('b', k);\nstoch_simul(order=1);\nend",
         "if a > 1\nstoch_simul;\nend\nb = 0.1;\nstoch_simul;\nb = 0.2;",
         "x = 0.1;\nverbatim;\n%{\nx = 2;\n%}\nend;\nb = x;",

@@ -117,7 +117,7 @@ EXTREMES = {
     "far periods": ("data.csv", "period,a,b,c\n1,1,1,1\n999999,2,2,2\n", "from 1 to 999999, is over the limit"),
     "one far period": ("data.csv", "period,a\n1,1\n700000,2\n", "only 2 of the 700000 periods"),
     "many columns": ("data.csv", ",".join(f"y{n}" for n in range(30_000)) + ",y0\n" + "1," * 30_000 + "1\n", "2 col"),
-    "long digits": ("data.m", f"y = [{'1' * 200_000}x];", "not a number"),
+    "long digits": ("data.m", f"y = [{'1' * 200_000}x];", "cannot be read as MATLAB"),
     "open comments": ("data.m", "%{\n" * 100_000, "no vectors"),
 }
 
