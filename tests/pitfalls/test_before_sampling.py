@@ -147,6 +147,12 @@ def test_a_series_unlike_the_models_is_named_with_both_moments(simple, spoil, me
     assert warning.startswith("y ") and re.search(message, warning) and ";" not in warning
 
 
+def test_an_annual_rate_is_caught_under_a_prior_with_a_long_tail():
+    model, data = ar1(priors=RHO | {"sd_e": dsge.InvGamma(1, 0.5)}, observables="y"), ar1_sample(80, rho=0.5)
+    (warning,) = dsge.check(model, 3.6 * data / data.std(), quick=True).warnings
+    assert "an annual rate is four times" in warning
+
+
 @pytest.mark.slow
 def test_data_simulated_from_the_model_get_no_warning(simple):
     for seed, rho in enumerate(np.linspace(0.05, 0.9, 12)):

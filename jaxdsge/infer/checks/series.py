@@ -18,7 +18,8 @@ from jaxdsge.infer.problem import Problem
 
 _FEWEST, _FEWEST_FOR_SHAPE = 8, 20  # observations, to judge the scale and to judge the rest
 _SAMPLES = 240
-_OFF_SCALE = 2.5  # low enough to catch an annual rate for a quarterly one, where the model is itself somewhat off
+# A tail of the simulations, and a factor from their median: low enough to catch an annual rate for a quarterly one.
+_OFF_SCALE = {0.01: 2.5, 0.05: 3.0, 0.5: 25.0}
 _FAR, _OWN_FAR, _OUTLYING = 5.0, 3.5, 6.5  # standard deviations: the simulations', the series' own, and one value's
 
 
@@ -85,11 +86,12 @@ def _is_far(value: float, samples: list[np.ndarray]) -> bool:
 
 
 def _scale_is_off(sd: float, samples: list[np.ndarray]) -> bool:
-    """Outside all that the model gives, and far from what is typical; or, under a vague prior, of another order."""
-    low, median, high = np.transpose([np.quantile(sample, [0.01, 0.5, 0.99]) for sample in samples])
-    above = sd > high.max() and sd > _OFF_SCALE * median.max()
-    below = sd < low.min() and sd < median.min() / _OFF_SCALE
-    return bool(above or below or sd > 25 * median.max() or sd < median.min() / 25)
+    """The further from what is typical of the model, the less rare it need be under the prior."""
+    for tail, factor in _OFF_SCALE.items():
+        low, median, high = np.transpose([np.quantile(sample, [tail, 0.5, 1 - tail]) for sample in samples])
+        if sd > max(high.max(), factor * median.max()) or sd < min(low.min(), median.min() / factor):
+            return True
+    return False
 
 
 def _mismatches(
