@@ -134,7 +134,7 @@ def _titles_and_headers(head: list[Row], positions: list[int]) -> tuple[list[str
     """What holds for the whole table, and the rows that label its columns. Those begin by naming the month."""
     naming = (r for r, row in enumerate(head) if any(_is_month(c) or _names_month(c) for c in row.cells))
     first = next(naming, 0)
-    titles, headers = [], []
+    titles, headers = list[str](), list[Row]()
     for r, row in enumerate(head):
         if sum(row.at(n) != "" for n in positions) > (r < first):
             headers.append(row)

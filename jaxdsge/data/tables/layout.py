@@ -4,7 +4,6 @@ import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
-from itertools import pairwise
 
 from jaxdsge.data.tables.dates import as_text, is_date, named_grain
 from jaxdsge.data.tables.numbers import Cell, is_missing, is_number
@@ -69,8 +68,8 @@ def _is_data(row: Row) -> bool:
 
 def _without_statistics(rows: list[Row]) -> list[Row]:
     """Rows that are labelled as statistics go, wherever they are, and so do the percentiles that follow them."""
-    kept, dropped = [], list[Row]()
-    for above, row in pairwise([None, *rows]):
+    kept, dropped = list[Row](), list[Row]()
+    for above, row in zip([None, *rows], rows, strict=False):
         percentile = dropped and above is dropped[-1] and re.fullmatch(r"\d\d?%", str(row.at(0)))
         (dropped if percentile or _is_about_series(row) else kept).append(row)
     if len({row.filled[0] for row in dropped}) < len(dropped) > len(kept):  # the label is a category, as "Total" can be

@@ -204,7 +204,7 @@ def prepare(table: pd.DataFrame, preparation: Preparation) -> pd.DataFrame:
             raise DataError(f"{setting} has no effect unless {step} names the series that it applies to.")
     origin = table.attrs["origin"]
 
-    spaced = {name: step for name in chosen["growth"] if (step := _spacing(table[name])) > 1}
+    spaced = {name: rows for name in chosen["growth"] if (rows := _spacing(table[name])) > 1}
     steps = _apply(table, "growth", chosen["growth"], _growth, **({"periods": spaced} if spaced else {}))
     if names := chosen["hp_gap"]:
         weight = _smoothing(table, p.hp_lambda)
