@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test test-slow lint
+.PHONY: demo install test test-slow test-h100 lint
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxdsge demo
@@ -19,6 +19,15 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -n 2 -m slow $(TESTS)
+
+# Compiles for an H100 on a machine with no GPU. Needs Linux, and Python 3.12 or newer as PYTHON.
+test-h100: .venv-h100/.installed
+	.venv-h100/bin/python -m pytest -q tests/runtime/test_h100.py
+
+.venv-h100/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-h100
+	.venv-h100/bin/python -m pip install --quiet --editable ".[h100]" pytest
+	touch $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -18,6 +18,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxdsge as dsge
+from jaxdsge.infer.chains import take
+from jaxdsge.infer.metric import from_covariance
+from jaxdsge.infer.nuts import nuts_program
+from jaxdsge.infer.problem import Problem
+from jaxdsge.infer.schedule import Schedule
+from jaxdsge.infer.warmup import placeholder
+from jaxdsge.runtime.compiling import Program
+from jaxdsge.runtime.devices import Hardware, choose_hardware
+from jaxdsge.simulated import TRUE_VALUES, sao_paulo_model, simulated_sample
 
 ROOT = Path(__file__).resolve().parents[1]
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
@@ -32,17 +41,17 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return result
 
 
-def on_one_core(command: list[Any], **options: Any) -> subprocess.CompletedProcess:
-    """Run a program that sees one core from its start, so that it builds no thread pools."""
+def one_core(env: dict[str, str] | None = None) -> dict[str, Any]:
+    """Options for a process that sees one core from its start, so that it builds no thread pools."""
     pin = getattr(os, "sched_setaffinity", None)
-    return subprocess.run(
-        list(map(str, command)),
-        env=os.environ | ONE_THREAD | options.pop("env", {}),
-        preexec_fn=pin and (lambda: pin(0, {max(os.sched_getaffinity(0))})),
-        capture_output=True,
-        text=True,
-        **options,
-    )
+    return {
+        "env": os.environ | ONE_THREAD | (env or {}),
+        "preexec_fn": pin and (lambda: pin(0, {max(os.sched_getaffinity(0))})),
+    }
+
+
+def on_one_core(command: list[Any], env: dict[str, str] | None = None, **options: Any) -> subprocess.CompletedProcess:
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, **one_core(env), **options)
 
 
 def last_json(finished: subprocess.CompletedProcess) -> Any:
@@ -69,8 +78,6 @@ def gigabytes(max_rss: int) -> float:
 
 def case(regions: int, quarters: int = 81, source: str | None = None) -> tuple[Any, pd.DataFrame]:
     """regional_nk near São Paulo's estimates, and data: the real ones from `source`, else simulated with their gaps."""
-    from jaxdsge.simulated import TRUE_VALUES, sao_paulo_model, simulated_sample
-
     model = sao_paulo_model() if regions == 2 else dsge.load_model("regional_nk", regions=regions)
     spread = {name: [v[0]] + [v[1]] * (regions - 1) if isinstance(v, list) else v for name, v in TRUE_VALUES.items()}
     model = model.set(spread)
@@ -79,6 +86,18 @@ def case(regions: int, quarters: int = 81, source: str | None = None) -> tuple[A
     table = simulated_sample(model, quarters)
     table.iloc[-16:-14, :regions] = np.nan  # as the pandemic's two quarters of growth
     return model, table
+
+
+def sampler(problem: Problem, hardware: Hardware, batch: int | None) -> tuple[Program, tuple[Any, ...]]:
+    """The NUTS program, and arguments for short steps from the model's own point. A `batch` is one program."""
+    prior = problem.prior
+    chains, settings = placeholder(batch or 1, prior.dimension)
+    point = prior.points(prior.among(problem.model._values))
+    # A potential too high makes NUTS accept its first step, after which the chain carries its true state.
+    chains = chains._replace(point=chains.point + point, potential=chains.potential + 1e9)
+    settings = settings._replace(metric=from_covariance(point, 1e-6 * np.eye(len(point))), early=True)
+    program = nuts_program(problem.target, Schedule().tree_depths, hardware, bool(batch))
+    return program, (chains if batch else take(chains, 0), 0, 0, settings, problem.inputs)
 
 
 def nuts_timing(
@@ -92,36 +111,14 @@ def nuts_timing(
     seconds: float = 3.0,
     mod: str | None = None,
 ) -> dict[str, Any]:
-    """Seconds of NUTS over its gradients, in short steps from the point of `case` or of a `mod` file.
-
-    A `batch` is one program.
-    """
-
-    from jaxdsge.infer.chains import as_argument, take
-    from jaxdsge.infer.devices import choose_hardware
-    from jaxdsge.infer.metric import from_covariance
-    from jaxdsge.infer.problem import Problem
-    from jaxdsge.infer.programs import nuts_program
-    from jaxdsge.infer.warmup import placeholder
-
+    """Seconds of NUTS over its gradients on one device, from the point of `case` or of a `mod` file."""
     model, table = dsge.load_estimation(mod) if mod else case(regions, quarters, source)
-    hardware = choose_hardware(device, precision)
-    hardware = hardware if batch else hardware.local()
-    problem = Problem.of(model, table, None, solver, precision)
-    target, inputs, prior = problem.target, problem.inputs, problem.prior
-    chains, settings = placeholder(batch or 1, prior.dimension)
-    point = prior.points(prior.among(model._values))
-    # A potential too high makes NUTS accept its first step, after which the chain carries its true state.
-    chains = chains._replace(point=chains.point + point, potential=chains.potential + 1e9)
-    chains = (
-        take(chains, np.arange(batch + -batch % len(hardware.devices)) % batch)
-        if batch
-        else as_argument(chains, hardware)
-    )
-    settings = settings._replace(metric=from_covariance(point, 1e-6 * np.eye(len(point))), early=True)
+    hardware = choose_hardware(device, precision).local()
+    problem = Problem.of(model, table, None, solver, precision).on(hardware, batch or 1)
+    program, (chains, _, _, settings, inputs) = sampler(problem, hardware, batch)
 
     start = time.perf_counter()
-    run = nuts_program(target, hardware, bool(batch)).lower(chains, 0, 0, settings, inputs)()
+    run = program.lower(chains, 0, 0, settings, inputs)()
     compiling = time.perf_counter() - start
     chains, _ = run(chains, 0, 1, settings, inputs)
     start, draw, gradients = time.perf_counter(), 1, 0
@@ -135,7 +132,7 @@ def nuts_timing(
         "gradients": gradients,
         "compile_seconds": compiling,
         "variables": len(model.variables),
-        "filter": target.likelihood.describe()["filter"],
+        "filter": problem.target.likelihood.describe()["filter"],
     }
 
 
@@ -150,9 +147,13 @@ def hardware() -> dict[str, Any]:
     }
 
 
-def save(name: str, folder: Path, results: dict[str, Any], figure: Figure) -> None:
+def write_json(name: str, folder: Path, results: dict[str, Any]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{name}.json").write_text(json.dumps({"hardware": hardware(), **results}, indent=1) + "\n")
+
+
+def save(name: str, folder: Path, results: dict[str, Any], figure: Figure) -> None:
+    write_json(name, folder, results)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(folder / f"{name}.png", dpi=110)

@@ -18,7 +18,7 @@ def measure(function: Callable[[Any], Any], argument: Any) -> dict[str, float]:
     """Milliseconds and XLA's working memory for the value and gradient of the sum of squares of `function`."""
     import jax
 
-    from jaxdsge.machine import compiler_options
+    from jaxdsge.runtime.compiling import compiler_options
 
     gradient = jax.value_and_grad(lambda a: sum((leaf**2).sum() for leaf in jax.tree.leaves(function(a))))
     argument = jax.device_put(argument)

@@ -1,6 +1,6 @@
 """Bayesian estimation of DSGE models with JAX and NUTS.
 
-Importing the package has one effect: it switches JAX to float64.
+Importing the package switches JAX to float64. If JAX_PLATFORMS leaves the CPU out, it adds that last.
 """
 
 import importlib as _importlib
@@ -10,10 +10,19 @@ import typing as _typing
 
 from jaxdsge.errors import DataError, DSGEError, DSGEWarning, ModelError, SolveError
 
+
+def _with_cpu(platforms: str | None) -> str | None:
+    return f"{platforms},cpu" if platforms and "cpu" not in platforms.split(",") else platforms
+
+
 if "jax" in _sys.modules:
-    _sys.modules["jax"].config.update("jax_enable_x64", True)
+    _config = _sys.modules["jax"].config
+    _config.update("jax_enable_x64", True)
+    _config.update("jax_platforms", _with_cpu(_config.jax_platforms))
 else:
     _os.environ["JAX_ENABLE_X64"] = "1"
+    if _platforms := _with_cpu(_os.environ.get("JAX_PLATFORMS")):
+        _os.environ["JAX_PLATFORMS"] = _platforms
 
 # Names load on first use, so that the command line answers before JAX has been imported.
 _HOMES = {

@@ -1,6 +1,7 @@
 """A model at many parameter points."""
 
 import copy
+import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -11,14 +12,17 @@ import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.analysis.programs import at_each_point, checked, solving
+from jaxdsge.analysis.programs import Lanes, at_each_point, checked, solving
 from jaxdsge.errors import DSGEWarning, whole_number
-from jaxdsge.machine import cores, require_memory, workers
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.devices import Hardware, host
+from jaxdsge.runtime.host import cores, workers
+from jaxdsge.runtime.memory import batch_size, require_memory
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule
 
 _BATCH = 50  # draws in one call, at most: this bounds the memory, and one program serves any number of draws
+_ACCELERATOR_BATCH = 256
 _BATCH_FLOATS, _KEPT_FLOATS = 10**6, 2 * 10**7  # of decision rules: in one call, and kept between analyses
 
 
@@ -37,6 +41,7 @@ class Draws(Analyses):
         """`values` holds parameters by `chain` and `draw`; the others stay as in `model`."""
         self.model, self._values, self._solver = model, values, solver
         self._kept: dict[int, Rule] = {}
+        self._solving: Lanes | None = None
 
     @property
     def parameters(self) -> xr.Dataset:
@@ -47,7 +52,7 @@ class Draws(Analyses):
         """At most `draws` in each chain, evenly spaced, for a quicker analysis."""
         step = math.ceil(self._values.sizes["draw"] / whole_number("draws", draws, 1))
         thinned = copy.copy(self)
-        thinned._values, thinned._kept = self._values.isel(draw=slice(None, None, step)), {}
+        thinned._values, thinned._kept, thinned._solving = self._values.isel(draw=slice(None, None, step)), {}, None
         return thinned
 
     @property
@@ -71,15 +76,30 @@ class Draws(Analyses):
     def _point(self, index: int) -> dict[str, Any]:
         return {name: values[0] for name, values in self._points(np.array([index])).items()}
 
+    def _hardware(self) -> Hardware:
+        """Where the analyses run."""
+        return host()
+
+    def _lanes(self, floats: Callable[[], int]) -> Lanes:
+        """For a program that needs so many `floats` a point."""
+        hardware = self._hardware()
+        if not hardware.accelerated:
+            return Lanes()
+        return Lanes(batch_size(floats(), _ACCELERATOR_BATCH, hardware.devices[0]), hardware.devices[0])
+
     def _rules(self, indices: np.ndarray) -> Rule:
-        return solving(self.model._structure, self._solver)(self._points(indices))
+        program = functools.partial(solving, self.model._structure, self._solver)
+        if self._solving is None:
+            self._solving = self._lanes(lambda: program(Lanes()).floats(self._points(indices[:1]))[0])
+        return program(self._solving)(self._points(indices))
 
     def _batches(self, function: Callable[[Rule, np.ndarray], Any]) -> Any:
         """`function` of each batch's rules and flat indices, joined by chain and draw."""
         structure, shape = self.model._structure, (self._values.sizes["chain"], self._values.sizes["draw"])
         count, layout = self._count, plan(structure.equations)
         floats = len(layout.variables) * (len(layout.indices.states) + structure.shocks.size)
-        batch = int(np.clip(_BATCH_FLOATS // floats, 1, _BATCH))
+        accelerated = self._hardware().accelerated
+        batch = _ACCELERATOR_BATCH if accelerated else int(np.clip(_BATCH_FLOATS // floats, 1, _BATCH))
 
         def run(first: int) -> Any:
             indices = np.minimum(np.arange(first, first + batch), count - 1)
@@ -98,20 +118,24 @@ class Draws(Analyses):
             part = run(0)
             results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), part)
             store(0, part)
-            list(pool.map(lambda first: store(first, run(first)), range(batch, count, batch)))
+            list((map if accelerated else pool.map)(lambda first: store(first, run(first)), range(batch, count, batch)))
         return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
     def _solved(self) -> np.ndarray:
         return self._batches(lambda rules, _: rules.verdict.ok)
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
-        program, arrays = at_each_point(kernel, self.model._structure, settings), checked(arrays)
+        program = functools.partial(at_each_point, kernel, self.model._structure, settings)
+        arrays, lanes = checked(arrays), Lanes()
 
         def run(rules: Rule, indices: np.ndarray) -> Any:
+            nonlocal lanes
             if indices[0] == 0:
+                first = jax.tree.map(lambda leaf: np.asarray(leaf)[:1], (rules, indices))
+                lanes = self._lanes(lambda: program(Lanes()).floats(*first, arrays)[0])
                 calls = math.ceil(self._count / len(indices))
-                program.require_memory(rules, indices, arrays, calls=calls, at_once=cores())
-            return program(rules, indices, arrays), rules.verdict.ok
+                program(lanes).require_memory(rules, indices, arrays, calls=calls, at_once=cores())
+            return program(lanes)(rules, indices, arrays), rules.verdict.ok
 
         results, ok = self._batches(run)
         if not ok.all():

@@ -21,9 +21,9 @@ from jaxdsge.errors import DataError, DSGEError, listing, whole_number
 from jaxdsge.kalman.observations import observe
 from jaxdsge.kalman.smoother import predicted_states, started
 from jaxdsge.kalman.start import offsets
-from jaxdsge.machine import require_memory
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.structure import Structure
+from jaxdsge.runtime.memory import require_memory
 from jaxdsge.solver.rule import Rule
 
 _LEAST_HISTORY = 8  # periods before the first rolling forecast

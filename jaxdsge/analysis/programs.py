@@ -1,43 +1,59 @@
-"""The analyses' compiled programs, which run on the host in full precision."""
+"""The analyses' compiled programs, in full precision."""
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from jaxdsge.errors import whole_number
-from jaxdsge.machine import compiler_options, require_memory
-from jaxdsge.memory import floats_in, make_room_to_compile, peak_floats
 from jaxdsge.model.structure import Structure
+from jaxdsge.runtime.compiling import compiler_options, make_room_to_compile
+from jaxdsge.runtime.host import host_device, on_cpu
+from jaxdsge.runtime.memory import floats_in, peak_floats, require_memory
 from jaxdsge.solver.rule import Rule, decision_rule
 
 _COPIES = 4  # of a result, while it is scaled and labelled
 
 
-class Program:
-    def __init__(self, function: Callable[..., Any]) -> None:
+class AnalysisProgram:
+    """A function that runs on the host, or on an accelerator's `device`."""
+
+    def __init__(self, function: Callable[..., Any], device: Any = None) -> None:
         def precise(*arguments: Any) -> Any:
             with jax.default_matmul_precision("highest"):
                 return function(*arguments)
 
-        self._jitted = jax.jit(precise, compiler_options=compiler_options("cpu"))
+        self.function, self._device = precise, device or host_device()
+        self._jitted = jax.jit(precise, compiler_options=compiler_options(self._device.platform))
+
+    def floats(self, *arguments: Any) -> tuple[int, int]:
+        """Of one call's working memory, and of its results."""
+        make_room_to_compile()
+        with on_cpu():
+            jaxpr = self._jitted.trace(*jax.device_put(arguments, self._device)).jaxpr.jaxpr
+        return peak_floats(jaxpr), floats_in(jaxpr.outvars)
 
     def require_memory(self, *arguments: Any, calls: int = 1, at_once: int = 1) -> None:
         """Refuse, before any compilation, if so many `calls` and their results would not fit."""
-        make_room_to_compile()
-        jaxpr = self._jitted.trace(*_on_host(arguments)).jaxpr.jaxpr
-        floats = min(calls, at_once) * peak_floats(jaxpr) + _COPIES * calls * floats_in(jaxpr.outvars)
+        working, results = self.floats(*arguments)
         advice = "Ask for fewer periods, lags or draws, or name only the `variables` and `shocks` that you need."
-        require_memory(floats, "This analysis", advice)
+        if self._device.platform != "cpu":
+            require_memory(working, "This analysis", advice, self._device)
+            at_once = 0
+        require_memory(min(calls, at_once) * working + _COPIES * calls * results, "This analysis", advice)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._jitted(*_on_host(arguments))
+        with on_cpu():
+            return self._jitted(*jax.device_put(arguments, self._device))
 
 
-def _on_host(arguments: Any) -> Any:
-    return jax.device_put(arguments, jax.local_devices(backend="cpu")[0])
+class Lanes(NamedTuple):
+    """How a program takes its points: so many at once on an accelerator, or by default one by one on the host."""
+
+    width: int | None = None
+    device: Any = None
 
 
 def checked(arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,12 +70,14 @@ def _keyed(arrays: Mapping[str, Any], index: Any) -> dict[str, Any]:
 
 
 @functools.lru_cache(maxsize=64)
-def at_one_point(kernel: Callable[..., Any], structure: Structure, settings: tuple[Any, ...]) -> Program:
-    return Program(lambda rule, arrays: kernel(structure, rule, *settings, **_keyed(arrays, 0)))
+def at_one_point(kernel: Callable[..., Any], structure: Structure, settings: tuple[Any, ...]) -> AnalysisProgram:
+    return AnalysisProgram(lambda rule, arrays: kernel(structure, rule, *settings, **_keyed(arrays, 0)))
 
 
 @functools.lru_cache(maxsize=64)
-def at_each_point(kernel: Callable[..., Any], structure: Structure, settings: tuple[Any, ...]) -> Program:
+def at_each_point(
+    kernel: Callable[..., Any], structure: Structure, settings: tuple[Any, ...], lanes: Lanes
+) -> AnalysisProgram:
     """NaN where there is no solution."""
 
     def run(rules: Rule, indices: jax.Array, arrays: Mapping[str, Any]) -> Any:
@@ -68,12 +86,13 @@ def at_each_point(kernel: Callable[..., Any], structure: Structure, settings: tu
             result = kernel(structure, rule, *settings, **_keyed(arrays, index))
             return jax.tree.map(lambda leaf: jnp.where(rule.verdict.ok, leaf, jnp.nan), result)
 
-        return jax.lax.map(at, (rules, indices))
+        return jax.lax.map(at, (rules, indices), batch_size=lanes.width)
 
-    return Program(run)
+    return AnalysisProgram(run, lanes.device)
 
 
 @functools.lru_cache(maxsize=16)
-def solving(structure: Structure, solver: str) -> Program:
+def solving(structure: Structure, solver: str, lanes: Lanes) -> AnalysisProgram:
     """A program of its own, so that each analysis compiles only its kernel."""
-    return Program(lambda points: jax.lax.map(lambda point: decision_rule(structure, point, solver), points))
+    rule = functools.partial(decision_rule, structure, solver=solver)
+    return AnalysisProgram(lambda points: jax.lax.map(rule, points, batch_size=lanes.width), lanes.device)

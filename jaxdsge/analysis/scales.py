@@ -5,7 +5,6 @@ A model in levels may hold an output of 1e12 beside a marginal utility of 1e-24,
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan, rows
@@ -21,7 +20,7 @@ def reach(structure: Structure, rule: Rule) -> jax.Array:
     def step(x: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
         return rule.G @ rows(x, states), jnp.abs(x[: len(rule.steady)])
 
-    impact = rule.H @ rule.factor @ (1 + np.sin(np.arange(structure.shocks.size)) / 2)
+    impact = rule.H @ rule.factor @ (1 + jnp.sin(jnp.arange(structure.shocks.size)) / 2)
     return jax.lax.scan(step, impact, length=_PERIODS)[1].max(axis=0)
 
 

@@ -13,9 +13,9 @@ from jaxdsge.analysis.draws import Draws, Repeated
 from jaxdsge.analysis.programs import at_one_point, checked
 from jaxdsge.analysis.responses import responses
 from jaxdsge.errors import SolveError, whole_number
-from jaxdsge.machine import require_memory
-from jaxdsge.memory import make_room_to_compile
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.compiling import make_room_to_compile
+from jaxdsge.runtime.memory import require_memory
 from jaxdsge.solver.explain import explain, held_names, roots
 from jaxdsge.solver.implicit import check_solver
 from jaxdsge.solver.linearise import plan

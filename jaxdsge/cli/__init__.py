@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from jaxdsge.cli.commands import app
 from jaxdsge.cli.printing import note
 from jaxdsge.errors import DSGEError, DSGEWarning
+from jaxdsge.runtime.cache import forget_damaged
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -63,4 +64,5 @@ def _leave(error: OSError) -> NoReturn:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    note(f"Warning: {message}")
+    if not forget_damaged(str(message)):
+        note(f"Warning: {message}")

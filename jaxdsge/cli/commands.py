@@ -51,12 +51,12 @@ def demo(
     """Estimate the regional model on simulated data, offline."""
     started = time.perf_counter()
     note("The data are SIMULATED from regional_nk, near the estimates for São Paulo against the rest of Brazil.")
-    from jaxdsge.cli import models, runs
+    from jaxdsge.cli import runs, startup
     from jaxdsge.simulated import TRUE_VALUES, sao_paulo_model, simulated_sample
 
     names = (Path("runs", f"demo-{n}" if n > 1 else "demo") for n in itertools.count(1))
     with claimed(out or next(path for path in names if overwrite or not path.exists()), overwrite) as folder:
-        models.keep_compiled_programs()
+        startup.start_jax(sampler.device)
         model = sao_paulo_model()
         truth = model.set(TRUE_VALUES)
         runs.run(model, simulated_sample(truth), sampler, folder, started, RunOptions(), truth=truth)
@@ -79,9 +79,9 @@ def models() -> None:
 @with_groups
 def solve(options: ModelOptions, region: Region = None, solver: Solver = "qz", as_json: Json = False) -> None:
     """Print a model's determinacy, steady state and standard deviations."""
-    from jaxdsge.cli import models, results
+    from jaxdsge.cli import models, results, startup
 
-    models.keep_compiled_programs()
+    startup.start_jax()
     results.show_solution(models.build_model(options, region, estimating=False), solver, as_json)
 
 
@@ -108,9 +108,9 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Print the log likelihood, its gradient and the log prior at one parameter point."""
-    from jaxdsge.cli import models, results, tables
+    from jaxdsge.cli import models, results, startup, tables
 
-    models.keep_compiled_programs()
+    startup.start_jax()
     model = models.build_model(options, region)
     results.show_evaluation(model, tables.read_data(model, region, table, series, steps), solver, as_json)
 
@@ -141,8 +141,9 @@ def check(
     """Say what would go wrong in an estimation. MODEL may also be a study file, STUDY.toml."""
     sampler = SamplerOptions(solver=solver)
     study = _study(context, options, problem, table, series, steps, sampler, RunOptions())
-    from jaxdsge.cli import results, runs
+    from jaxdsge.cli import results, runs, startup
 
+    startup.start_jax()
     with noting_warnings() as noted:
         model, observed = runs.read_problem(options, problem, table, series, steps, study)
     results.show_checks(model, observed, noted, quick, sampler.solver or solver, as_json)
@@ -166,8 +167,9 @@ def estimate(
     study = _study(context, options, run, problem, table, series, steps, sampler)
     if run.out is None:
         raise DSGEError("Name a folder for the run, as in --out runs/first.")
-    from jaxdsge.cli import runs
+    from jaxdsge.cli import runs, startup
 
+    startup.start_jax(sampler.device)
     folder = user_path(run.out)
     if run.resume and (folder / CHECKPOINT).exists() and problem.region and not table.data:
         # A new vintage would replace the only copy of the data that the run can go on with.

@@ -7,8 +7,6 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-import jax
-
 from jaxdsge.cli.options import ModelOptions
 from jaxdsge.cli.printing import note
 from jaxdsge.cli.regions import for_regions, warn_of_defaults
@@ -16,16 +14,9 @@ from jaxdsge.data import regions
 from jaxdsge.errors import DSGEError, ModelError, listing
 from jaxdsge.loading import Source
 from jaxdsge.model.model import Model
-from jaxdsge.user_files import cache_folder, decode, read_limited, user_path
+from jaxdsge.user_files import decode, read_limited, user_path
 
 _LARGEST = 50_000_000  # bytes: the output of `solve --json`, with all its responses, serves as --params
-
-
-def keep_compiled_programs() -> None:
-    """Turn JAX's persistent cache on, unless the user has placed it."""
-    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        jax.config.update("jax_compilation_cache_dir", str(cache_folder() / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 def build_model(options: ModelOptions, region: str | None, estimating: bool = True) -> Model:

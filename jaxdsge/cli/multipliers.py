@@ -72,9 +72,9 @@ def rows() -> Iterator[dict[str, Any]]:
 def multipliers(as_json: Json = False) -> None:
     """Print fiscal_union's multipliers beside Nakamura and Steinsson's."""
     note("Solving the variants of fiscal_union; the first run compiles each.")
-    from jaxdsge.cli.models import keep_compiled_programs
+    from jaxdsge.cli.startup import start_jax
 
-    keep_compiled_programs()
+    start_jax()
     if as_json:
         return print_json({"multipliers": list(rows())})
     line = "{:<13}{:<35}{:<13}{:>10}{:>12}{:>9}{}".format

@@ -89,10 +89,15 @@ class SamplerOptions:
     starts: Annotated[
         int | None, _sampler(show_default="8, or up to 64 for a large model", help="Starts of the search for modes.")
     ] = None
+    many_chains: Annotated[
+        bool | None, _sampler("--many-chains", show_default=False, help="Many short chains, 256 by default, for a GPU.")
+    ] = None
     solver: Annotated[
         str | None, _sampler(show_default="doubling", metavar="qz|doubling", help="How to solve the model.")
     ] = None
-    device: Annotated[str | None, _hardware(metavar="cpu|gpu|tpu", help="By default, JAX's own.")] = None
+    device: Annotated[
+        str | None, _hardware(metavar="cpu|gpu|tpu", help="By default, the one that should be faster.")
+    ] = None
     precision: Annotated[str | None, _hardware(metavar="float64|float32", help="A TPU implies float32.")] = None
 
 

@@ -17,11 +17,11 @@ def report(
 ) -> None:
     """Write a run's report again: the page, figures as PDF, and tables as CSV and LaTeX."""
     note(f"Loading {folder}")
-    from jaxdsge.cli.models import keep_compiled_programs
+    from jaxdsge.cli.startup import start_jax
     from jaxdsge.infer.load import load_run
     from jaxdsge.report import write_report
 
-    keep_compiled_programs()
+    start_jax(None)  # a large run's analyses use the GPU that it was sampled on
     fit = load_run(folder, model)
     note("Writing the report")
     with claimed(folder, overwrite=True):

@@ -30,6 +30,7 @@ from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.record import by_flat_name
 from jaxdsge.model.joint_prior import joint_prior
 from jaxdsge.model.prior_spec import from_spec
+from jaxdsge.runtime.cluster import join
 
 
 def join_cluster(cluster: ClusterOptions) -> bool:
@@ -42,10 +43,7 @@ def join_cluster(cluster: ClusterOptions) -> bool:
     ):
         raise DSGEError("Several hosts need --coordinator HOST:PORT, --hosts N and --host-index from 0 to N - 1.")
     note("Waiting for the other hosts")
-    try:
-        jax.distributed.initialize(None if automatic else cluster.coordinator, cluster.hosts, cluster.host_index)
-    except (ValueError, RuntimeError) as error:
-        raise DSGEError(f"Cannot join the other hosts: {error}") from None
+    join(None if automatic else cluster.coordinator, cluster.hosts, cluster.host_index)
     return jax.process_index() == 0
 
 
@@ -85,7 +83,6 @@ def read_problem(
     study: Study | None,
 ) -> tuple[dsge.Model, pd.DataFrame]:
     """The model with its priors, and its data."""
-    models.keep_compiled_programs()
     model = with_study_priors(models.build_model(options, problem.region), study)
     model = with_fixed(model, problem.fix or [], list(models.assigned(options)))
     return model, tables.read_data(model, problem.region, table, series, steps)
@@ -138,7 +135,8 @@ def _saved_at(folder: Path) -> int | None:
 
 def _verdict(info: dict[str, Any], summary: pd.DataFrame) -> str:
     figures = (
-        f"Largest R-hat {summary.r_hat.max():.3f}, smallest bulk ESS {summary.ess_bulk.min():.0f}, "
+        f"Largest {'nested ' * info['many_chains']}R-hat {summary.r_hat.max():.3f}, "
+        f"smallest bulk ESS {summary.ess_bulk.min():.0f}, "
         f"{counted(info['divergences'], 'divergence')} in "
         f"{info['chains']} x {info['draws']} draws, "
         f"{info['seconds']['total']:.0f} s."

@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxdsge.infer.devices import Hardware
 from jaxdsge.infer.nuts import CHUNK, Chain, Draw, Settings
 from jaxdsge.infer.target import Inputs
+from jaxdsge.runtime.devices import Hardware
 
 
 def stack(trees: Sequence[Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
+from importlib.util import find_spec
 from typing import Any
 
 import jax
@@ -14,7 +15,10 @@ from jaxdsge.kalman.observations import observe
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.joint_prior import JointPrior, joint_prior
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.host import on_cpu
 from jaxdsge.solver.status import Status
+
+_USUAL_BATCH = 64
 
 
 def linear_in_tangents(value: Callable[..., Any], value_and_grad: Callable[..., Any]) -> Callable[..., Any]:
@@ -44,19 +48,30 @@ def _traced_likelihood(likelihood: Likelihood, parameters: Arrays, y: jax.Array)
     return _flat_where_impossible(lambda inputs: likelihood(*inputs)[0])((parameters, y))
 
 
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _by_platform(on_host: Likelihood, elsewhere: Likelihood, parameters: Arrays, y: jax.Array) -> jax.Array:
+    cpu, default = (functools.partial(_traced_likelihood, each) for each in (on_host, elsewhere))
+    return jax.lax.platform_dependent(parameters, y, cpu=cpu, default=default)
+
+
 @functools.partial(jax.jit, static_argnums=0)
 def _log_prior(prior: JointPrior, parameters: Arrays) -> jax.Array:
     return _flat_where_impossible(prior.log_density)(prior.read(parameters))
 
 
+def _is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
 def checked_likelihood(likelihood: Likelihood, parameters: Arrays, y: Any) -> jax.Array:
     """The log likelihood, or an exception that says why there is none. Traced, it is minus infinity instead."""
-    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((parameters, y))):
+    if _is_traced(parameters, y):
+        return _traced_likelihood(likelihood, parameters, y)
+    with on_cpu():
         value, verdict = likelihood(parameters, y)
         if isinstance(value, jax.core.Tracer) or verdict.ok:
             return value
         raise SolveError(explain(likelihood, parameters, y, Status(int(verdict.status))))
-    return _traced_likelihood(likelihood, parameters, y)
 
 
 def log_likelihood(model: Model, data: Any, *, solver: str = "doubling") -> jax.Array:
@@ -69,6 +84,10 @@ def log_likelihood(model: Model, data: Any, *, solver: str = "doubling") -> jax.
     model._structure.equations.warn_of_bounds()
     precision = jnp.result_type(float).name
     likelihood = Likelihood.of(model._structure, observations, solver, precision)
+    if _is_traced(model._values, observations.values) and find_spec("jax_plugins") and solver != "qz":
+        # With a plugin for an accelerator, only the compiler will know where the caller's function runs.
+        there = likelihood.on_accelerator(observations.values, _USUAL_BATCH, precision)
+        return _by_platform(likelihood, there, model._values, observations.values)
     return checked_likelihood(likelihood, model._values, observations.values)
 
 

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special, stats
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.arviz_api import ess_and_r_hat
 from jaxdsge.infer.laplace import Laplace
-from jaxdsge.infer.nuts import MAX_TREE_DEPTH, Draw
+from jaxdsge.infer.nuts import Draw
+from jaxdsge.infer.schedule import Schedule
 from jaxdsge.model.joint_prior import JointPrior
 from jaxdsge.solver.explain import heaviest
 
@@ -17,29 +19,52 @@ R_HAT_LIMIT, LEAST_ESS = 1.01, 400
 DRAWS_PER_DIVERGENCE = 1000  # rarer divergences are a note, and no warning
 
 
-def summarise(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+def nested_r_hat(values: np.ndarray, superchains: int) -> np.ndarray:
+    """√(1 + B / W), for many short chains (Margossian et al. 2024), from draws by chain, draw and parameter.
+
+    B is the variance of the superchains' means. W is the mean over them of the variance between their chains and
+    that within. As for R-hat, it is the larger for the ranks of the draws and of their distances from the median.
+    """
+
+    def of(values: np.ndarray) -> np.ndarray:
+        ranks = stats.rankdata(values.reshape(-1, values.shape[-1]), axis=0)
+        scores = special.ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(-1, superchains, *values.shape[1:])
+        within = scores.var(axis=2, ddof=min(1, values.shape[1] - 1)).mean(axis=0)
+        within += scores.mean(axis=2).var(axis=0, ddof=1)
+        return np.sqrt(1 + scores.mean(axis=(0, 2)).var(axis=0, ddof=1) / within.mean(axis=0))
+
+    with np.errstate(divide="ignore", invalid="ignore"):  # chains that never moved give NaN
+        return np.maximum(of(values), of(np.abs(values - np.median(values, axis=(0, 1)))))
+
+
+def _ess_and_r_hat(values: np.ndarray, superchains: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    bulk, tail, r_hat = ess_and_r_hat(values)
+    return bulk, tail, nested_r_hat(values, superchains) if superchains else r_hat
+
+
+def summarise(values: np.ndarray, names: Sequence[str], superchains: int | None = None) -> pd.DataFrame:
     """One row a parameter, from draws by chain, draw and parameter."""
     pooled = values.reshape(-1, len(names)).astype(float)
-    bulk, tail, r_hat = ess_and_r_hat(values)
+    bulk, tail, r_hat = _ess_and_r_hat(values, superchains)
     q05, q95 = np.quantile(pooled, [0.05, 0.95], axis=0)
     columns = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "q05": q05, "q95": q95}
     columns |= {"ess_bulk": bulk, "ess_tail": tail, "r_hat": r_hat}
     return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
 
 
-def more_draws_would_help(values: np.ndarray) -> bool:
+def more_draws_would_help(values: np.ndarray, superchains: int | None = None) -> bool:
     """Whether the chains fall short of the limits, but are not so far apart that they will never meet."""
-    bulk, tail, r_hat = ess_and_r_hat(values)
+    bulk, tail, r_hat = _ess_and_r_hat(values, superchains)
     return bool(r_hat.max() < 1.2 and (r_hat.max() >= R_HAT_LIMIT or min(bulk.min(), tail.min()) < LEAST_ESS))
 
 
-def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior) -> list[str]:
+def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior, schedule: Schedule) -> list[str]:
     """Each reason to doubt the sample, with what to do about it."""
     findings = []
     r_hat = table.r_hat.fillna(np.inf).sort_values(ascending=False)
     if (high := r_hat[r_hat >= R_HAT_LIMIT]).size:
         findings.append(
-            f"The chains disagree: R-hat is {R_HAT_LIMIT} or more for "
+            f"The chains disagree: {'the nested ' * schedule.many_chains}R-hat is {R_HAT_LIMIT} or more for "
             f"{listing((f'{name} ({value:.3f})' for name, value in high.items()), 5)}. Do not rely on these "
             "estimates. Add draws (--resume --draws N), or start again with a longer --warmup; if it persists, the "
             "posterior may have several modes."
@@ -51,7 +76,8 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior)
             f"{listing((f'{name} ({value:.0f})' for name, value in low.items()), 5)}. Their means and intervals "
             "are imprecise. Add draws (--resume --draws N)."
         )
-    if (saturated := np.mean(draws.steps >= 2**MAX_TREE_DEPTH - 1)) > 0.05:
+    saturated = np.mean(draws.steps >= 2 ** schedule.tree_depths[1] - 1)
+    if saturated > 0.05 and not schedule.many_chains:  # whose paths are cut short on purpose
         findings.append(
             f"{saturated:.0%} of the draws stopped at the longest path allowed, so the chains move slowly. Some "
             "parameters may be barely identified; tighten their priors or fix them."

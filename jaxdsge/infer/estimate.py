@@ -2,10 +2,10 @@
 
 import contextlib
 import dataclasses
+import logging
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,9 +13,7 @@ import jax
 
 from jaxdsge.errors import DSGEError, DSGEWarning, collecting_warnings
 from jaxdsge.infer import checkpoint, diagnostics, geometry, record
-from jaxdsge.infer import precision as float32
 from jaxdsge.infer.checks.quick import quick_checks
-from jaxdsge.infer.devices import choose_hardware
 from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.folder import claimed
 from jaxdsge.infer.groups import groups
@@ -24,9 +22,15 @@ from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.resume import require_same_inputs, require_same_settings, saved_run
 from jaxdsge.infer.sampling import Sample, sample
 from jaxdsge.infer.schedule import Schedule
-from jaxdsge.machine import require_memory, workers
 from jaxdsge.model.model import Model
+from jaxdsge.runtime import precision as float32
+from jaxdsge.runtime.choice import for_sampling
+from jaxdsge.runtime.devices import Hardware, choose_hardware, precision_on
+from jaxdsge.runtime.host import on_cpu, workers
+from jaxdsge.runtime.memory import require_memory
 from jaxdsge.user_files import user_path
+
+_GRADIENTS_A_DRAW = 15  # few for NUTS, which favours the CPU
 
 
 class Job(NamedTuple):
@@ -51,6 +55,7 @@ def estimate(
     solver: str | None = None,
     target_accept: float | None = None,
     starts: int | None = None,
+    many_chains: bool | None = None,
     device: str | None = None,
     precision: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -71,7 +76,10 @@ def estimate(
     target_accept: nearer to one gives smaller steps and fewer divergences. If left out, 0.8, or 0.95
         if the chains jump between modes.
     starts: of the search for modes. If left out, 8, and one more for each parameter beyond 48, up to 64.
-    device: "cpu", "gpu" or "tpu"; by default JAX's own. The chains are spread over all such devices.
+    many_chains: many short chains, which suit a GPU: by default 256, with 100 draws of warm-up and 25 to 200 kept.
+        Their paths are cut at 31 steps, and the nested R-hat judges them.
+    device: "cpu", "gpu" or "tpu". The chains are spread over all such devices. If left out, the CPU, unless a GPU
+        should be much faster for this model and so many chains.
     precision: "float64", or "float32", which a TPU implies.
     out: a run folder, to save in as the run goes; at the end also its `report`. It must hold no files, unless:
     resume: continue the run in `out`, or take it to more `draws`. Settings that are left out are that run's.
@@ -83,7 +91,7 @@ def estimate(
     if out is None and (resume or overwrite):
         raise DSGEError("`resume` and `overwrite` are about a run folder. Name it in `out`.")
     settings = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed, "target_accept": target_accept}
-    settings["starts"] = starts
+    settings |= {"starts": starts, "many_chains": many_chains}
     folder, writes = None if out is None else user_path(out), jax.process_index() == 0
     with claimed(folder, overwrite, resume) if folder and writes else contextlib.nullcontext():
         job = Job(folder, resume, Progress(progress))
@@ -93,6 +101,7 @@ def estimate(
     return fit
 
 
+@on_cpu()
 def run(
     model: Model,
     data: Any,
@@ -104,15 +113,18 @@ def run(
     **settings: Any,
 ) -> Fit:
     """`estimate`, up to the saving of the draws."""
-    schedule, display = Schedule().amended(**settings), job.display
+    schedule, display = Schedule.asked(**settings), job.display
     saved = saved_run(job.folder) if job.folder and job.resume else None
     if saved:
         require_same_settings(saved, solver=solver, precision=precision, **settings)
         schedule, display.earlier = saved.state.schedule.amended(**settings), saved.record["seconds"]
         solver, precision, device = saved.record["solver"], saved.record["precision"], device or saved.record["device"]
-    hardware = choose_hardware(device, precision)
+    precision = precision_on(device, precision)
+    asked = device and choose_hardware(device, precision)
     with collecting_warnings() as doubts:
-        problem = Problem.of(model, data, priors, "doubling" if solver is None else solver, hardware.precision)
+        problem = Problem.of(model, data, priors, "doubling" if solver is None else solver, precision)
+    hardware = asked or _faster_hardware(problem, schedule, precision)
+    problem = problem.on(hardware, -(-schedule.chains // len(hardware.devices)))
     prior, draws_at_most = problem.prior, schedule.rounds[-1] + (schedule.settled(True).warmup or 0)
     require_memory(
         4 * schedule.chains * draws_at_most * (2 * prior.dimension + 6), "These draws", "Ask for fewer chains or draws."
@@ -135,7 +147,7 @@ def run(
         info |= dataclasses.asdict(state.schedule) | {"draws": state.kept, "float32_error": result.rounding_error}
         info = record.plain(info | record.of_results(prior, draws, state.laplace))
         fit = Fit(problem.model, groups(prior, model._structure.variables, draws, problem.data), info, state)
-        findings = _judge(problem, result, fit, pool)
+        findings = _judge(problem, result, fit)
     info |= {"warnings": [*job.earlier_warnings, *doubts, *findings], "seconds": display.seconds}
     if folder:
         fit._write(folder)
@@ -143,12 +155,22 @@ def run(
     return fit
 
 
-def _judge(problem: Problem, result: Sample, fit: Fit, pool: Executor) -> list[str]:
-    draws, laplace, gradient = result.state.draws, result.state.laplace, result.gradient
-    findings = diagnostics.judge(fit.summary(), draws, laplace, problem.prior)
-    causes = geometry.divergences(problem.target, gradient, problem.inputs, laplace.covariance, draws, pool)
+def _faster_hardware(problem: Problem, schedule: Schedule, precision: str) -> Hardware:
+    likelihood, draws = problem.target.likelihood, schedule.rounds[0] + (schedule.settled(False).warmup or 0)
+    work = likelihood.work(problem.data.values, schedule.chains, precision)
+    hardware, reason = for_sampling(work, schedule.chains, _GRADIENTS_A_DRAW * draws, precision)
+    if hardware.accelerated and likelihood.solver == "qz":
+        hardware, reason = choose_hardware("cpu", precision), "the solver qz runs nowhere else"
+    logging.getLogger("jaxdsge").info("Running on the %s: %s.", hardware.platform.upper(), reason)
+    return hardware
+
+
+def _judge(problem: Problem, result: Sample, fit: Fit) -> list[str]:
+    draws, laplace, potential = result.state.draws, result.state.laplace, result.potential
+    findings = diagnostics.judge(fit.summary(), draws, laplace, problem.prior, result.state.schedule)
+    causes = geometry.divergences(problem.target, potential, laplace.covariance, draws)
     findings += diagnostics.unless_rare(causes, draws.diverging)
-    findings += geometry.at_the_mode(problem.prior, gradient, problem.inputs, laplace.peak.point, draws, pool)
+    findings += geometry.at_the_mode(problem.prior, potential, laplace.peak.point, draws)
     if result.rounding_error is not None and result.rounding_error > float32.TOLERANCE:
         findings.append(float32.too_large(result.rounding_error, "over the posterior"))
     return findings
@@ -156,4 +178,4 @@ def _judge(problem: Problem, result: Sample, fit: Fit, pool: Executor) -> list[s
 
 def _warn(texts: Sequence[str]) -> None:
     for text in texts:
-        warnings.warn(text, DSGEWarning, stacklevel=4)
+        warnings.warn(text, DSGEWarning, stacklevel=5)

@@ -4,6 +4,7 @@ import copy
 import json
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,18 @@ from jaxdsge.infer.arviz_api import as_arviz
 from jaxdsge.infer.diagnostics import summarise
 from jaxdsge.infer.folder import CHECKPOINT, POSTERIOR, RECORD, SUMMARY, claimed, clear_report, staged
 from jaxdsge.infer.groups import observed
+from jaxdsge.infer.potential import Potential, lower_potential
+from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.sampling import State
-from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.infer.schedule import SUPERCHAINS
+from jaxdsge.infer.target import Target
 from jaxdsge.kalman.likelihood import Likelihood
 from jaxdsge.kalman.observations import Observations, observe
 from jaxdsge.model.joint_prior import JointPrior, joint_prior
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.choice import for_draws
+from jaxdsge.runtime.devices import Hardware, find_hardware, host
+from jaxdsge.runtime.host import on_cpu, workers
 
 
 class Fit(Draws):
@@ -48,9 +55,21 @@ class Fit(Draws):
     def _prior(self) -> JointPrior:
         return joint_prior(self.model._structure, self.model.priors)
 
-    def _density(self) -> tuple[Target, Inputs]:
+    @property
+    def _problem(self) -> Problem:
         likelihood = Likelihood.of(self.model._structure, self._data, self._solver)
-        return Target(likelihood, self._prior), Inputs(self.model._values, self._data.values)
+        return Problem(self.model, self._data, Target(likelihood, self._prior))
+
+    def _hardware(self) -> Hardware:
+        used = find_hardware(self._info["device"], self._info["precision"])
+        if used is None or not used.accelerated or self._solver == "qz":
+            return host()
+        return for_draws(self._problem.target.likelihood.work(self._data.values, 64), self._count, used)
+
+    def _potential(self, hardware: Hardware, each: Callable[..., Any] = map) -> Potential:
+        """By the program that the estimation compiled, if that ran on the same hardware."""
+        problem = self._problem.on(hardware, -(-self._info["chains"] // self._info.get("devices", 1)))
+        return lower_potential(problem.target, problem.inputs, hardware, each)()
 
     def _mode(self) -> np.ndarray:
         return np.array([self._info["mode"]["parameters"][name] for name in self._prior.flat])
@@ -92,11 +111,15 @@ class Fit(Draws):
         return list(self._info["warnings"])
 
     def summary(self) -> pd.DataFrame:
-        """Mean, standard deviation, 90% interval, bulk and tail ESS and R-hat, by labelled name."""
+        """Mean, standard deviation, 90% interval, bulk and tail ESS and R-hat, by labelled name.
+
+        For a run with `many_chains`, `r_hat` is the nested R-hat.
+        """
         if self._summary is None or self._summary[0] is not self._values:
             layout = self.model._structure.parameters
             positions, values = from_dataset(layout, self._values, leading=2)
-            self._summary = self._values, summarise(values, [layout.labelled[i] for i in positions])
+            superchains = SUPERCHAINS if self._info.get("many_chains") else None
+            self._summary = self._values, summarise(values, [layout.labelled[i] for i in positions], superchains)
         return self._summary[1].copy()
 
     def prior_shift(self) -> xr.Dataset:
@@ -123,10 +146,13 @@ class Fit(Draws):
         """
         if method not in ("bridge", "laplace"):
             raise DSGEError(unknown("method", str(method), ["bridge", "laplace"]))
-        if method == "bridge":
-            estimate = marginal.bridge(*self._density(), self._matrix(), whole_number("seed", seed, 0))
-        else:
-            estimate = marginal.laplace(*self._density(), self._mode(), self._matrix())
+        seed = whole_number("seed", seed, 0)
+        with on_cpu(), workers() as pool:
+            potential = self._potential(self._hardware(), pool.map)
+            if method == "bridge":
+                estimate = marginal.bridge(self._prior, potential, self._matrix(), seed)
+            else:
+                estimate = marginal.laplace(self._prior, potential, self._mode(), self._matrix())
         return xr.Dataset(estimate._asdict(), attrs={"method": method})
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True) -> None:

@@ -1,19 +1,17 @@
 """What the posterior's shape says, from the compiled gradient: flat directions, bounds, and edges that chains hit."""
 
 import statistics
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.metric import FLAT
-from jaxdsge.infer.mode import Objective, hessian
+from jaxdsge.infer.mode import hessian
 from jaxdsge.infer.nuts import Draw
-from jaxdsge.infer.programs import objective
+from jaxdsge.infer.potential import Potential, Walk
 from jaxdsge.infer.start import prior_points
-from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.infer.target import Target
 from jaxdsge.model.joint_prior import JointPrior
 from jaxdsge.solver.explain import heaviest
 from jaxdsge.solver.status import MEANINGS, Status
@@ -21,13 +19,11 @@ from jaxdsge.solver.status import MEANINGS, Status
 _PATHS, _STEPS = 48, 12
 
 
-def at_the_mode(
-    prior: JointPrior, gradient: Callable[..., Any], inputs: Inputs, peak: np.ndarray, draws: Draw, pool: Executor
-) -> Iterator[str]:
+def at_the_mode(prior: JointPrior, potential: Potential, peak: np.ndarray, draws: Draw) -> Iterator[str]:
     """Judged in the parameters' own units: the map to unconstrained space would curve a flat prior."""
     sd, mode = prior_points(prior)[1], np.asarray(prior.values(peak))
-    potential = objective(gradient, inputs._replace(jacobian=0.0))
-    curvature, directions = np.linalg.eigh(hessian(potential, peak, 1e-4 * sd, pool.map) * np.outer(sd, sd))
+    potential = potential.in_own_units()
+    curvature, directions = np.linalg.eigh(hessian(potential, peak, 1e-4 * sd) * np.outer(sd, sd))
     bounds, spread = prior.bounds(), np.vstack(draws.values).std(axis=0)
     nearest = bounds[np.abs(bounds - mode).argmin(axis=0), np.arange(len(mode))]
 
@@ -54,16 +50,16 @@ def at_the_mode(
         )
 
 
-def _edge_ahead(potential: Objective, point: np.ndarray, factor: np.ndarray, step: float, z: np.ndarray) -> Any:
+def _edge_ahead(point: np.ndarray, factor: np.ndarray, step: float, z: np.ndarray) -> Walk[np.ndarray | None]:
     """The first point of a leapfrog path at which the model fails, unless the energy has blown up before."""
-    value, slope = potential(point)
+    value, slope = yield point
     energy, momentum = value + z @ z / 2, z
     for _ in range(_STEPS):
         momentum = momentum - step / 2 * slope @ factor
         if momentum @ momentum > 3 * len(z) + 20:
             break
         point = point + step * factor @ momentum
-        value, slope = potential(point)
+        value, slope = yield point
         if not np.isfinite(value):
             return point
         momentum = momentum - step / 2 * slope @ factor
@@ -72,19 +68,17 @@ def _edge_ahead(potential: Objective, point: np.ndarray, factor: np.ndarray, ste
     return None
 
 
-def divergences(
-    target: Target, gradient: Callable[..., Any], inputs: Inputs, covariance: np.ndarray, draws: Draw, pool: Executor
-) -> Iterator[str]:
+def divergences(target: Target, potential: Potential, covariance: np.ndarray, draws: Draw) -> Iterator[str]:
     """NUTS does not say why a path diverged, so new paths set out from the draws that did."""
     if not (count := int(draws.diverging.sum())):
         return
     opening = f"{count} of {draws.diverging.size} draws ({draws.diverging.mean():.2%}) diverged"
-    prior, potential, rng = target.prior, objective(gradient, inputs), np.random.default_rng(0)
+    prior, inputs, rng = target.prior, potential.inputs, np.random.default_rng(0)
     points = np.vstack(draws.point).astype(float)
     weight = len(points) / (len(points) + prior.dimension)
     factor = np.linalg.cholesky(weight * np.atleast_2d(np.cov(points.T)) + (1 - weight) * covariance)
     starts, step = rng.choice(draws.point[draws.diverging].astype(float), _PATHS), min(0.3, np.median(draws.step_size))
-    ends = pool.map(lambda u, z: _edge_ahead(potential, u, factor, step, z), starts, rng.normal(size=starts.shape))
+    ends = potential.follow([_edge_ahead(u, factor, step, rng.normal(size=len(u))) for u in starts])
     beyond = np.array([end for end in ends if end is not None])
     if len(beyond) < 2:
         advice = "So few rarely matter; a higher --target-accept, up to 0.99, may remove them."
@@ -95,7 +89,7 @@ def divergences(
     verdicts = (target.likelihood(prior.placed(prior.values(u), inputs.parameters), inputs.y)[1] for u in beyond[:5])
     status = Status(statistics.mode(int(verdict.status) for verdict in verdicts))
     normal = np.linalg.solve(factor @ factor.T, beyond.mean(axis=0) - points.mean(axis=0)) * points.std(axis=0)
-    outside = np.mean([not np.isfinite(value) for value, _ in pool.map(potential, prior_points(prior)[0][:200])])
+    outside = np.mean(~np.isfinite(potential.at(prior_points(prior)[0][:200])[0]))
     yield (
         f"{opening} at a boundary, in {heaviest(normal[:, None] ** 3, prior.coordinates)}, beyond which the model "
         f"{MEANINGS[status]}. About {outside:.0%} of the prior lies where the model fails. The posterior is cut off "

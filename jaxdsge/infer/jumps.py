@@ -7,8 +7,8 @@ from scipy.special import log_softmax
 
 from jaxdsge.infer.chains import stack, take
 from jaxdsge.infer.laplace import Laplace, Rival
-from jaxdsge.infer.mode import Objective
 from jaxdsge.infer.nuts import Chain
+from jaxdsge.infer.potential import Potential, Walk
 
 # Jumps need slower settings. They are worth it once other modes hold this share together, each at least the second.
 LEAST_TOTAL, _LEAST_SHARE = 0.1, 0.01
@@ -23,9 +23,8 @@ class Jumps:
     probability p(v) r_j(v) |F_j| / (p(u) r_i(u) |F_i|). That is exact however poor the approximations are.
     """
 
-    def __init__(self, laplace: Laplace, rivals: Sequence[Rival], potential: Objective, seed: int, chains: int) -> None:
-        self.potential, self.seed = potential, seed
-        self.period = -(-chains // 4)  # the host takes the chains in turn, so many of them jump less often
+    def __init__(self, laplace: Laplace, rivals: Sequence[Rival], potential: Potential, seed: int) -> None:
+        self.potential, self.seed = potential.in_one_thread(), seed
         self.centres = np.array([laplace.mode, *(rival.point for rival in rivals)])
         first = np.linalg.cholesky(laplace.covariance)
         self.factors = np.array([first, *(_nearest_factor(first, rival.covariance) for rival in rivals)])
@@ -35,29 +34,27 @@ class Jumps:
 
     def __call__(self, chains: Chain, draw: int) -> Chain:
         """The chains as they go into the draw with this number."""
-        if draw % self.period:
-            return chains
-        return stack([self._jump(take(chains, i), draw) for i in range(len(chains.index))])
+        return stack(self.potential.follow(self._jump(take(chains, i), draw) for i in range(len(chains.index))))
 
     def _place(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By mode: F⁻¹ (u - m), and log r(u)."""
         whitened = np.einsum("mij,mj->mi", self.inverses, point - self.centres)
         return whitened, log_softmax(self.log_heights - (whitened**2).sum(axis=1) / 2)
 
-    def _jump(self, chain: Chain, draw: int) -> Chain:
+    def _jump(self, chain: Chain, draw: int) -> Walk[Chain]:
         rng, count = np.random.default_rng([self.seed, 3, int(chain.index), draw]), len(self.centres)
         whitened, log_shares = self._place(chain.point)
         i = rng.choice(count, p=np.exp(log_shares))
         j = (i + rng.integers(1, count)) % count
         point = self.centres[j] + self.factors[j] @ whitened[i]
-        value, gradient = self.potential(point)
+        value, gradient = yield point
         log_ratio = self._place(point)[1][j] + self.log_sizes[j] - log_shares[i] - self.log_sizes[i]
         if -rng.exponential() < log_ratio + chain.potential - value:
             return chain._replace(point=point, potential=value, gradient=gradient)
         return chain
 
 
-def worth_jumping_to(laplace: Laplace, potential: Objective, seed: int) -> list[Rival]:
+def worth_jumping_to(laplace: Laplace, potential: Potential, seed: int) -> list[Rival]:
     """The other modes that are large enough, and like enough to the main one in shape."""
     rivals = [rival for rival in laplace.rivals if rival.share >= _LEAST_SHARE]
     if sum(rival.share for rival in rivals) >= LEAST_TOTAL:
@@ -65,12 +62,13 @@ def worth_jumping_to(laplace: Laplace, potential: Objective, seed: int) -> list[
     return rivals if sum(rival.share for rival in rivals) >= LEAST_TOTAL else []
 
 
-def _mismatch(laplace: Laplace, rival: Rival, potential: Objective, seed: int) -> float:
+def _mismatch(laplace: Laplace, rival: Rival, potential: Potential, seed: int) -> float:
     """The interquartile range of U(m_i + F_i w) - U(m_j + F_j w) over standard normal w. Zero for two normal modes."""
     first = np.linalg.cholesky(laplace.covariance)
     second = _nearest_factor(first, rival.covariance)
     trials = np.random.default_rng([seed, 4]).normal(size=(_TRIALS, len(first)))
-    pairs = np.array([(potential(laplace.mode + first @ w)[0], potential(rival.point + second @ w)[0]) for w in trials])
+    points = np.vstack([laplace.mode + trials @ first.T, rival.point + trials @ second.T])
+    pairs = potential.at(points)[0].reshape(2, -1).T
     gaps = np.diff(pairs[np.isfinite(pairs).all(axis=1)])
     return float(np.subtract(*np.percentile(gaps, [75, 25]))) if gaps.size else np.inf
 

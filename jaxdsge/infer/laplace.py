@@ -1,9 +1,7 @@
 """Where the posterior's mass lies: the best of several searches for the mode, and the curvature there."""
 
 import itertools
-from collections.abc import Callable
-from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -11,10 +9,10 @@ from scipy.special import softmax
 from jaxdsge.infer.mass import log_mass
 from jaxdsge.infer.metric import from_hessian
 from jaxdsge.infer.mode import Minimum, hessian, minimise
-from jaxdsge.infer.programs import objective
+from jaxdsge.infer.potential import Potential
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.start import first_point, prior_points, require_start
-from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.infer.target import Target
 
 
 class Rival(NamedTuple):
@@ -44,23 +42,25 @@ class _Mode(NamedTuple):
         return (point - self.point) @ np.linalg.solve(self.covariance, point - self.point)
 
 
-def find_mode(
-    target: Target, gradient: Callable[..., Any], inputs: Inputs, schedule: Schedule, pool: Executor
-) -> Laplace:
-    potential, (draws, sd) = objective(gradient, inputs), prior_points(target.prior, schedule.seed)
-    first = first_point(target.prior, inputs.parameters)
-    require_start(target, potential, inputs, first)
-    solvable = (draw for draw in draws if np.isfinite(potential(draw)[0]))
-    starts = itertools.islice(itertools.chain([first], solvable), schedule.starts)
+def _solvable(potential: Potential, draws: np.ndarray, count: int) -> list[np.ndarray]:
+    """The first `count` draws at which the model has a likelihood."""
+    parts = np.array_split(draws, -(-len(draws) // (potential.batch or 8)))
+    return list(itertools.islice((u for part in parts for u in part[np.isfinite(potential.at(part)[0])]), count))
+
+
+def find_mode(target: Target, potential: Potential, schedule: Schedule) -> Laplace:
+    draws, sd = prior_points(target.prior, schedule.seed)
+    first = first_point(target.prior, potential.inputs.parameters)
+    require_start(target, potential, first)
+    starts = [first, *_solvable(potential, draws, (schedule.starts or 1) - 1)]
 
     modes: list[_Mode] = []
     depth = 10 + len(sd) / 5  # among many parameters, a much lower mode can be wide enough to hold more
-    for found in sorted(pool.map(lambda u: minimise(potential, u, np.diag(sd)), starts), key=lambda m: m.value):
+    for found in sorted(potential.follow(minimise(u, np.diag(sd)) for u in starts), key=lambda m: m.value):
         if not modes or (found.value < modes[0].value + depth and all(m.distance(found.point) > 1 for m in modes)):
-            modes.append(_Mode(*found, from_hessian(hessian(potential, found.point, 1e-5 * sd, pool.map), sd)))
+            modes.append(_Mode(*found, from_hessian(hessian(potential, found.point, 1e-5 * sd), sd)))
     shares = softmax([log_mass(target.prior, *mode) for mode in modes]) if len(modes) > 1 else np.ones(1)
     best = modes[np.argmax(shares)]
     rivals = [Rival(m.point, m.covariance, share) for m, share in zip(modes, shares, strict=True) if m is not best]
-    own_units = objective(gradient, inputs._replace(jacobian=0.0))
-    peak = minimise(own_units, best.point, np.linalg.cholesky(best.covariance), most_steps=200)
+    (peak,) = potential.in_own_units().follow([minimise(best.point, np.linalg.cholesky(best.covariance), 200)])
     return Laplace(best.point, best.covariance, rivals, peak)

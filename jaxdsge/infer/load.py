@@ -17,7 +17,6 @@ from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
 from jaxdsge.infer import checkpoint
 from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.folder import CHECKPOINT, POSTERIOR, RECORD, require_format
-from jaxdsge.infer.marginal import log_posterior
 from jaxdsge.infer.record import checksum
 from jaxdsge.infer.sampling import State
 from jaxdsge.kalman.start import start_of
@@ -25,6 +24,8 @@ from jaxdsge.lines import split_lines
 from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.model import Model
 from jaxdsge.model.prior_spec import from_spec
+from jaxdsge.runtime.devices import host
+from jaxdsge.runtime.host import on_cpu
 from jaxdsge.user_files import user_path
 
 # By the report and `Fit`, when it is too late to say that the record is at fault.
@@ -173,7 +174,8 @@ def _prior(key: str, spec: dict[str, Any] | None, model: Model) -> Any:
 
 
 def _check_mode(fit: Fit, path: Path) -> None:
-    mode, value = fit._info["mode"], log_posterior(*fit._density(), fit._mode())
+    with on_cpu():
+        mode, value = fit._info["mode"], -fit._potential(host()).in_own_units()(fit._prior.points(fit._mode()))[0]
     if not math.isclose(value, mode["log_posterior"], rel_tol=1e-7, abs_tol=1e-4):
         raise ModelError(
             f"The model, priors or data are not those of the run in {path}: the log posterior at its mode is now "

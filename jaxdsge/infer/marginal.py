@@ -11,9 +11,8 @@ from scipy import special, stats
 from jaxdsge.errors import DSGEError, DSGEWarning
 from jaxdsge.infer.arviz_api import ess_and_r_hat
 from jaxdsge.infer.mode import hessian
-from jaxdsge.infer.programs import potential_of
-from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.machine import workers
+from jaxdsge.infer.potential import Potential
+from jaxdsge.model.joint_prior import JointPrior
 
 
 class Estimate(NamedTuple):
@@ -21,18 +20,13 @@ class Estimate(NamedTuple):
     error: float  # its Monte Carlo standard error
 
 
-def log_posterior(target: Target, inputs: Inputs, values: np.ndarray) -> float:
-    """log p(y | θ) p(θ), by the program that the estimates below use too."""
-    return -potential_of(target, inputs._replace(jacobian=0.0))(target.prior.points(values))[0]
-
-
-def laplace(target: Target, inputs: Inputs, mode: np.ndarray, draws: np.ndarray) -> Estimate:
+def laplace(prior: JointPrior, potential: Potential, mode: np.ndarray, draws: np.ndarray) -> Estimate:
     """log p(y | θ) p(θ) + (d log 2π - log |H|) / 2 at the mode, in the parameters' own units, as in Dynare.
 
     The gradient is zero there, so |H| is the determinant in unconstrained space over |dθ/du|².
     """
-    potential = potential_of(target, inputs._replace(jacobian=0.0))
-    points = target.prior.points(np.vstack([mode, *draws]))
+    potential = potential.in_own_units()
+    points = prior.points(np.vstack([mode, *draws]))
     point, sd = points[0], np.maximum(points[1:].std(axis=0), 1e-6)
     value, gradient = potential(point)
     curvature = hessian(potential, point, 1e-4 * sd) if math.isfinite(value) else np.zeros((len(sd), len(sd)))
@@ -43,19 +37,19 @@ def laplace(target: Target, inputs: Inputs, mode: np.ndarray, draws: np.ndarray)
             "The Laplace approximation does not hold: the mode lies on an edge, or the posterior is flat there. "
             'Use bridge sampling (method="bridge").'
         )
-    values, log_jacobian = jax.jit(target.prior.constrain)(point)
-    log_jacobian -= target.prior.pooling_jacobian(values)  # which `value` holds already
+    values, log_jacobian = jax.jit(prior.constrain)(point)
+    log_jacobian -= prior.pooling_jacobian(values)  # which `value` holds already
     log_determinant = np.log(roots).sum() - 2 * np.log(sd).sum() - 2 * float(log_jacobian)
     return Estimate(-value + (len(sd) * math.log(2 * math.pi) - log_determinant) / 2, math.nan)
 
 
-def bridge(target: Target, inputs: Inputs, draws: np.ndarray, seed: int) -> Estimate:
+def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, seed: int) -> Estimate:
     """Meng and Wong's (1996) optimal bridge to a normal g, fitted to the first half of each chain.
 
     With w = p(y, u) / g(u), it solves  mean_g[w / (w + p(y))] = mean_posterior[p(y) / (w + p(y))]  over the second
     halves and as many draws from g. The error is Frühwirth-Schnatter's (2004), with the chains' effective size.
     """
-    first, second = np.array_split(target.prior.points(draws), 2, axis=1)
+    first, second = np.array_split(prior.points(draws), 2, axis=1)
     chains, count, dimension = second.shape
     if chains * count < 5 * dimension + 10 or count < 4:
         raise DSGEError(f"Bridge sampling needs at least {10 * dimension + 20} draws, and 8 in each chain.")
@@ -69,9 +63,7 @@ def bridge(target: Target, inputs: Inputs, draws: np.ndarray, seed: int) -> Esti
         raise DSGEError("The chains have barely moved, so bridge sampling cannot use them. Estimate again.") from None
     proposed = normal.rvs(chains * count, np.random.default_rng(seed)).reshape(-1, dimension)
     standard = np.vstack([(second.reshape(-1, dimension) - centre) / sd, proposed])
-    potential = potential_of(target, inputs)
-    with workers() as pool:
-        joint = np.array([-value for value, _ in pool.map(potential, centre + sd * standard)])
+    joint = -potential.at(centre + sd * standard)[0]
     own, others = np.split(joint - normal.logpdf(standard) + np.log(sd).sum(), 2)
 
     value = float(np.median(own))

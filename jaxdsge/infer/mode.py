@@ -1,4 +1,4 @@
-"""The posterior mode by L-BFGS, and its Hessian. Both call one compiled gradient from the host."""
+"""The posterior mode by L-BFGS, and its Hessian. The host steers both, and asks only for gradients."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import optax
 
-Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+from jaxdsge.infer.potential import Potential, Walk
 
 # optax's own line search would trace the objective, and so compile it once more.
 _LBFGS = optax.lbfgs(memory_size=30, linesearch=None)
@@ -19,12 +19,14 @@ class Minimum(NamedTuple):
     value: float
 
 
-def _line_search(objective: Objective, point: np.ndarray, value: float, slope: float, direction: np.ndarray) -> Any:
+def _line_search(
+    objective: Callable[[np.ndarray], Walk[Any]], point: np.ndarray, value: float, slope: float, direction: np.ndarray
+) -> Walk[Any]:
     """A step that meets the weak Wolfe conditions, by bisection, which also backs away from infinite values."""
     short, long, step, best = 0.0, np.inf, 1.0, None
     for _ in range(30):
         trial = point + step * direction
-        trial_value, gradient = objective(trial)
+        trial_value, gradient = yield from objective(trial)
         if trial_value <= value + 1e-4 * step * slope:
             short, best = step, (trial, trial_value, gradient)
             if gradient @ direction >= 0.9 * slope:
@@ -35,21 +37,22 @@ def _line_search(objective: Objective, point: np.ndarray, value: float, slope: f
     return best
 
 
-def minimise(objective: Objective, start: np.ndarray, factor: np.ndarray, most_steps: int = 1000) -> Minimum:
+def minimise(start: np.ndarray, factor: np.ndarray, most_steps: int = 1000) -> Walk[Minimum]:
     """A local minimum, searched in the coordinates z of start + factor z."""
 
-    def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(start + factor @ z)
-        return value, gradient @ factor
+    def whitened(z: np.ndarray) -> Walk[tuple[float, np.ndarray]]:
+        value, gradient = yield start + factor @ z
+        return float(value), gradient @ factor
 
     z = np.zeros(len(start))
-    (value, gradient), memory, stalls = whitened(z), _fresh_memory(z), 0
+    value, gradient = yield from whitened(z)
+    memory, stalls = _fresh_memory(z), 0
     for _ in range(most_steps):
         if np.abs(gradient).max() < 1e-3 or stalls >= 3:
             break
         direction, memory = _next_direction(gradient, memory, z)
         slope = gradient @ (direction := np.asarray(direction))
-        found = _line_search(whitened, z, value, slope, direction) if slope < 0 else None
+        found = (yield from _line_search(whitened, z, value, slope, direction)) if slope < 0 else None
         stalls = stalls + 1 if found is None or value - found[1] < 1e-8 else 0
         if found is None:
             memory = _fresh_memory(z)
@@ -58,14 +61,10 @@ def minimise(objective: Objective, start: np.ndarray, factor: np.ndarray, most_s
     return Minimum(start + factor @ z, value)
 
 
-def hessian(objective: Objective, point: np.ndarray, steps: np.ndarray, map_: Callable[..., Any] = map) -> np.ndarray:
+def hessian(potential: Potential, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """H[i] = (g(u + h e_i) - g(u - h e_i)) / 2h, symmetrised; one-sided beside a region where the model fails."""
-    centre = objective(point)[1]
-
-    def row(i: int) -> np.ndarray:
-        sides = [(h, *objective(point + h * (np.arange(len(point)) == i))) for h in (steps[i], -steps[i])]
-        slopes = [(gradient - centre) / h for h, value, gradient in sides if np.isfinite(value)]
-        return np.mean(slopes, axis=0) if slopes else np.zeros(len(point))
-
-    matrix = np.array(list(map_(row, range(len(point)))))
+    values, gradients = potential.at(np.vstack([point, point + np.diag(steps), point - np.diag(steps)]))
+    solved = np.isfinite(values[1:]).reshape(2, -1, 1)
+    slopes = (gradients[1:] - gradients[0]).reshape(2, len(point), -1) / np.stack([steps, -steps])[..., None]
+    matrix = (solved * slopes).sum(axis=0) / np.maximum(solved.sum(axis=0), 1)
     return (matrix + matrix.T) / 2

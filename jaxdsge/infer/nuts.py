@@ -1,5 +1,6 @@
 """One chain of numpyro's NUTS, advanced a chunk at a time over an explicit state."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,11 +12,12 @@ from numpyro.infer.util import ParamInfo
 
 from jaxdsge.infer.density import linear_in_tangents
 from jaxdsge.infer.metric import Metric
+from jaxdsge.infer.potential import is_large
 from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.runtime.compiling import Program
+from jaxdsge.runtime.devices import Hardware
 
 CHUNK = 25  # the most draws that one call returns
-MAX_TREE_DEPTH = 10
-_EARLY_TREE_DEPTH = 5  # while the metric is poor, long paths cost much and teach it little more
 
 
 class Chain(NamedTuple):
@@ -33,7 +35,7 @@ class Settings(NamedTuple):
     metric: Metric
     target_accept: Any
     adapt: Any  # whether the step size moves
-    early: Any  # whether paths are cut short
+    early: Any  # whether paths are cut short: while the metric is poor, long ones cost much and teach it little
 
 
 class Draw(NamedTuple):
@@ -48,7 +50,9 @@ class Draw(NamedTuple):
     step_size: Any
 
 
-def transition(target: Target, chain: Chain, draw: jax.Array, settings: Settings, inputs: Inputs) -> tuple[Chain, Draw]:
+def transition(
+    target: Target, depths: tuple[int, int], chain: Chain, draw: jax.Array, settings: Settings, inputs: Inputs
+) -> tuple[Chain, Draw]:
     """One NUTS draw, with a unit mass in the metric's coordinates z."""
     metric = settings.metric
 
@@ -70,7 +74,7 @@ def transition(target: Target, chain: Chain, draw: jax.Array, settings: Settings
         adapt_step_size=False,
         adapt_mass_matrix=False,
         trajectory_length=None,
-        max_tree_depth=(_EARLY_TREE_DEPTH, MAX_TREE_DEPTH),
+        max_tree_depth=depths,
     )
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(settings.seed), chain.index), draw)
     state = sample(state._replace(rng_key=key, i=jnp.where(settings.early, 0, 1)))  # numpyro picks the depth by i
@@ -91,12 +95,18 @@ def transition(target: Target, chain: Chain, draw: jax.Array, settings: Settings
 
 
 def advance(
-    target: Target, chain: Chain, first: jax.Array, count: jax.Array, settings: Settings, inputs: Inputs
+    target: Target,
+    depths: tuple[int, int],
+    chain: Chain,
+    first: jax.Array,
+    count: jax.Array,
+    settings: Settings,
+    inputs: Inputs,
 ) -> tuple[Chain, Draw]:
     """The draws numbered from `first`, in the first `count` of `CHUNK` rows."""
 
     def step(i: jax.Array, carry: tuple[Chain, Draw]) -> tuple[Chain, Draw]:
-        chain, draw = transition(target, carry[0], first + i, settings, inputs)
+        chain, draw = transition(target, depths, carry[0], first + i, settings, inputs)
         return chain, jax.tree.map(lambda rows, new: rows.at[i].set(new.astype(rows.dtype)), carry[1], draw)
 
     real, vector = jnp.zeros(CHUNK), jnp.zeros((CHUNK, len(chain.point)))
@@ -104,3 +114,8 @@ def advance(
     empty = Draw(vector, vector, values, real, real, real.astype(jnp.int32), real, real.astype(bool), real)
     with jax.default_matmul_precision("highest"):
         return jax.lax.fori_loop(0, count, step, (chain, empty))
+
+
+@functools.lru_cache(maxsize=8)
+def nuts_program(target: Target, depths: tuple[int, int], hardware: Hardware, batched: bool) -> Program:
+    return Program(functools.partial(advance, target, depths), hardware, batched, is_large(target))

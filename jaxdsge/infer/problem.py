@@ -9,6 +9,7 @@ from jaxdsge.kalman.likelihood import Likelihood
 from jaxdsge.kalman.observations import Observations, observe
 from jaxdsge.model.joint_prior import JointPrior, joint_prior
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.devices import Hardware
 
 
 class Problem(NamedTuple):
@@ -29,6 +30,13 @@ class Problem(NamedTuple):
         observations = observe(model, data)
         model._structure.equations.warn_of_bounds()
         return cls(model, observations, Target(Likelihood.of(model._structure, observations, solver, precision), prior))
+
+    def on(self, hardware: Hardware, batch: int) -> "Problem":
+        """With its likelihood shaped for `hardware`, where a device takes `batch` points in one call."""
+        if not hardware.accelerated:
+            return self
+        likelihood = self.target.likelihood.on_accelerator(self.data.values, batch, hardware.precision)
+        return self._replace(target=Target(likelihood, self.prior))
 
     @property
     def prior(self) -> JointPrior:

@@ -12,20 +12,19 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from jaxdsge.errors import DSGEError, ModelError
-from jaxdsge.infer import precision as float32
 from jaxdsge.infer.chains import Runner, as_argument, join
-from jaxdsge.infer.devices import Hardware
 from jaxdsge.infer.diagnostics import more_draws_would_help
 from jaxdsge.infer.jumps import LEAST_TOTAL, Jumps, worth_jumping_to
 from jaxdsge.infer.laplace import Laplace, Rival, find_mode
 from jaxdsge.infer.metric import Metric, from_covariance
-from jaxdsge.infer.mode import Objective
-from jaxdsge.infer.nuts import Chain, Draw, Settings
-from jaxdsge.infer.programs import gradient_program, nuts_program, objective
+from jaxdsge.infer.nuts import Chain, Draw, Settings, nuts_program
+from jaxdsge.infer.potential import Potential, lower_potential
 from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.infer.warmup import is_early, placeholder, retune, scatter, windows
+from jaxdsge.runtime import precision as float32
+from jaxdsge.runtime.devices import Hardware
 
 
 class State(NamedTuple):
@@ -54,7 +53,7 @@ class State(NamedTuple):
 
 class Sample(NamedTuple):
     state: State
-    gradient: Callable[..., Any]  # the compiled one, in float64
+    potential: Potential  # in float64
     rounding_error: float | None  # of float32, over the draws
 
 
@@ -71,38 +70,37 @@ def sample(
     """Draw from the start, or on from `state`. Each state on the way is offered to `keep`."""
     chains, settings = placeholder(schedule.chains, target.prior.dimension)
     with display.stage("compile", "Compiling the gradient"):
-        compiling = pool.submit(gradient_program(target, hardware.exact()).lower(chains.point[0], inputs))
-        program = nuts_program(target, hardware, hardware.batched)
+        together = -(-schedule.chains // len(hardware.devices))
+        compiling = pool.submit(lower_potential(target, inputs, hardware.exact(), pool.map, together))
+        program = nuts_program(target, schedule.tree_depths, hardware, hardware.batched)
         sampler = pool.submit(program.lower(as_argument(chains, hardware), 0, 0, settings, inputs))
-        gradient = compiling.result()
-    exact = objective(gradient, inputs)
+        exact = compiling.result()
     if state is None:
         with display.stage("mode", "Finding the mode"):
             schedule = schedule.with_starts(target.prior.dimension)
-            state = _start(find_mode(target, gradient, inputs, schedule, pool), exact, schedule, hardware)
+            state = _start(find_mode(target, exact, schedule), exact, schedule, hardware)
     else:
-        _require_same_density(objective(gradient, inputs._replace(jacobian=0.0)), state.laplace)
+        _require_same_density(exact.in_own_units(), state.laplace)
         state = state._replace(schedule=dataclasses.replace(state.schedule, draws=schedule.draws))
     single = None
     if hardware.precision == "float32":
         with display.stage("compile", "Checking float32"):
-            single = objective(gradient_program(target, hardware.local()).lower(chains.point[0], inputs)(), inputs)
+            single = lower_potential(target, inputs, hardware.local(), pool.map, together)()
             state = state if state.done else _in_float32(state, single, exact, hardware)
     rivals = worth_jumping_to(state.laplace, exact, schedule.seed)
     state = state._replace(schedule=state.schedule.settled(bool(rivals)))
     keep(state)
     _announce(state, rivals)
-    jumps = Jumps(state.laplace, rivals, single or exact, schedule.seed, schedule.chains) if rivals else None
+    jumps = Jumps(state.laplace, rivals, single or exact, schedule.seed) if rivals else None
     with display.stage("compile", "Compiling the sampler"):
         variables = target.likelihood.structure.variables.size
         run = Runner(sampler.result(), inputs, hardware, pool, variables, display.advance, jumps)
     state = _keep_draws(run, _warm_up(run, state, display, keep), display, keep)
     if single is None:
-        return Sample(state, gradient, None)
+        return Sample(state, exact, None)
     points = np.vstack(state.draws.point)
-    return Sample(
-        state, gradient, float32.rounding_error(single, exact, points[:: max(1, len(points) // float32.POINTS)])
-    )
+    points = points[:: max(1, len(points) // float32.POINTS)]
+    return Sample(state, exact, float32.rounding_error(single.at(points)[0], exact.at(points)[0]))
 
 
 def _announce(state: State, rivals: list[Rival]) -> None:
@@ -117,8 +115,8 @@ def _announce(state: State, rivals: list[Rival]) -> None:
         say("Other modes hold roughly %.0f%% of the posterior, and the chains cannot jump to them.", 100 * left)
 
 
-def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware: Hardware) -> State:
-    chains = scatter(potential, laplace.mode, laplace.covariance, schedule.chains, schedule.seed)
+def _start(laplace: Laplace, potential: Potential, schedule: Schedule, hardware: Hardware) -> State:
+    chains = scatter(potential, laplace.mode, laplace.covariance, schedule)
     # Hosts may find other modes, and must broadcast as many.
     filler, count = Rival(laplace.mode, laplace.covariance, 0.0), int(_agree(len(laplace.rivals), hardware))
     modes = laplace.mode, laplace.covariance, [*laplace.rivals, *[filler] * count][:count]
@@ -128,7 +126,7 @@ def _start(laplace: Laplace, potential: Objective, schedule: Schedule, hardware:
     return State(schedule, laplace, chains, from_covariance(mode, covariance), 0, ())
 
 
-def _require_same_density(own_units: Objective, laplace: Laplace) -> None:
+def _require_same_density(own_units: Potential, laplace: Laplace) -> None:
     """It catches what no record shows: other equations in a `Model`, or in a file that the model's imports."""
     now, before = -own_units(laplace.peak.point)[0], -laplace.peak.value
     if not math.isclose(now, before, rel_tol=1e-9, abs_tol=1e-6):
@@ -138,13 +136,13 @@ def _require_same_density(own_units: Objective, laplace: Laplace) -> None:
         )
 
 
-def _in_float32(state: State, single: Objective, exact: Objective, hardware: Hardware) -> State:
+def _in_float32(state: State, single: Potential, exact: Potential, hardware: Hardware) -> State:
     mode, rng = state.laplace.mode, np.random.default_rng([state.schedule.seed, 2])
     points = np.vstack([mode, rng.multivariate_normal(mode, state.laplace.covariance, float32.POINTS)])
-    if (error := _agree(float32.rounding_error(single, exact, points), hardware)) > float32.TOLERANCE:
+    error = _agree(float32.rounding_error(single.at(points)[0], exact.at(points)[0]), hardware)
+    if error > float32.TOLERANCE:
         raise DSGEError(float32.too_large(error, "near the mode"))
-    potential = np.array([single(point)[0] for point in state.chains.point])
-    return state._replace(chains=state.chains._replace(potential=potential))
+    return state._replace(chains=state.chains._replace(potential=single.at(state.chains.point)[0]))
 
 
 def _advance(run: Runner, state: State, end: int, keep: Callable[[State], None]) -> State:
@@ -180,7 +178,7 @@ def _keep_draws(run: Runner, state: State, display: Progress, keep: Callable[[St
             with display.stage("sampling", f"Sampling {count} x {draws}", count * draws, count * state.kept):
                 state = _advance(run, state, state.warmup + draws, keep)
         if state.kept == draws < rounds[-1]:
-            if not more_draws_would_help(state.draws.values):
+            if not more_draws_would_help(state.draws.values, state.schedule.superchains):
                 break
             logging.getLogger("jaxdsge").info("The chains have not converged yet, so the run takes more draws.")
     return state

@@ -12,16 +12,17 @@ import scipy.stats
 import xarray as xr
 
 from jaxdsge.errors import ModelError, whole_number
-from jaxdsge.infer.devices import choose_hardware
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.sampling import sample
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.synthetic import prior_data
 from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.machine import require_memory, workers
 from jaxdsge.model.joint_prior import joint_prior
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.devices import host
+from jaxdsge.runtime.host import workers
+from jaxdsge.runtime.memory import require_memory
 
 _DEGREE = 4  # of the polynomials that look for a shift, a wrong spread, a skew and wrong tails
 
@@ -89,7 +90,7 @@ def _estimate(
     problem: Problem, thin: int, pool: Executor, schedule: Schedule, truth: np.ndarray, y: np.ndarray
 ) -> tuple[np.ndarray, int]:
     """The truth and then the thinned draws, as rows that end in their log likelihood; and the divergences."""
-    inputs, hardware = problem.inputs._replace(y=y), choose_hardware("cpu", "float64").local()
+    inputs, hardware = problem.inputs._replace(y=y), host()
     draws = sample(problem.target, inputs, schedule, hardware, Progress(False), pool).state.draws
     values = np.vstack([truth, draws.values[0, thin - 1 :: thin]])
     return np.column_stack([values, _log_likelihoods(problem.target, values, inputs)]), int(draws.diverging.sum())

@@ -6,7 +6,7 @@ from typing import Any
 from jaxdsge.errors import DSGEError, whole_number
 from jaxdsge.infer.start import PRIOR_DRAWS
 
-ROUNDS = tuple(range(1000, 8001, 1000))  # the draws at which a run that was given no number may stop
+MANY_CHAINS, SUPERCHAINS = 256, 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Schedule:
     seed: int = 0
     target_accept: float | None = None
     starts: int | None = None  # of the search for modes
+    many_chains: bool = False
 
     def __post_init__(self) -> None:
         for name, least in [("chains", 1), ("draws", 4), ("warmup", 0), ("seed", 0), ("starts", 1)]:
@@ -28,6 +29,17 @@ class Schedule:
             raise DSGEError(f"`starts` must be at most {PRIOR_DRAWS}, not {self.starts}. For more, change the seed.")
         if not (self.target_accept is None or isinstance(self.target_accept, float) and 0 < self.target_accept < 1):
             raise DSGEError(f"`target_accept` must lie between 0 and 1, not {self.target_accept!r}.")
+        if not isinstance(self.many_chains, bool):
+            raise DSGEError(f"`many_chains` must be True or False, not {self.many_chains!r}.")
+        if self.many_chains and (self.chains % SUPERCHAINS or self.chains == SUPERCHAINS):
+            raise DSGEError(
+                f"`many_chains` compares {SUPERCHAINS} equal groups of chains, so `chains` must be {2 * SUPERCHAINS}, "
+                f"{3 * SUPERCHAINS} or a higher multiple of {SUPERCHAINS}, not {self.chains}."
+            )
+
+    @classmethod
+    def asked(cls, **given: Any) -> "Schedule":
+        return cls(MANY_CHAINS if given.get("many_chains") else 4).amended(**given)
 
     def amended(self, **given: Any) -> "Schedule":
         return dataclasses.replace(self, **{name: value for name, value in given.items() if value is not None})
@@ -38,9 +50,21 @@ class Schedule:
 
     def settled(self, several_modes: bool) -> "Schedule":
         """With a warm-up and a target. Several modes need a metric that has seen each, and a step that suits each."""
-        usual = Schedule(warmup=500, target_accept=0.95) if several_modes else Schedule(warmup=250, target_accept=0.8)
-        return usual.amended(**dataclasses.asdict(self))
+        warmup = (100 if self.many_chains else 250) * (2 if several_modes else 1)
+        return Schedule(warmup=warmup, target_accept=0.95 if several_modes else 0.8).amended(**dataclasses.asdict(self))
+
+    @property
+    def superchains(self) -> int | None:
+        """The groups that the nested R-hat compares. Chain i is in group i modulo their number."""
+        return SUPERCHAINS if self.many_chains else None
+
+    @property
+    def tree_depths(self) -> tuple[int, int]:
+        """The most doublings of a path: early in the warm-up, and later. A batch waits for its longest path."""
+        return (4, 5) if self.many_chains else (5, 10)
 
     @property
     def rounds(self) -> tuple[int, ...]:
-        return ROUNDS if self.draws is None else (self.draws,)
+        """The draws at which the run may stop."""
+        first = max(25, -(-4000 // self.chains)) if self.many_chains else 1000
+        return tuple(range(first, 9 * first, first)) if self.draws is None else (self.draws,)

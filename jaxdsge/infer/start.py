@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxdsge.errors import SolveError
 from jaxdsge.infer.density import checked_likelihood
-from jaxdsge.infer.mode import Objective
-from jaxdsge.infer.target import Inputs, Target
+from jaxdsge.infer.potential import Potential
+from jaxdsge.infer.target import Target
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.joint_prior import JointPrior
 
@@ -26,7 +26,8 @@ def first_point(prior: JointPrior, parameters: Arrays) -> np.ndarray:
     return np.where(np.abs(point - np.median(draws, axis=0)) < 25 * draws.std(axis=0), point, np.median(draws, axis=0))
 
 
-def require_start(target: Target, potential: Objective, inputs: Inputs, point: np.ndarray) -> None:
+def require_start(target: Target, potential: Potential, point: np.ndarray) -> None:
+    inputs = potential.inputs
     if np.isfinite(potential(point)[0]):
         return
     try:

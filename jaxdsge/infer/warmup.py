@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxdsge.infer.chains import stack, take
 from jaxdsge.infer.metric import Metric, from_covariance, refine
-from jaxdsge.infer.mode import Objective
 from jaxdsge.infer.nuts import Chain, Draw, Settings
+from jaxdsge.infer.potential import Potential, Walk
+from jaxdsge.infer.schedule import Schedule
 
 # The windows end at these shares of the warm-up. Each but the last refines the metric; that one fixes the step size.
 _WINDOWS = (0.08, 0.18, 0.3, 0.5, 0.84, 1.0)
@@ -25,20 +26,25 @@ def placeholder(chains: int, dimension: int) -> tuple[Chain, Settings]:
     return state, Settings(0, from_covariance(zeros[0], np.eye(dimension)), 0.0, False, False)
 
 
-def scatter(objective: Objective, mode: np.ndarray, covariance: np.ndarray, chains: int, seed: int) -> Chain:
-    """Starts twice as spread as the Laplace approximation, so that R-hat can tell if chains fail to meet."""
-    factor, (lowest, _) = np.linalg.cholesky(covariance), objective(mode)
+def scatter(potential: Potential, mode: np.ndarray, covariance: np.ndarray, schedule: Schedule) -> Chain:
+    """Starts twice as spread as the Laplace approximation, so that R-hat can tell if chains fail to meet.
 
-    def start(index: int) -> Chain:
-        rng = np.random.default_rng([seed, 1, index])
+    The chains of a superchain share one.
+    """
+    factor, (lowest, _) = np.linalg.cholesky(covariance), potential(mode)
+
+    def start(index: int) -> Walk[Chain]:
+        rng = np.random.default_rng([schedule.seed, 1, index])
         for spread in [*2 * 0.9 ** np.arange(200), 0]:
             point = mode + spread * factor @ rng.normal(size=len(mode))
-            value, gradient = objective(point)
+            value, gradient = yield point
             if value - lowest < 10 * len(mode) + 10:  # neither where the model fails nor far up a wall
                 break
         return Chain(index, point, value, gradient, _tuning(-np.log(len(mode)) / 4 - 0.5, 1)[0])
 
-    return stack([start(index) for index in range(chains)])
+    starts = stack(potential.follow(map(start, range(schedule.superchains or schedule.chains))))
+    index = np.arange(schedule.chains)
+    return take(starts, index % len(starts.index))._replace(index=index)
 
 
 def windows(warmup: int) -> Iterator[tuple[int, int]]:

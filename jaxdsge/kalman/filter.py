@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxdsge.kalman.statespace import StateSpace
+from jaxdsge.kalman.statespace import StateSpace, variance_floor
 
 
 class Step(NamedTuple):
@@ -25,15 +25,26 @@ class Step(NamedTuple):
         return seen * floor * self.pivots**2 < 1
 
 
+def _span(one: jax.Array, states: int, periods: int) -> jax.Array:
+    """[G H] over so many periods, from that over `one`, by doubling."""
+
+    def joined(first: jax.Array, second: jax.Array) -> jax.Array:
+        series, state = jnp.split(first, [len(first) - states])
+        G, H = jnp.split(second, [states], axis=1)
+        return jnp.block([[series, jnp.zeros((len(series), H.shape[1]))], [G @ state, H]])
+
+    if periods == 1:
+        return one
+    half = _span(one, states, periods // 2)
+    return joined(joined(half, half), one) if periods % 2 else joined(half, half)
+
+
 def stack_periods(space: StateSpace, y: jax.Array, periods: int) -> tuple[jax.Array, ...]:
     """G and H that take s(t-1) to [y(t); ...; y(t+periods-1); s(t+periods-1)] in one step.
 
     Then, by step, y less its mean, and ones where y is seen.
     """
-    G, H = space.G, space.H
-    for done in range(len(space.mean), periods * len(space.mean), len(space.mean)):
-        G = jnp.vstack([G[:done], space.G @ G[done:]])
-        H = jnp.block([[H[:done], jnp.zeros((done, space.H.shape[1]))], [space.G @ H[done:], space.H]])
+    G, H = jnp.split(_span(jnp.hstack([space.G, space.H]), space.G.shape[1], periods), [space.G.shape[1]], axis=1)
     mean = jnp.tile(space.mean, periods)
     y = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
     seen = ~jnp.isnan(y)
@@ -44,6 +55,11 @@ def inverse_cholesky(matrix: jax.Array) -> jax.Array:
     factor = lax.linalg.cholesky(matrix, symmetrize_input=False)
     identity = jnp.broadcast_to(jnp.eye(matrix.shape[-1]), matrix.shape)
     return lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
+
+
+def _are_few_and_long(steps: jax.Array) -> bool:
+    """As an accelerator's are, where a loop's counter and copies would be a fifth of the launches."""
+    return len(steps) <= min(8, steps.shape[1] // 8)
 
 
 def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array, state: Any = None) -> Step:
@@ -61,7 +77,8 @@ def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: ja
         # An asymmetry in P would grow from step to step.
         return (mean[p:] + error @ gain, (P + P.T) / 2), Step(whiten, pivots, error, gain, a, spread)
 
-    return lax.scan(step, (jnp.zeros(len(start)) if state is None else state, start), (y, seen))[1]
+    first = jnp.zeros(len(start)) if state is None else state, start
+    return lax.scan(step, first, (y, seen), unroll=_are_few_and_long(y))[1]
 
 
 def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
@@ -84,7 +101,7 @@ def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
         return (u @ G, (N + N.T) / 2, dG, dQ + twice_dS / 2), -u[: size - n]
 
     zeros = jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros_like(G), jnp.zeros((size, size))
-    (r, N, dG, dQ), dy = lax.scan(step, zeros, steps, reverse=True)
+    (r, N, dG, dQ), dy = lax.scan(step, zeros, steps, reverse=True, unroll=_are_few_and_long(steps.error))
     return dG, dQ, (jnp.outer(r, r) - N) / 2, dy, r
 
 
@@ -112,12 +129,22 @@ def _log_density_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]
 
 
 def kalman(
-    space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array, periods: int = 1, state: Any = 0.0
+    space: StateSpace,
+    start: jax.Array,
+    y: jax.Array,
+    floor: jax.Array,
+    periods: int = 1,
+    state: Any = 0.0,
+    least_share: float = 0.0,
 ) -> jax.Array:
     """log p(y), where s(0) ~ N(state, start) and NaN is missing. NaN if a forecast variance falls to `floor`.
 
     Small models are bound by the cost of each operation, not by arithmetic, so a step takes several `periods`.
+    With `least_share`, the floor is at least that share of each value's variance in the first step.
     """
     G, H, deviations, seen = stack_periods(space, y, periods)
     inputs = G, H @ H.T, start, deviations, jnp.broadcast_to(state, len(start)).astype(G.dtype)
-    return _log_density(inputs, seen, jnp.tile(floor, periods))
+    floor = jnp.tile(floor, periods)
+    if least_share:
+        floor = jnp.maximum(floor, variance_floor(StateSpace(floor, G, H), start, least_share))
+    return _log_density(inputs, seen, floor)

@@ -8,15 +8,16 @@ import jax
 import jax.numpy as jnp
 
 from jaxdsge.errors import DataError, DSGEError, ModelError
-from jaxdsge.kalman.choice import Filter, Kalman, for_cpu
+from jaxdsge.kalman.choice import FIXED_DOUBLINGS, Filter, Kalman, for_accelerator, for_cpu, work_of_gradient
 from jaxdsge.kalman.diffuse import diffuse, diffuse_start
 from jaxdsge.kalman.endogenous_prior import endogenous_prior, is_defined
 from jaxdsge.kalman.filter import kalman
 from jaxdsge.kalman.observations import Observations
 from jaxdsge.kalman.start import first_period, observe_first, offsets, start_of
-from jaxdsge.kalman.statespace import LEAST_SHARE, StateSpace, state_space, stationary_start, variance_floor, variances
+from jaxdsge.kalman.statespace import StateSpace, state_space, stationary_start, variance_floor, variances
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
+from jaxdsge.runtime.choice import Work
 from jaxdsge.solver.implicit import check_solver
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.loops import or_else
@@ -48,7 +49,7 @@ class Likelihood:
     solver: str
     filter: Kalman
     shortcut: Filter | None = None  # a faster filter, whose result stands wherever it is accurate
-    steps: int = 0  # as in `double_until`
+    steps: int = 0  # a fixed number of doublings, or 0 for as many as it takes
 
     @classmethod
     def of(cls, structure: Structure, data: Observations, solver: str, precision: str = "float64") -> "Likelihood":
@@ -63,6 +64,22 @@ class Likelihood:
             _require_variances(start, data.values)
         plain, shortcut = for_cpu(states, data.values, precision == "float64" and start == "stationary")
         return cls(structure, data.series, solver, plain, shortcut)
+
+    def on_accelerator(self, y: Any, batch: int, precision: str = "float64") -> "Likelihood":
+        """The same function, in few launches and with few decisions for the host, for a `batch` of points a call."""
+        long_steps = for_accelerator(len(plan(self.structure.equations).indices.states), y, batch)
+        shortcut = long_steps if precision == "float64" else self.filter
+        is_diffuse = start_of(self.structure) == "diffuse"
+        return dataclasses.replace(self, shortcut=None if is_diffuse else shortcut, steps=FIXED_DOUBLINGS)
+
+    def work(self, y: Any, batch: int, precision: str = "float64") -> Work:
+        """Of one gradient: on a CPU as this is, and as `on_accelerator` makes it."""
+        layout, there = plan(self.structure.equations), self.on_accelerator(y, batch, precision).shortcut
+        methods = self.shortcut or self.filter, there if isinstance(there, Kalman) else self.filter
+        work = work_of_gradient(len(layout.variables), len(layout.indices.states), y, *methods)
+        # A numerical steady state and a diffuse start loop until they converge, and the host decides at each trip.
+        is_open = there is None or self.structure.steady_state.is_numerical
+        return work._replace(launches=work.launches + 3000 * is_open)
 
     @functools.partial(jax.jit, static_argnums=0)
     def __call__(self, parameters: Arrays, y: jax.Array) -> tuple[jax.Array, Verdict]:
@@ -83,7 +100,7 @@ class Likelihood:
         if filtering.endogenous_prior:
             value += endogenous_prior(variances(space, start), y)
         if filtering.presample:
-            periods = filtering.presample if self.steps else 1
+            periods = min(method.periods, filtering.presample) if isinstance(method, Kalman) else 1
             value -= kalman(space, start, y[: filtering.presample], floor, periods)
         return value
 
@@ -99,11 +116,11 @@ class Likelihood:
             value = self._from_stationary(self.shortcut, space, start, y, floor)
         return value, jnp.int32(Status.OK.value)
 
-    def _from_variance(self, periods: int, space: StateSpace, y: jax.Array, least_share: float) -> jax.Array:
+    def _from_variance(self, periods: int, space: StateSpace, y: jax.Array, least_share: float = 0.0) -> jax.Array:
         variance, presample = float(start_of(self.structure)), self.structure.filtering.presample
         opening, state, start = observe_first(first_period(self.structure, space, self.series, variance), y[0])
-        floor = variance_floor(space, start, least_share)
-        value = kalman(space, start, y[1:], floor, periods, state)
+        floor = variance_floor(space, start)
+        value = kalman(space, start, y[1:], floor, periods, state, least_share)
         if presample > 1:
             value -= kalman(space, start, y[1:presample], floor, min(periods, presample - 1), state)
         return value if presample else value + opening
@@ -125,7 +142,7 @@ class Likelihood:
                 flat, y, self._floor(flat.space, start, basis), self.filter.periods, self.structure.filtering.presample
             )
         else:
-            value = self._from_variance(self.filter.periods, space, y, LEAST_SHARE)
+            value = self._from_variance(self.filter.periods, space, y)
             start = basis = jnp.zeros((1, 1))
         causes = Status.NONSTATIONARY, Status.ILL_CONDITIONED, Status.STOCHASTIC_SINGULARITY
         found = jnp.stack([~jnp.isfinite(start).all(), _is_changed(basis), jnp.array(True)])

@@ -12,10 +12,10 @@ import pandas as pd
 from jaxdsge.data.tables.frames import series_in
 from jaxdsge.data.tables.layout import is_date_name
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
-from jaxdsge.memory import make_room_to_compile
 from jaxdsge.model.labelled import in_order
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.compiling import make_room_to_compile
 
 
 class Observations(NamedTuple):

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.errors import ModelError, unknown
-from jaxdsge.machine import require_memory
 from jaxdsge.model.labelled import in_order
+from jaxdsge.runtime.memory import require_memory
 
 Coords = Mapping[str, tuple[str, ...]]
 Dims = tuple[str, ...]

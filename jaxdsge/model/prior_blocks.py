@@ -79,6 +79,9 @@ class _HalfNormalQuantile(dist.transforms.Transform):
     def log_abs_det_jacobian(self, u: Any, x: Any, intermediates: Any = None) -> Any:
         return jnp.log(self.sd / 2) + ((x / self.sd) ** 2 - u**2) / 2
 
+    def tree_flatten(self) -> Any:
+        return (self.sd,), (("sd",), {})
+
 
 class Given(Block):
     """A numpyro distribution."""

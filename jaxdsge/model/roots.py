@@ -33,10 +33,37 @@ def _scales(matrix: jax.Array, units: Any, terms: float | None) -> tuple[jax.Arr
     return rows, jnp.where(columns > 0, columns, 1)
 
 
+def _symmetric(matrix: jax.Array) -> jax.Array:
+    """[0 J; J' 0], whose eigenvalues are ± J's singular values. Above 32 rows a GPU batches `eigh`, but not `svd`."""
+    m, n = matrix.shape
+    return jnp.block([[jnp.zeros((m, m), matrix.dtype), matrix], [matrix.T, jnp.zeros((n, n), matrix.dtype)]])
+
+
+def _by_svd(matrix: jax.Array, right: jax.Array) -> jax.Array:
+    U, s, Vt = jnp.linalg.svd(matrix, full_matrices=False)
+    return _damped(U, s, Vt, right)
+
+
+def _by_eigh(matrix: jax.Array, right: jax.Array) -> jax.Array:
+    values, vectors = jnp.linalg.eigh(_symmetric(matrix))
+    return _damped(vectors[: len(matrix)], values, vectors[len(matrix) :].T, right)
+
+
+def _damped(U: jax.Array, s: jax.Array, Vt: jax.Array, right: jax.Array) -> jax.Array:
+    """(J'J + damping)⁺ J' right for each damping, where J = U diag(s) Vt."""
+    kept = jnp.abs(s) > 10 * len(right) * jnp.finfo(s.dtype).eps * jnp.abs(s).max()
+    return (jnp.where(kept, s / (s**2 + _DAMPINGS.astype(s.dtype)[:, None]), 0) * (right @ U)) @ Vt
+
+
+def _inverse_by_eigh(matrix: jax.Array) -> jax.Array:
+    return jnp.linalg.pinv(_symmetric(matrix), hermitian=True)[len(matrix) :, : len(matrix)]
+
+
 def least_squares(matrix: jax.Array, right: jax.Array, units: Any = 1.0, terms: float | None = None) -> jax.Array:
     """matrix⁺ right, after scaling. A closed form leaves more equations than unknowns; a unit root, fewer."""
     rows, columns = _scales(matrix, units, terms)
-    return jnp.linalg.pinv(matrix / rows[:, None] / columns) @ (right / rows) / columns
+    scaled = matrix / rows[:, None] / columns
+    return jax.lax.platform_dependent(scaled, cuda=_inverse_by_eigh, default=jnp.linalg.pinv) @ (right / rows) / columns
 
 
 class _Search(NamedTuple):
@@ -63,10 +90,8 @@ def _advance(
     jacobian = jax.vmap(derivative, out_axes=1)(jnp.eye(len(u), dtype=u.dtype))
     jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0)  # as for a square root at a guess of zero
     rows, columns = _scales(jacobian, typical + jnp.abs(u), 1.0)
-    left, singular, right = jnp.linalg.svd(jacobian / rows[:, None] / columns, full_matrices=False)
-    gains = singular / (singular**2 + _DAMPINGS.astype(u.dtype)[:, None])
-    gains = jnp.where(singular > 10 * len(value) * eps * singular[0], gains, 0)
-    steps = -_LENGTHS.astype(u.dtype)[:, None] * ((gains * ((value / rows) @ left)) @ right) / columns
+    steps = jax.lax.platform_dependent(jacobian / rows[:, None] / columns, value / rows, cuda=_by_eigh, default=_by_svd)
+    steps = -_LENGTHS.astype(u.dtype)[:, None] * steps / columns
     # Newton's steps again, but never across zero: powers of a level have no value there.
     shrink = steps[:6] / jnp.where(u == 0, 1, u)
     steps = jnp.vstack([steps, jnp.where((shrink < 0) & (u != 0), u * shrink / (1 - shrink), steps[:6])])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from jax.extend.core import Literal
 
-from jaxdsge.machine import require_memory
+from jaxdsge.runtime.memory import require_memory
 
 _SMALL = 10**7  # bytes of a mask
 _ELEMENTWISE = set(

@@ -72,6 +72,10 @@ class SteadyStateProblem:
         self.target_rows: list[str] = []
         jax.eval_shape(functools.partial(self._survey, coords), abstract(parameters))
 
+    @property
+    def is_numerical(self) -> bool:
+        return isinstance(self.declared, Numerical)
+
     def unchecked_parts(self, parameters: Arrays) -> Any:
         """What the user's functions give that the equations cannot check: guesses, parameters and targets."""
         unknowns, derived = self.guess(parameters), self._derive(parameters)

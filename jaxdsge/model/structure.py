@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.errors import ModelError, unknown
-from jaxdsge.memory import make_room_to_compile
 from jaxdsge.model.constants import constants_of
 from jaxdsge.model.equations import Arrays, Equations, abstract
 from jaxdsge.model.filtering import Filtering, trend_slopes
 from jaxdsge.model.layout import Layout, declare, require_names, require_solvable
 from jaxdsge.model.steady import SteadyStateProblem
 from jaxdsge.model.views import Namespace, blame
+from jaxdsge.runtime.compiling import make_room_to_compile
 
 # Dimensions of results, which a model's own would collide with.
 RESERVED_DIMENSIONS = ("chain", "draw", "shock", "variable", "period", "date", "horizon", "lag", "quantile")
@@ -46,24 +46,24 @@ class Structure:
         make_room_to_compile()
         if not (isinstance(cut_off, Real) and 0.5 <= float(cut_off) <= 2):
             raise ModelError(f"`cut_off` is a modulus near one, from 0.5 to 2, not {cut_off!r}.")
-        self.cut_off = float(cut_off)
+        self.cut_off: float = float(cut_off)
         for argument, value in [("shocks", shocks), ("parameters", parameters)]:
             if not isinstance(value, Mapping):
                 meaning = "standard deviations" if argument == "shocks" else "values"
                 raise ModelError(f"`{argument}` must be a dict of {meaning} by name.")
-        self.coords = {dim: _labels(dim, labels) for dim, labels in coords.items()}
+        self.coords: dict[str, tuple[str, ...]] = {dim: _labels(dim, labels) for dim, labels in coords.items()}
         suffixes = tuple(suffixes.split() if isinstance(suffixes, str) else suffixes)
         for dim in suffixes:
             if dim not in self.coords:
                 raise ModelError(f"In `suffixes`: {unknown('dimension', dim, self.coords)}")
         declared = declare(variables, self.coords)
         require_solvable(sum(math.prod(len(self.coords[dim]) for dim in dims) for dims in declared.values()))
-        self.variables = Layout("variable", declared, self.coords, suffixes)
-        self.shocks = Layout("shock", declare(shocks, self.coords), self.coords, suffixes)
+        self.variables: Layout = Layout("variable", declared, self.coords, suffixes)
+        self.shocks: Layout = Layout("shock", declare(shocks, self.coords), self.coords, suffixes)
 
         entries = list(zip(declare(parameters, self.coords).items(), parameters.values(), strict=True))
-        self._derived = derived
-        self.derived = self._declare_derived(dict(declaration for declaration, _ in entries))
+        self._derived: Callable[[Any], Mapping[str, Any]] | None = derived
+        self.derived: dict[str, tuple[str, ...]] = self._declare_derived(dict(declared for declared, _ in entries))
         entries += [(declaration, np.nan) for declaration in self.derived.items()]
         for (name, dims), sd in zip(self.shocks.dims.items(), shocks.values(), strict=True):
             entries.append(((f"sd_{name}", dims), sd))
@@ -86,16 +86,18 @@ class Structure:
                     "names, and a shock X brings its own parameter sd_X."
                 )
         self._check_no_overlap()
-        self.parameters = Layout("parameter", dict(declaration for declaration, _ in entries), self.coords, suffixes)
-        self.defaults = {name: self.checked(name, value) for (name, _), value in entries}
-        self.equations = Equations(equations, self.variables, self.shocks, self.parameters, self.coords)
+        self.parameters: Layout = Layout("parameter", dict(declared for declared, _ in entries), self.coords, suffixes)
+        self.defaults: dict[str, Any] = {name: self.checked(name, value) for (name, _), value in entries}
+        self.equations: Equations = Equations(equations, self.variables, self.shocks, self.parameters, self.coords)
         if square:
             self.equations.check_square()
-        self.steady_state = SteadyStateProblem(steady_state, self.equations, self.parameters, self.coords, self._derive)
-        self.filtering = Filtering() if filtering is None else filtering
+        self.steady_state: SteadyStateProblem = SteadyStateProblem(
+            steady_state, self.equations, self.parameters, self.coords, self._derive
+        )
+        self.filtering: Filtering = Filtering() if filtering is None else filtering
         if not isinstance(self.filtering, Filtering):
             raise ModelError(f"`filtering` must be one such as Filtering(start='diffuse'), not {filtering!r}.")
-        self._constants = self._outside_values()
+        self._constants: Hashable = self._outside_values()
 
     def _outside_values(self) -> Hashable:
         def others(p: Arrays) -> Any:

@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Container
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from jaxdsge.data import as_table
 from jaxdsge.errors import DataError, DSGEError, listing
 from jaxdsge.report import style
 
-History = xr.DataArray | pd.DataFrame | pd.Series | None
+History: TypeAlias = xr.DataArray | pd.DataFrame | pd.Series | None
 
 
 def aligned(history: History, result: xr.DataArray) -> xr.DataArray | None:

@@ -83,9 +83,9 @@ def _contents(sections: Sections, folder: Path) -> dict[str, list[dict[str, Any]
 
 
 def _checks(info: dict[str, Any], summary: pd.DataFrame) -> list[tuple[str, str, str]]:
-    ess = summary[["ess_bulk", "ess_tail"]].to_numpy().min()
+    ess, nested = summary[["ess_bulk", "ess_tail"]].to_numpy().min(), "nested " * info.get("many_chains", False)
     return [
-        (f"{summary['r_hat'].max(skipna=False):.3f}", "largest R-hat", f"should be under {R_HAT_LIMIT}"),
+        (f"{summary['r_hat'].max(skipna=False):.3f}", f"largest {nested}R-hat", f"should be under {R_HAT_LIMIT}"),
         (f"{ess:,.0f}", "fewest effective draws", f"in the bulk or the tails; should be {LEAST_ESS} or more"),
         (
             f"{info['divergences']:,}",

@@ -17,6 +17,7 @@ from jaxdsge.analysis.summaries import difference, peak, sample_dims
 from jaxdsge.data.countries import country_of
 from jaxdsge.errors import listing
 from jaxdsge.infer.fit import Fit
+from jaxdsge.infer.schedule import SUPERCHAINS
 from jaxdsge.report.charts import intervals
 from jaxdsge.report.densities import prior_posterior
 from jaxdsge.report.grid import panels
@@ -231,7 +232,7 @@ class Sections:
 
     def bridge(self) -> Items:
         draws = max(1000, 20 * self.fit._prior.dimension) / self.fit._values.sizes["chain"]
-        estimate = self.fit.thin(math.ceil(draws)).log_marginal_likelihood()
+        estimate = self.fit.thin(max(16, math.ceil(draws))).log_marginal_likelihood()
         value, error = estimate["value"].item(), estimate["error"].item()
         yield f"The log marginal likelihood is {value:.2f} by bridge sampling, with a standard error of {error:.2f}."
 
@@ -241,6 +242,9 @@ class Sections:
 
     def sampler(self) -> Items:
         draws, names = self.fit._matrix(), self.fit._prior.labelled
-        worst = {name: draws[..., names.index(name)] for name in self.summary["ess_bulk"].fillna(0).nsmallest(3).index}
         caption = "The parameters with the fewest effective draws. The chains should overlap and show no drift."
+        if self.fit._info.get("many_chains"):
+            draws = np.stack([np.concatenate(draws[group::SUPERCHAINS]) for group in range(SUPERCHAINS)])
+            caption += " Each line joins, end to end, the chains that began at one point."
+        worst = {name: draws[..., names.index(name)] for name in self.summary["ess_bulk"].fillna(0).nsmallest(3).index}
         yield Plot("traces", caption, trace_figure(worst))

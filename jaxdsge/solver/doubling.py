@@ -11,9 +11,12 @@ from jax.numpy.linalg import solve
 
 from jaxdsge.model.structure import CUT_OFF
 from jaxdsge.solver.linalg import eps_of, largest
-from jaxdsge.solver.linearise import Indices, System, rows, selector
-from jaxdsge.solver.loops import MAX_DOUBLINGS, double_until, rescue
+from jaxdsge.solver.linearise import Indices, System, rows, widened
+from jaxdsge.solver.loops import MAX_DOUBLINGS, MORE_FOR_ONE_ROOT, double_until, rescue
 from jaxdsge.solver.status import Status, Verdict, require
+
+_VANISHED = 1e-4
+_SMALL = 64  # rows, up to which an accelerator's launches cost more than its arithmetic
 
 
 class _Span(NamedTuple):
@@ -25,11 +28,13 @@ class _Span(NamedTuple):
     F: jax.Array
 
 
-def _one_period(system: System, indices: Indices, guess: jax.Array) -> _Span:
+def _one_period(system: System, indices: Indices, guess: Any) -> _Span:
     """The span for h = 1, with f measured from `guess` s(t-1), and every root divided by the cut-off."""
     A, B, C, _ = system
     ns = len(indices.states)
-    x = -solve(B + A @ guess @ selector(indices.states, len(B)), jnp.hstack([C, A]))
+    if np.ndim(guess):  # not the plain 0
+        B = B + widened(A @ guess, indices.states, len(B))
+    x = -solve(B, jnp.hstack([C, A]))
     s, f = rows(x, indices.states), rows(x, indices.forward)
     return _Span(s[:, :ns] / CUT_OFF, s[:, ns:], f[:, :ns] - guess, f[:, ns:] * CUT_OFF)
 
@@ -46,17 +51,40 @@ def _double(span: _Span) -> _Span:
     return _Span(s[:, :ns], X + s[:, ns:], Y + f[:, :ns], f[:, ns:])
 
 
+def _in_fixed_steps(span: _Span, steps: int) -> tuple[_Span, jax.Array]:
+    """`_double` so many times, and whether that converged. This form takes twice the arithmetic, in fewer launches:
+
+    D + N <- D W + N,   for D = [E 0; 0 F], N = [0 X; Y 0] and W = (I - N)⁻¹ D.
+
+    Once N has settled, a step only squares W, which is enough to see that both E and F vanish.
+    """
+    ns, is_large = len(span.E), sum(span.X.shape) > _SMALL
+    for _ in range(is_large * (steps - 1)):
+        span = _double(span)
+    whole = jnp.block([[span.E, span.X], [span.Y, span.F]])
+    is_state = np.arange(len(whole)) < ns
+    on_diagonal = is_state == is_state[:, None]
+    for _ in range(1 if is_large else steps):
+        D, N = jnp.where(on_diagonal, whole, 0), jnp.where(on_diagonal, 0, whole)
+        W = solve(jnp.eye(len(whole)) - N, D)
+        whole = D @ W + N
+    span = _Span(whole[:ns, :ns], whole[:ns, ns:], whole[ns:, :ns], whole[ns:, ns:])
+    settled = largest(span.E) * largest(span.F) <= eps_of(whole)
+    return span, settled & (largest(jnp.linalg.matrix_power(W, 2 ** (1 + MORE_FOR_ONE_ROOT))) <= _VANISHED)
+
+
 def _distance(span: _Span) -> jax.Array:
     """E shrinks like the largest stable root to the power h, and F like the smallest unstable one to -h.
 
     Both vanish only if the model is determinate, and their product bounds the error in Y.
     """
     e, f = largest(span.E), largest(span.F)
-    return jnp.maximum(jnp.maximum(e, f) / 1e-4, e * f / eps_of(span.E))
+    return jnp.maximum(jnp.maximum(e, f) / _VANISHED, e * f / eps_of(span.E))
 
 
-def _attempt(system: System, indices: Indices, guess: jax.Array, steps: int) -> tuple[jax.Array, jax.Array]:
-    span, converged = double_until(_distance, _double, _one_period(system, indices, guess), steps)
+def _attempt(system: System, indices: Indices, guess: Any, steps: int) -> tuple[jax.Array, jax.Array]:
+    span = _one_period(system, indices, guess)
+    span, converged = _in_fixed_steps(span, steps) if steps else double_until(_distance, _double, span)
     policy = guess + span.Y
     # Rounding can turn a rank failure into a solution with enormous coefficients.
     return policy, converged & (largest(policy) < 1e9)
@@ -74,7 +102,7 @@ def doubling(system: System, indices: Indices, steps: int = 0) -> tuple[jax.Arra
         return lax.while_loop(lambda state: ~state[1] & (state[2] < 2), again, (shifted, jnp.asarray(done), 0))[:2]
 
     if steps:
-        policy, ok = _attempt(system, indices, jnp.zeros(shape), steps)
+        policy, ok = _attempt(system, indices, 0.0, steps)
         policy, ok = rescue(~ok, functools.partial(attempts, ok), (policy, ok))
     else:
         policy, ok = attempts()

@@ -12,7 +12,7 @@ from jax.numpy.linalg import solve
 from jaxdsge.errors import DSGEError, unknown
 from jaxdsge.solver.doubling import doubling
 from jaxdsge.solver.linalg import largest, stein
-from jaxdsge.solver.linearise import Indices, System, rows, selector
+from jaxdsge.solver.linearise import Indices, System, rows, widened
 from jaxdsge.solver.qz import qz
 from jaxdsge.solver.status import Status, Verdict, require
 
@@ -32,7 +32,7 @@ def with_roots_over(system: System, divisor: float) -> System:
 def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
     """The system in units where each equation's and variable's largest coefficient is near one; those units."""
     A, B, C, _ = jax.tree.map(jnp.abs, lax.stop_gradient(system))
-    size = B + A @ selector(indices.forward, len(B)) + C @ selector(indices.states, len(B))
+    size = B + widened(A, indices.forward, len(B)) + widened(C, indices.states, len(B))
     by_row = _reciprocal(size.max(axis=1, keepdims=True))
     units = _reciprocal((by_row * size).max(axis=0))
     columns = rows(units, indices.forward), units, rows(units, indices.states), jnp.ones(())
@@ -52,15 +52,15 @@ def _regular(inverse: jax.Array, terms: jax.Array) -> jax.Array:
 def at_generic_root(system: System, indices: Indices) -> tuple[jax.Array, jax.Array]:
     """A λ² + B λ + C, and its terms' magnitudes, at an arbitrary λ. It is singular only if it always is."""
     root, size = 0.7390851332, len(system.B)
-    lead = system.A @ selector(indices.forward, size) * root
-    lag = system.C @ selector(indices.states, size) / root
+    lead = widened(system.A, indices.forward, size) * root
+    lag = widened(system.C, indices.states, size) / root
     return lead + system.B + lag, jnp.abs(lead) + jnp.abs(system.B) + jnp.abs(lag)
 
 
 def response_inverse(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
     """M⁻¹, where M = B + A Y S is the coefficient on x(t) once expectations follow the policy Y."""
     size = len(system.B)
-    return solve(system.B + system.A @ (policy @ selector(indices.states, size)), jnp.eye(size))
+    return solve(system.B + widened(system.A @ policy, indices.states, size), jnp.eye(size))
 
 
 def _refined(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
@@ -84,7 +84,7 @@ def _solve(system: System, indices: Indices, solver: str, steps: int) -> tuple[t
     inverse = response_inverse(system, indices, policy)
     G, H = -inverse @ C, -inverse @ D
 
-    terms = jnp.abs(B) + jnp.abs(A) @ (jnp.abs(policy) @ selector(indices.states, len(B)))
+    terms = jnp.abs(B) + widened(jnp.abs(A) @ jnp.abs(policy), indices.states, len(B))
     accurate = largest(rows(G, indices.forward) - policy) <= jnp.sqrt(jnp.finfo(B.dtype).eps) * largest(G)
     verdict = verdict.then(require(accurate & _regular(inverse, terms), Status.BREAKDOWN.value))
 
@@ -112,7 +112,7 @@ def _solve_jvp(indices: Indices, solver: str, steps: int, primals: tuple[System]
     dY = stein(rows(K, indices.forward), T, rows(direct, indices.forward), steps)
     dAY = d.A @ Y + system.A @ dY
     dH = -inverse @ (d.D + d.B @ H + dAY @ rows(H, indices.states))
-    dM = d.B + dAY @ selector(indices.states, len(G))
+    dM = d.B + widened(dAY, indices.states, len(G))
     flat: Any = np.zeros((), jax.dtypes.float0)
     return ((G, H, inverse), verdict), ((direct + K @ dY @ T, dH, -inverse @ dM @ inverse), Verdict(flat, flat))
 

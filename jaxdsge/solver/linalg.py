@@ -5,6 +5,7 @@ they shrink. Squaring those loses every digit. In the right basis no power excee
 """
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -24,6 +25,22 @@ def largest(matrix: jax.Array) -> jax.Array:
 
 def eps_of(array: jax.Array) -> float:
     return float(jnp.finfo(array.dtype).eps)
+
+
+def powers_in_fours(matrix: jax.Array, doublings: int) -> tuple[jax.Array, ...]:
+    """[I, A, A², A³] for A = matrix, then its fourth power, and so on: enough for a sum of 2^doublings terms."""
+    square = matrix @ matrix
+    stacks = [jnp.stack([jnp.eye(len(matrix), dtype=matrix.dtype), matrix, square, matrix @ square])]
+    for _ in range((doublings - 1) // 2):
+        stacks.append(jnp.linalg.matrix_power(stacks[-1], 4))
+    return tuple(stacks)
+
+
+def sum_in_fours(left: Sequence[jax.Array], right: Sequence[jax.Array], constant: jax.Array) -> jax.Array:
+    """Σ Aᵏ constant Bᵏ, from their `powers_in_fours`: two doublings in three launches of an accelerator."""
+    for A, B in zip(left, right, strict=True):
+        constant = (A @ jnp.broadcast_to(constant, (4, *constant.shape)) @ B).sum(axis=0)
+    return constant
 
 
 def from_basis(basis: jax.Array, matrix: jax.Array) -> jax.Array:
@@ -63,7 +80,11 @@ def _series(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) 
     def distance(state: Any) -> jax.Array:
         return largest(state[1]) * largest(state[2]) / eps
 
-    (total, _, _), converged = double_until(distance, double, (constant, left, right), steps)
+    if steps:
+        A, B = powers_in_fours(left, steps), powers_in_fours(right, steps)
+        total, converged = sum_in_fours(A, B, constant), distance((None, A[-1][3], B[-1][3])) <= 1
+    else:
+        (total, _, _), converged = double_until(distance, double, (constant, left, right))
     terms = largest(total) * (1 + largest(left) * largest(right))
     return total, converged & (largest(left @ total @ right + constant - total) <= RESIDUAL * eps * terms)
 
@@ -85,7 +106,7 @@ def _stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -
 def stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int = 0) -> jax.Array:
     """X = left X right + constant. NaN unless the product of the spectral radii is under one.
 
-    `steps` is as in `double_until`. Where those fall short, or leave a residual, it starts again in a better basis.
+    With `steps`, it doubles so many times. If that falls short or leaves a residual, it starts again in a better basis.
     """
     if not constant.size:
         return constant

@@ -40,6 +40,13 @@ def selector(indices: tuple[int, ...], size: int) -> np.ndarray:
     return np.eye(size)[list(indices)]
 
 
+def widened(matrix: jax.Array, indices: tuple[int, ...], size: int) -> jax.Array:
+    """`matrix` S, for the `selector` S: its columns at `indices`, and zeros elsewhere."""
+    source = np.full(size, len(indices), np.int32)
+    source[list(indices)] = range(len(indices))
+    return jnp.pad(matrix, ((0, 0), (0, 1))).at[:, source].get(mode="promise_in_bounds")
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Plan:
     """Where each derivative goes. x holds the model's variables, then one for each extra lead or lag."""

@@ -11,6 +11,10 @@ from jax import lax
 MAX_DOUBLINGS = 32  # 2³² periods: enough for a root within 1e-8 of the unit circle
 _MIN_DOUBLINGS = 4  # a coefficient that is tiny only because of its units must not look like convergence
 
+# A solver that is given `steps` doubles so many times without asking whether it has converged, so that the device need
+# not report to the host. That suits errors which shrink as a stable root over an unstable one. A single root is slower.
+MORE_FOR_ONE_ROOT = 4
+
 State = TypeVar("State")
 
 
@@ -21,7 +25,7 @@ def _in_any_lane(flag: jax.Array) -> jax.Array:
 
 @_in_any_lane.def_vmap
 def _in_any_lane_batched(size: int, batched: Any, flags: jax.Array) -> tuple[jax.Array, bool]:
-    return _in_any_lane(flags.any()), False
+    return _in_any_lane(flags.max()), False
 
 
 def rescue(needed: jax.Array, careful: Callable[[], State], quick: State) -> State:
@@ -29,11 +33,8 @@ def rescue(needed: jax.Array, careful: Callable[[], State], quick: State) -> Sta
 
     Under `vmap`, `lax.cond` would always run both. This runs `careful` only if some point of the batch needs it.
     """
-    return lax.cond(
-        _in_any_lane(needed),
-        lambda: jax.tree.map(lambda new, old: jnp.where(needed, new, old), careful(), quick),
-        lambda: quick,
-    )
+    branches = lambda: quick, lambda: jax.tree.map(lambda new, old: jnp.where(needed, new, old), careful(), quick)
+    return lax.switch(_in_any_lane(needed.astype(jnp.int32)), branches)
 
 
 def or_else(quick: Callable[..., Any], careful: Callable[..., Any], wanted: jax.Array, *inputs: Any) -> Any:
@@ -59,16 +60,9 @@ def or_else(quick: Callable[..., Any], careful: Callable[..., Any], wanted: jax.
 
 
 def double_until(
-    distance: Callable[[State], jax.Array], double: Callable[[State], State], state: State, steps: int = 0
+    distance: Callable[[State], jax.Array], double: Callable[[State], State], state: State
 ) -> tuple[State, jax.Array]:
-    """The state once its `distance` is one or less, and whether it got there.
-
-    With `steps`, it doubles exactly so many times, and the device need not report to the host in between.
-    """
-    if steps:
-        for _ in range(steps):
-            state = double(state)
-        return state, distance(state) <= 1
+    """The state once its `distance` is one or less, and whether it got there."""
 
     def unfinished(carry: Any) -> jax.Array:
         _, left, count = carry

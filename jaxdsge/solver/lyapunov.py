@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxdsge.solver.linalg import RESIDUAL, contracting_basis, eps_of, from_basis, largest
-from jaxdsge.solver.loops import double_until, rescue
+from jaxdsge.solver.linalg import RESIDUAL, contracting_basis, eps_of, from_basis, largest, powers_in_fours, sum_in_fours
+from jaxdsge.solver.loops import MORE_FOR_ONE_ROOT, double_until, rescue
 
 _CANCELLATION = 100  # the terms of Tᵏ s may be this many times its standard deviation
 
@@ -46,7 +46,13 @@ def _series(T: jax.Array, constant: jax.Array, steps: int, transposed: bool = Fa
     def distance(state: Any) -> jax.Array:
         return largest(state[1]) ** 2 / eps_of(T)
 
-    (total, _, peak), converged = double_until(distance, double, (constant, T, jnp.abs(T)), steps)
+    if steps:
+        powers = powers_in_fours(T, steps + MORE_FOR_ONE_ROOT)
+        sides = powers, [stack.mT for stack in powers]
+        total = sum_in_fours(sides[transposed], sides[not transposed], constant)
+        converged, peak = distance((None, powers[-1][3])) <= 1, jnp.abs(jnp.stack(powers)[:, 1:3]).max(axis=(0, 1))
+    else:
+        (total, _, peak), converged = double_until(distance, double, (constant, T, jnp.abs(T)))
     return (total + total.T) / 2, converged, peak
 
 
@@ -95,7 +101,7 @@ def _solving_jvp(steps: int, primals: Any, tangents: Any) -> tuple[jax.Array, ja
 
 
 def quick_variance(T: jax.Array, R: jax.Array, steps: int) -> jax.Array:
-    """P = T P T' + R R', with `steps` as in `double_until`. NaN unless that is accurate in the states' own basis."""
+    """P = T P T' + R R', in fixed `steps` if any are given. NaN unless that is accurate in the states' own basis."""
     Q = R @ R.T
     return _solving(T, Q, _in_own_basis(*lax.stop_gradient((T, Q)), steps), steps)
 

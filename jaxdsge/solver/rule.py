@@ -28,7 +28,7 @@ class Rule(NamedTuple):
 
 @functools.partial(jax.jit, static_argnums=(0, 2, 3))
 def decision_rule(structure: Structure, parameters: Arrays, solver: str, steps: int = 0) -> Rule:
-    """`steps` is as in `double_until`, and changes no result."""
+    """`steps` is a fixed number of doublings to try first, and changes no result."""
     structure.require_unchanged()
     stretch, indices = structure.cut_off / CUT_OFF, plan(structure.equations).indices
     with jax.default_matmul_precision("highest"):

@@ -1,18 +1,29 @@
-import pandas as pd
 import pytest
 
-from benchmarks import devices, peers
+from benchmarks import devices, h100, peers
 
 
-def test_the_crossover_is_the_fewest_chains_that_beat_the_cpu():
-    rates = {("cpu", "float64"): [10, 20, 20], ("gpu", "float64"): [1, 4, 16], ("gpu", "float32"): [6, 24, 96]}
-    rows = [
-        {"device": device, "precision": precision, "regions": 2, "chains": chains, "per_second": rate}
-        for (device, precision), values in rates.items()
-        for chains, rate in zip([1, 4, 16], values, strict=True)
-    ]
-    found = devices.crossovers(pd.DataFrame(rows))
-    assert {row["precision"]: row["chains"] for row in found} == {"float32": 4, "float64": None}
+def test_each_rate_stands_beside_one_core_on_the_same_model():
+    rows = [(2, "cpu", "float64", 1, 10), (27, "cpu", "float64", 1, 2), (27, "gpu", "float32", 4, 30)]
+    assert list(devices.beside_one_core(rows).times_one_core) == [1, 1, 15]
+
+
+def test_launches_are_counted_through_loops_and_the_cheaper_branch():
+    program = h100.Compiled("""
+%one (p: f64[]) -> f64[] {
+  %a = f64[] fusion(%p)
+}
+%two (p: f64[]) -> f64[] {
+  %a = f64[] custom-call(%p)
+  %b = f64[] copy(%a)
+  %c = f64[] bitcast(%b)
+}
+ENTRY %main (p: f64[]) -> f64[] {
+  %a = f64[] while(%p), body=%two, backend_config={"known_trip_count":{"n":"3"}}
+  %b = f64[] while(%a), body=%one
+  %c = f64[] conditional(%b), branch_computations={%two, %one}
+}""")
+    assert program.counts(program.entry) == (3 * 2 + h100.OPEN_TRIPS + 1, h100.OPEN_TRIPS + 1)
 
 
 def test_a_peer_counts_only_where_its_likelihood_is_ours():

@@ -17,7 +17,7 @@ from jaxdsge.infer.jumps import Jumps, worth_jumping_to
 from jaxdsge.infer.laplace import Laplace, Rival
 from jaxdsge.infer.nuts import Chain
 from jaxdsge.infer.schedule import Schedule
-from tests.core.toys import ar1, ar1_sample, linear
+from tests.core.toys import ar1, ar1_sample, as_potential, linear
 
 PRIORS = {"rho": dsge.Beta(0.5, 0.2), "sd_e": dsge.Gamma(1, 0.5)}
 DATA = ar1_sample(30)
@@ -68,7 +68,7 @@ def test_responses_follow_each_draw(fit):
 def test_the_seed_alone_fixes_the_draws(model, monkeypatch):
     first = quiet(model, DATA, seed=1).posterior
     monkeypatch.setattr(chains, "CHUNK", 7)
-    monkeypatch.setattr("jaxdsge.machine.cores", lambda: 1)
+    monkeypatch.setattr("jaxdsge.runtime.host.cores", lambda: 1)
     xr.testing.assert_identical(quiet(model, DATA, seed=1).posterior, first)
     assert not np.any(quiet(model, DATA, seed=2).posterior.rho == first.rho)
     assert len(np.unique(first.rho.isel(draw=0))) == 4
@@ -181,12 +181,13 @@ def test_jumps_alone_keep_a_mixture_whose_approximations_are_wrong():
     covariances = np.array([[[1, 0.5], [0.5, 1]], [[0.3, -0.2], [-0.2, 2]], [[2, 0], [0, 0.2]]])
     parts = list(map(scipy.stats.multivariate_normal, centres, covariances))
 
+    @as_potential
     def potential(point):
         return -np.log(weights @ [part.pdf(point) for part in parts]), 0 * point
 
     points = np.array([parts[i].rvs(random_state=rng) for i in rng.choice(3, 2000, p=weights)])
     rivals = [Rival(centres[i] + 0.2, 1.3 * covariances[i], 0.3) for i in (1, 2)]
-    jump = Jumps(Laplace(centres[0], np.eye(2), rivals, None), rivals, potential, 0, 4)
+    jump = Jumps(Laplace(centres[0], np.eye(2), rivals, None), rivals, potential, 0)
     state = Chain(np.arange(2000), points, np.array([potential(u)[0] for u in points]), 0 * points, 0 * points)
     ends = jump(jump(state, 0), 1).point
     nearest = np.linalg.norm(ends[:, None] - centres, axis=2).argmin(axis=1)
@@ -197,6 +198,7 @@ def test_jumps_alone_keep_a_mixture_whose_approximations_are_wrong():
 
 @pytest.mark.parametrize(("share", "quartic", "count"), [(0.4, 0, 1), (0.05, 0, 0), (0.4, 0.3, 0)])
 def test_no_jumps_to_a_mode_that_is_small_or_of_another_shape(share, quartic, count):
+    @as_potential
     def potential(u):
         w = (u - 50) / 2
         return (u @ u / 2 if u[0] < 25 else w @ w / 2 + quartic * (w**4).sum()), 0 * u
@@ -228,4 +230,6 @@ def test_the_optimiser_backs_away_from_infinite_values():
     def walled(x):
         return (np.inf, 0 * x) if x[0] > 1.05 else (scipy.optimize.rosen(x), scipy.optimize.rosen_der(x))
 
-    np.testing.assert_allclose(mode.minimise(walled, np.array([-1.2, 1.0]), np.eye(2)).point, 1, atol=1e-3)
+    np.testing.assert_allclose(
+        as_potential(walled).follow([mode.minimise(np.array([-1.2, 1.0]), np.eye(2))])[0].point, 1, atol=1e-3
+    )

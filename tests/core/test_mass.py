@@ -10,7 +10,7 @@ import jaxdsge as dsge
 from jaxdsge.infer.mass import log_mass
 from jaxdsge.infer.mode import hessian, minimise
 from jaxdsge.model.joint_prior import joint_prior
-from tests.core.toys import linear
+from tests.core.toys import as_potential, linear
 
 COUNT, NOISE = 20, 0.05
 Y = np.random.default_rng(0).normal(0.3, 0.1, COUNT)
@@ -46,10 +46,11 @@ def test_the_mass_of_a_normal_hierarchy(spread, density):
         fit = jax.scipy.stats.norm.logpdf(Y, values[:COUNT], NOISE).sum()
         return -(fit + prior.log_density(values) + log_jacobian)
 
+    @as_potential
     def objective(point):
         return tuple(map(np.asarray, potential(point)))
 
-    mode = minimise(objective, np.zeros(prior.dimension), np.eye(prior.dimension))
+    (mode,) = objective.follow([minimise(np.zeros(prior.dimension), np.eye(prior.dimension))])
     covariance = np.linalg.inv(hessian(objective, mode.point, np.full(prior.dimension, 1e-5)))
     expected = scipy.integrate.quad(lambda s: exact(s) * density(s), 0, 1, points=[0.1])[0] if spread else exact(0.2)
     assert log_mass(prior, *mode, covariance) == pytest.approx(np.log(expected), abs=0.01)

@@ -9,7 +9,7 @@ import pytest
 
 import jaxdsge as dsge
 from jaxdsge import Status
-from jaxdsge.infer.devices import choose_hardware
+from jaxdsge.runtime.devices import choose_hardware
 from jaxdsge.solver.implicit import solve_system
 from jaxdsge.solver.linearise import Indices, System
 from tests.core.toys import difference, linear, reference

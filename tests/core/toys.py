@@ -11,6 +11,7 @@ import scipy.signal
 import scipy.stats
 
 import jaxdsge as dsge
+from jaxdsge.infer.potential import Potential
 
 REFERENCE = Path(__file__).parent / "reference"
 
@@ -74,6 +75,11 @@ def dense_log_density(mean, G, H, y, start=None):
     loadings = np.vstack(loadings)[seen]
     covariance = loadings @ scipy.linalg.block_diag(start, np.eye(dates * k)) @ loadings.T
     return scipy.stats.multivariate_normal(cov=covariance).logpdf((y - mean).ravel()[seen])
+
+
+def as_potential(function):
+    """From a plain function of a point, which returns the value and the gradient."""
+    return Potential(lambda point, _: function(point), None)
 
 
 def difference(function, x, direction, step=1e-5):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxdsge as dsge
-from jaxdsge.machine import compiler_options
 from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.runtime.compiling import compiler_options
 
 DRAWS = 10_000
 

@@ -93,7 +93,7 @@ def test_a_finished_run_takes_more_draws_with_its_own_settings(estimate, model, 
 
 
 def test_a_run_with_no_number_of_draws_goes_on_until_it_converges(estimate, monkeypatch):
-    monkeypatch.setattr(schedule, "ROUNDS", (20, 40, 2000, 4000))
+    monkeypatch.setattr(schedule.Schedule, "rounds", (20, 40, 2000, 4000))
     fit = estimate(draws=None)
     assert (fit.info["draws"], fit.warnings) == (2000, [])
 

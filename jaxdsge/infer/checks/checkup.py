@@ -10,10 +10,12 @@ from jaxdsge.errors import DSGEError, collecting_warnings
 from jaxdsge.infer.checks.outcome import Outcome
 from jaxdsge.infer.checks.quick import quick_checks, start_values
 from jaxdsge.infer.checks.thorough import check_identification, check_prior
+from jaxdsge.infer.potential import lower_potential
 from jaxdsge.infer.problem import Problem
-from jaxdsge.infer.programs import potential_of
 from jaxdsge.infer.start import first_point, require_start
 from jaxdsge.model.model import Model
+from jaxdsge.runtime.devices import host
+from jaxdsge.runtime.host import on_cpu
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -32,6 +34,7 @@ class Checkup:
         return "\n".join(f"{name:<16}{facts}" for name, facts in self.facts.items())
 
 
+@on_cpu()
 def check(
     model: Model, data: Any, priors: Mapping[str, Any] | None = None, *, quick: bool = False, solver: str = "doubling"
 ) -> Checkup:
@@ -54,8 +57,8 @@ def check(
 
 def _outcomes(problem: Problem, quick: bool) -> Iterator[Outcome]:
     yield from quick_checks(problem)
-    potential = potential_of(problem.target, problem.inputs)
-    require_start(problem.target, potential, problem.inputs, first_point(problem.prior, problem.model._values))
+    potential = lower_potential(problem.target, problem.inputs, host())()
+    require_start(problem.target, potential, first_point(problem.prior, problem.model._values))
     yield Outcome("likelihood", "it and its gradient are finite at the start")
     if not quick:
         outcome, solved = check_prior(problem)

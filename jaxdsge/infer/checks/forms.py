@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdsge.analysis.programs import Program
+from jaxdsge.analysis.programs import AnalysisProgram
 from jaxdsge.infer.problem import Problem
 from jaxdsge.kalman.start import offsets
 from jaxdsge.kalman.statespace import state_space
@@ -34,7 +34,7 @@ def _program(structure: Structure, series: tuple[int, ...], dates: int, solver: 
         baseline = jnp.broadcast_to(mean + offsets(structure, rule, series, dates), (dates, len(series)))
         return baseline, G, H, rule.verdict.ok  # without the status, whose diagnosis is slow to compile
 
-    return Program(form)
+    return AnalysisProgram(form)
 
 
 def form_at(problem: Problem, values: np.ndarray) -> Form:

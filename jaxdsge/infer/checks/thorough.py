@@ -12,7 +12,7 @@ from jaxdsge.errors import SolveError, listing
 from jaxdsge.infer.checks.forms import form_at, status_at
 from jaxdsge.infer.checks.outcome import Outcome
 from jaxdsge.infer.problem import Problem
-from jaxdsge.machine import workers
+from jaxdsge.runtime.host import workers
 from jaxdsge.solver.status import MEANINGS
 
 _DRAWS, _MUCH = 1000, 0.1

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,8 +10,9 @@ import jax
 import numpy as np
 
 from jaxdsge.errors import DSGEError, unknown
+from jaxdsge.runtime.host import host_device
 
-_EXTRAS = {"cpu": "", "gpu": "cuda", "tpu": "tpu"}
+_EXTRAS = {"cpu": "", "gpu": '".[cuda13]" (or ".[cuda]" for CUDA 12)', "tpu": '".[tpu]"'}
 _PRECISIONS = ("float64", "float32")
 
 
@@ -18,6 +20,7 @@ _PRECISIONS = ("float64", "float32")
 class Hardware:
     devices: tuple[Any, ...]  # over all hosts
     precision: str
+    accelerated: bool = False  # whether programs take an accelerator's shape, as they may on a CPU to test them
 
     @property
     def platform(self) -> str:
@@ -26,15 +29,16 @@ class Hardware:
     @property
     def batched(self) -> bool:
         """Whether the chains run as one program, not each in a thread."""
-        return self.platform != "cpu" or len(self.devices) > 1
+        return self.accelerated or len(self.devices) > 1
 
     def local(self) -> "Hardware":
         """One device of this host."""
-        return Hardware((jax.local_devices(backend=self.platform)[0],), self.precision)
+        own = [device for device in self.devices if device.process_index == jax.process_index()]
+        return dataclasses.replace(self, devices=tuple(own[:1]))
 
     def exact(self) -> "Hardware":
         """One device of this host for work in float64: the CPU, if the run's own is not asked for that."""
-        return self.local() if self.precision == "float64" else choose_hardware("cpu", "float64").local()
+        return self.local() if self.precision == "float64" else host()
 
     @contextlib.contextmanager
     def tracing(self) -> Iterator[None]:
@@ -69,20 +73,37 @@ class Hardware:
         }
 
 
-def choose_hardware(device: str | None, precision: str | None) -> Hardware:
-    device = jax.default_backend() if device is None else device
-    if device not in _EXTRAS:
+def host() -> Hardware:
+    return Hardware((host_device(),), "float64")
+
+
+def precision_on(device: str | None, precision: str | None) -> str:
+    """The precision that these two settings of `estimate` ask for."""
+    if device is not None and device not in _EXTRAS:
         raise DSGEError(unknown("device", str(device), _EXTRAS))
     precision = precision or ("float32" if device == "tpu" else "float64")
     if precision not in _PRECISIONS:
         raise DSGEError(f"`precision` is float64 or float32, not {precision!r}.")
     if (device, precision) == ("tpu", "float64"):
         raise DSGEError("A TPU has no float64. Leave the precision out, or use a CPU or a GPU.")
+    return precision
+
+
+def find_hardware(device: str, precision: str | None) -> Hardware | None:
+    """All devices of this kind; None if JAX has none."""
+    precision = precision_on(device, precision)
+    accelerated = device != "cpu" or os.environ.get("JAXDSGE_AS_ACCELERATOR") == "1"
+    host_device()  # which every run needs
     try:
-        return Hardware(tuple(jax.devices(device)), precision)
+        return Hardware(tuple(jax.devices(device)), precision, accelerated)
     except RuntimeError:
-        install = f'install the extra from the jaxdsge folder, `pip install ".[{_EXTRAS[device]}]"`, and '
-        raise DSGEError(
-            f"JAX finds no {device.upper()}. If this machine has one, {install if _EXTRAS[device] else ''}"
-            "check that JAX_PLATFORMS does not exclude it."
-        ) from None
+        return None
+
+
+def choose_hardware(device: str, precision: str | None) -> Hardware:
+    if hardware := find_hardware(device, precision):
+        return hardware
+    raise DSGEError(
+        f"JAX finds no {device.upper()}. If this machine has one, install the extra from the jaxdsge folder, with pip "
+        f"install {_EXTRAS[device]}, and check that JAX_PLATFORMS does not exclude it."
+    )

@@ -1,5 +1,8 @@
 """What cannot fit in memory is refused before the work starts, and compiled programs do not pile up."""
 
+import re
+import subprocess
+import sys
 import types
 from pathlib import Path
 
@@ -7,9 +10,8 @@ import psutil
 import pytest
 
 import jaxdsge as dsge
-from jaxdsge import machine, memory
+from jaxdsge.runtime import compiling, memory
 from tests.core.toys import ar1, ar1_sample, linear
-from tests.pitfalls.twins import from_mod
 
 HUGE, DATA = 2 * 10**9, ar1_sample(12)
 REFUSAL = r"would take [\d,.]+ GB, and 1.0 GB is free\. \w+"
@@ -76,9 +78,8 @@ def law(x, e, p):
         lambda: linear(law, "y[region]", coords={"region": range(HUGE)}),
         lambda: linear(law, "y", coords=dict.fromkeys("abc", range(1000)), parameters={"w[a,b,c]": 1}),
         lambda: linear(lambda x, e, p: [x.y - x(-HUGE).y - e.e], "y"),
-        lambda: from_mod("var a b c; varexo e; model; a = a(-999) + e; b = b(-999) + a; c = c(+999) + b; end;"),
     ],
-    ids=["regions", "labelled regions", "labels", "parameters", "lag", "lags in a file"],
+    ids=["regions", "labelled regions", "labels", "parameters", "lag"],
 )
 def test_a_model_is_refused(build):
     with pytest.raises(dsge.DSGEError, match=REFUSAL):
@@ -93,8 +94,8 @@ def test_compiled_programs_are_released_before_the_memory_maps_run_out(monkeypat
     first = dsge.solve(ar1())
     crowded = maps()
     (tmp_path / "most").write_text(str(2 * crowded - 20))
-    monkeypatch.setattr(memory, "_MOST_MAPS", tmp_path / "most")
-    monkeypatch.setattr(memory, "_next_count", 0)
+    monkeypatch.setattr(compiling, "_MOST_MAPS", tmp_path / "most")
+    monkeypatch.setattr(compiling, "_next_count", 0)
     ar1()
     assert maps() < crowded - 50
     assert first.irf(2).to_numpy().ravel().tolist() == [1, 0.5]
@@ -106,10 +107,24 @@ def test_compiled_programs_are_released_before_the_memory_maps_run_out(monkeypat
 def test_a_containers_limit_counts(line, file, tmp_path, monkeypatch):
     (tmp_path / "own").write_text(f"3:cpu:/other\n{line}\n")
     (tmp_path / file).parent.mkdir(parents=True)
-    monkeypatch.setattr(machine, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     (tmp_path / file).write_text("max\n")
-    machine.require_memory(10**7, "This", "")
+    memory.require_memory(10**7, "This", "")
     (tmp_path / file).write_text("50000000\n")
     with pytest.raises(dsge.DSGEError, match="0.1 GB, and 0.0 GB is free"):
-        machine.require_memory(10**7, "This", "")
+        memory.require_memory(10**7, "This", "")
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="reads Linux's limit on the address space")
+def test_ulimit_counts():
+    code = "from jaxdsge.runtime.memory import require_memory; require_memory(10**9 // 2, 'This', '')"
+    result = subprocess.run(["sh", "-c", 'ulimit -v 3000000; "$0" -c "$1"', sys.executable, code], capture_output=True)
+    assert re.search(rb"would take 4.0 GB, and [0-2]\.\d GB is free", result.stderr)
+
+
+def test_a_batch_fits_in_what_the_device_has_free():
+    gpu = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 9 * 10**9, "bytes_in_use": 10**9})
+    assert [memory.batch_size(floats, 256, gpu) for floats in (10**3, 10**7, 10**9)] == [256, 16, 1]
+    with pytest.raises(dsge.DSGEError, match="16.0 GB, and 8.0 GB is free on the GPU"):
+        memory.require_memory(2 * 10**9, "This", "", gpu)

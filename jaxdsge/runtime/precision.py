@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from jaxdsge.infer.mode import Objective
-
 # An error with this spread reweights the posterior by about 10%, which moves no mean by over 0.1 s.d.
 TOLERANCE = 0.1
 POINTS = 40
 
 
-def rounding_error(single: Objective, double: Objective, points: np.ndarray) -> float:
+def rounding_error(single: np.ndarray, double: np.ndarray) -> float:
     """The standard deviation of float32's error in the log posterior. A constant error would change nothing."""
-    pairs = np.array([(single(point)[0], double(point)[0]) for point in points])
-    pairs = pairs[np.isfinite(pairs[:, 1])]
-    return float(np.std(pairs[:, 0] - pairs[:, 1])) if np.isfinite(pairs).all() else np.inf
+    errors = single[np.isfinite(double)] - double[np.isfinite(double)]
+    return float(np.std(errors)) if np.isfinite(errors).all() else np.inf
 
 
 def too_large(error: float, where: str) -> str:

@@ -14,13 +14,14 @@ import xarray as xr
 
 import jaxdsge as dsge
 from jaxdsge.infer.chains import as_argument
-from jaxdsge.infer.devices import Hardware, choose_hardware
-from jaxdsge.infer.programs import gradient_program, nuts_program
+from jaxdsge.infer.nuts import nuts_program
+from jaxdsge.infer.potential import gradient_program
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.infer.warmup import placeholder
 from jaxdsge.kalman.likelihood import Likelihood
 from jaxdsge.kalman.observations import observe
 from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.runtime.devices import Hardware, choose_hardware
 from tests.core.toys import ar1, ar1_sample, growth
 
 
@@ -28,12 +29,13 @@ def exported(model, platform, precision, solver="doubling"):
     """The gradient and a batch of NUTS steps, as the text of their programs for `platform`."""
     observations = observe(model, {name: np.ones(81) for name in model.observables})
     prior = joint_prior(model._structure, model.priors)
-    target = Target(Likelihood.of(model._structure, observations, solver, precision), prior)
-    hardware = Hardware(tuple(jax.devices("cpu")), precision)
+    likelihood = Likelihood.of(model._structure, observations, solver, precision)
+    target = Target(likelihood.on_accelerator(observations.values, 8, precision), prior)
+    hardware = Hardware(tuple(jax.devices("cpu")), precision, accelerated=True)
     inputs, (chains, settings) = Inputs(model._values, observations.values), placeholder(8, prior.dimension)
     programs = [
-        (gradient_program(target, hardware), (chains.point[0], inputs)),
-        (nuts_program(target, hardware, True), (chains, 0, 0, settings, inputs)),
+        (gradient_program(target, hardware), (chains.point, inputs)),
+        (nuts_program(target, (5, 10), hardware, True), (chains, 0, 0, settings, inputs)),
     ]
     with hardware.tracing():
         return [jax.export.export(p.jitted, platforms=[platform])(*hardware.cast(a)).mlir_module() for p, a in programs]
