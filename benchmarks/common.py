@@ -18,12 +18,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxdsge as dsge
-from jaxdsge.infer.chains import take
-from jaxdsge.infer.metric import from_covariance
-from jaxdsge.infer.nuts import nuts_program
+from jaxdsge.infer.nuts.chains import take
+from jaxdsge.infer.nuts.metric import from_covariance
+from jaxdsge.infer.nuts.transition import nuts_program
+from jaxdsge.infer.nuts.warmup import placeholder
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.schedule import Schedule
-from jaxdsge.infer.warmup import placeholder
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.runtime.compiling import Program
 from jaxdsge.runtime.devices import Hardware, choose_hardware
 from jaxdsge.simulated import TRUE_VALUES, sao_paulo_model, simulated_sample
@@ -114,7 +115,7 @@ def nuts_timing(
     """Seconds of NUTS over its gradients on one device, from the point of `case` or of a `mod` file."""
     model, table = dsge.load_estimation(mod) if mod else case(regions, quarters, source)
     hardware = choose_hardware(device, precision).local()
-    problem = Problem.of(model, table, None, solver, precision).on(hardware, batch or 1)
+    problem = Problem.of(model, table, None, Method(solver), precision).on(hardware, batch or 1)
     program, (chains, _, _, settings, inputs) = sampler(problem, hardware, batch)
 
     start = time.perf_counter()

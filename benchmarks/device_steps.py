@@ -16,6 +16,7 @@ from benchmarks import common
 from jaxdsge.infer.potential import gradient_program
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.start import prior_points
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.runtime.devices import choose_hardware, host
 from jaxdsge.runtime.host import on_cpu, workers
 from jaxdsge.runtime.memory import require_memory
@@ -32,7 +33,7 @@ def _near_the_model(problem: Problem, count: int) -> np.ndarray:
 
 def agreement(device: str, source: str | None) -> Iterator[Row]:
     """The accelerator's path on `device` against the CPU's: near São Paulo's estimates, and over a widened prior."""
-    problem = Problem.of(*common.case(2, source=source), None, "doubling")
+    problem = Problem.of(*common.case(2, source=source), None, Method())
     hardware = dataclasses.replace(choose_hardware(device, None).local(), accelerated=True)
     points = np.vstack([_near_the_model(problem, POINTS // 2), 1.5 * prior_points(problem.prior)[0][: POINTS // 2]])
     programs = (
@@ -64,7 +65,7 @@ def gradients(device: str, precision: str, cases: list[tuple[int, int]]) -> Iter
     with workers() as pool:
         ready = []
         for regions, batch in cases:
-            problem = Problem.of(*common.case(regions), None, "doubling", precision).on(hardware, batch)
+            problem = Problem.of(*common.case(regions), None, Method(), precision).on(hardware, batch)
             program, points = gradient_program(problem.target, hardware), _near_the_model(problem, batch)
             try:
                 floats = batch * program.floats_a_row(points[0], problem.inputs)

@@ -12,6 +12,7 @@ from jax.experimental import topologies
 import jaxdsge as dsge
 from benchmarks import common
 from jaxdsge.infer.problem import Problem
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.runtime.devices import host
 
 CHAINS = 64
@@ -100,7 +101,7 @@ def count_sampler(regions: int = 2, source: str | None = None, mod: str | None =
     device()
     model, table = dsge.load_estimation(mod) if mod else common.case(regions, source=source)
     hardware = dataclasses.replace(host(), accelerated=True)
-    problem = Problem.of(model, table, None, "doubling").on(hardware, CHAINS)
+    problem = Problem.of(model, table, None, Method()).on(hardware, CHAINS)
     program, arguments = common.sampler(problem, hardware, CHAINS)
     return sampler_counts(compile_for_h100(program.whole, *hardware.cast(arguments))) | {
         "model": model.name,

@@ -27,7 +27,7 @@ STAGES = {"checking": b"Checking", "checked": b"Compiling", "first_draw": b"Warm
 
 def point(regions: int, source: str | None, folder: str) -> dict[str, Any]:
     """Write the data for the peers, and give the parameters and our likelihood there."""
-    from jaxdsge.infer.record import by_flat_name
+    from jaxdsge.runs.record import by_flat_name
 
     model, table = common.case(regions, source=source)
     table.to_csv(Path(folder, "data.csv"), na_rep="NaN")
@@ -52,7 +52,7 @@ def dynare(regions: int, ours: dict[str, Any], folder: Path) -> dict[str, Any] |
     best = fastest("Dynare", peer_dynare.time_regional(regions, ours, folder), ours)
     if regions == 2:
         # Metropolis takes one value a draw; its effective share of draws is that of the reference chain.
-        chain = pd.read_csv(common.ROOT / "tests/core/reference/sp_posterior.csv")
+        chain = pd.read_csv(common.ROOT / "tests/reference/sp_posterior.csv")
         best["ess_per_second"] = (chain.ess_bulk / chain.draws).min() / (best["ms"] / 1e3)
     return best
 

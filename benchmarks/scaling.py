@@ -38,9 +38,9 @@ def measure(function: Callable[[Any], Any], argument: Any) -> dict[str, float]:
 def stages(regions: int) -> dict[str, Any]:
     import jax
 
-    from jaxdsge.kalman.choice import for_cpu
-    from jaxdsge.kalman.observations import observe
-    from jaxdsge.kalman.statespace import state_space, stationary_start
+    from jaxdsge.likelihood.choice import for_cpu
+    from jaxdsge.likelihood.observations import observe
+    from jaxdsge.likelihood.statespace import state_space, stationary_start
     from jaxdsge.solver.implicit import solve_system
     from jaxdsge.solver.linearise import linearise, plan
     from jaxdsge.solver.rule import decision_rule

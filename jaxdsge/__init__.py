@@ -29,18 +29,17 @@ _HOMES = {
     "Model": "model.model",
     "Filtering": "model.filtering",
     "Numerical": "model.steady",
-    **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform", "Weibull"], "model.priors"),
-    "Pooled": "model.pooled",
+    **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform", "Weibull"], "priors.families"),
+    "Pooled": "priors.pooled",
     **dict.fromkeys(["load_estimation", "load_model"], "loading"),
     "Status": "solver.status",
     **dict.fromkeys(["Solution", "solve"], "analysis.solution"),
-    **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "infer.density"),
+    **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "likelihood.density"),
     **dict.fromkeys(["check", "Checkup"], "infer.checks.checkup"),
-    "estimate": "infer.estimate",
-    "sbc": "infer.sbc",
-    "Fit": "infer.fit",
-    "load_run": "infer.load",
-    "compare": "infer.comparison",
+    "estimate": "workflow.estimate",
+    "sbc": "infer.calibration.ranks",
+    **dict.fromkeys(["Fit", "load_run"], "workflow.fit"),
+    "compare": "workflow.comparison",
     "sample_prior": "analysis.prior",
     "Draws": "analysis.draws",
     **dict.fromkeys(["difference", "peak"], "analysis.summaries"),
@@ -58,30 +57,30 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.analysis.solution import solve as solve
     from jaxdsge.analysis.summaries import difference as difference
     from jaxdsge.analysis.summaries import peak as peak
+    from jaxdsge.infer.calibration.ranks import sbc as sbc
     from jaxdsge.infer.checks.checkup import Checkup as Checkup
     from jaxdsge.infer.checks.checkup import check as check
-    from jaxdsge.infer.comparison import compare as compare
-    from jaxdsge.infer.density import log_likelihood as log_likelihood
-    from jaxdsge.infer.density import log_posterior as log_posterior
-    from jaxdsge.infer.density import log_prior as log_prior
-    from jaxdsge.infer.estimate import estimate as estimate
-    from jaxdsge.infer.fit import Fit as Fit
-    from jaxdsge.infer.load import load_run as load_run
-    from jaxdsge.infer.sbc import sbc as sbc
+    from jaxdsge.likelihood.density import log_likelihood as log_likelihood
+    from jaxdsge.likelihood.density import log_posterior as log_posterior
+    from jaxdsge.likelihood.density import log_prior as log_prior
     from jaxdsge.loading import load_estimation as load_estimation
     from jaxdsge.loading import load_model as load_model
     from jaxdsge.model.filtering import Filtering as Filtering
     from jaxdsge.model.model import Model as Model
-    from jaxdsge.model.pooled import Pooled as Pooled
-    from jaxdsge.model.priors import Beta as Beta
-    from jaxdsge.model.priors import Gamma as Gamma
-    from jaxdsge.model.priors import InvGamma as InvGamma
-    from jaxdsge.model.priors import Normal as Normal
-    from jaxdsge.model.priors import RootInvGamma as RootInvGamma
-    from jaxdsge.model.priors import Uniform as Uniform
-    from jaxdsge.model.priors import Weibull as Weibull
     from jaxdsge.model.steady import Numerical as Numerical
+    from jaxdsge.priors.families import Beta as Beta
+    from jaxdsge.priors.families import Gamma as Gamma
+    from jaxdsge.priors.families import InvGamma as InvGamma
+    from jaxdsge.priors.families import Normal as Normal
+    from jaxdsge.priors.families import RootInvGamma as RootInvGamma
+    from jaxdsge.priors.families import Uniform as Uniform
+    from jaxdsge.priors.families import Weibull as Weibull
+    from jaxdsge.priors.pooled import Pooled as Pooled
     from jaxdsge.solver.status import Status as Status
+    from jaxdsge.workflow.comparison import compare as compare
+    from jaxdsge.workflow.estimate import estimate as estimate
+    from jaxdsge.workflow.fit import Fit as Fit
+    from jaxdsge.workflow.fit import load_run as load_run
 else:
 
     def __getattr__(name: str) -> object:

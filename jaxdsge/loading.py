@@ -20,8 +20,9 @@ from jaxdsge.dynare.modfile import read_model
 from jaxdsge.dynare.sample import read_sample
 from jaxdsge.dynare.source import read_source
 from jaxdsge.errors import DSGEError, ModelError, listing, unknown
-from jaxdsge.kalman.observations import column_names
+from jaxdsge.likelihood.observations import column_names
 from jaxdsge.lines import split_lines
+from jaxdsge.model.doors import origin_of, with_origin
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import located
 from jaxdsge.user_files import PathLike, decode, user_path
@@ -55,7 +56,7 @@ def load_estimation(path: PathLike, /, data: Any = None, **macros: Any) -> tuple
 
 def sample_settings(model: Model) -> Mapping[str, Any]:
     """How a Dynare file asks for its data to be read. Empty for any other model."""
-    return (model._declaration.origin or {}).get("sample", {})
+    return origin_of(model).get("sample", {})
 
 
 def _is_dynare(path: Path) -> bool:
@@ -103,7 +104,7 @@ class Source:
         if not isinstance(model, Model):
             raise ModelError(f"`model` in {self.filename} must return a Model, not {type(model).__name__}.")
         named = model.replace(name=self.name) if model.name == "model" else model
-        return named._with(origin={**self.origin, "options": options})
+        return with_origin(named, {**self.origin, "options": options})
 
     def _checked(self, name: str, value: Any) -> Any:
         if name not in self.options:

@@ -14,6 +14,7 @@ import xarray as xr
 from jaxdsge.analysis.analyses import Analyses
 from jaxdsge.analysis.programs import Lanes, at_each_point, checked, solving
 from jaxdsge.errors import DSGEWarning, whole_number
+from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
 from jaxdsge.runtime.devices import Hardware, host
 from jaxdsge.runtime.host import cores, workers
@@ -65,9 +66,9 @@ class Draws(Analyses):
 
     def _points(self, indices: np.ndarray) -> dict[str, np.ndarray]:
         """All parameters at the draws with these flat indices."""
-        layout, at = self.model._structure.parameters, np.divmod(indices, self._values.sizes["draw"])
+        layout, at = structure_of(self.model).parameters, np.divmod(indices, self._values.sizes["draw"])
         require_draws(len(indices), layout.size)
-        points = {name: np.repeat(np.asarray(v)[None], len(indices), 0) for name, v in self.model._values.items()}
+        points = {name: np.repeat(np.asarray(v)[None], len(indices), 0) for name, v in values_of(self.model).items()}
         for key, array in self._values.items():
             name, element, _ = layout.select(str(key))
             np.moveaxis(points[name], 0, -1)[element] = np.moveaxis(array.to_numpy()[at], 0, -1)
@@ -88,14 +89,14 @@ class Draws(Analyses):
         return Lanes(batch_size(floats(), _ACCELERATOR_BATCH, hardware.devices[0]), hardware.devices[0])
 
     def _rules(self, indices: np.ndarray) -> Rule:
-        program = functools.partial(solving, self.model._structure, self._solver)
+        program = functools.partial(solving, structure_of(self.model), self._solver)
         if self._solving is None:
             self._solving = self._lanes(lambda: program(Lanes()).floats(self._points(indices[:1]))[0])
         return program(self._solving)(self._points(indices))
 
     def _batches(self, function: Callable[[Rule, np.ndarray], Any]) -> Any:
         """`function` of each batch's rules and flat indices, joined by chain and draw."""
-        structure, shape = self.model._structure, (self._values.sizes["chain"], self._values.sizes["draw"])
+        structure, shape = structure_of(self.model), (self._values.sizes["chain"], self._values.sizes["draw"])
         count, layout = self._count, plan(structure.equations)
         floats = len(layout.variables) * (len(layout.indices.states) + structure.shocks.size)
         accelerated = self._hardware().accelerated
@@ -125,7 +126,7 @@ class Draws(Analyses):
         return self._batches(lambda rules, _: rules.verdict.ok)
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
-        program = functools.partial(at_each_point, kernel, self.model._structure, settings)
+        program = functools.partial(at_each_point, kernel, structure_of(self.model), settings)
         arrays, lanes = checked(arrays), Lanes()
 
         def run(rules: Rule, indices: np.ndarray) -> Any:

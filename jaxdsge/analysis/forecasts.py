@@ -14,13 +14,14 @@ from jaxdsge.analysis.dates import date_labels, following
 from jaxdsge.analysis.history import past
 from jaxdsge.analysis.labels import Names, describe, elements, one_element
 from jaxdsge.analysis.observed import Observed
-from jaxdsge.analysis.paths import baseline, draw_future, follow
+from jaxdsge.analysis.paths import baseline, draw_future, follow, retrace
 from jaxdsge.analysis.raw import removed
 from jaxdsge.analysis.responses import propagate
 from jaxdsge.errors import DataError, DSGEError, listing, whole_number
-from jaxdsge.kalman.observations import observe
-from jaxdsge.kalman.smoother import predicted_states, started
-from jaxdsge.kalman.start import offsets
+from jaxdsge.likelihood.observations import observe
+from jaxdsge.likelihood.smoother import predicted_states, started
+from jaxdsge.likelihood.start import offsets
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.structure import Structure
 from jaxdsge.runtime.memory import require_memory
@@ -36,12 +37,15 @@ def _steering(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax
     """
     factor, periods = on[:, None] * rule.factor, len(gap)
     lag = jnp.arange(periods)[:, None] - jnp.arange(periods)
-    M = propagate(structure, rule, rule.H @ factor, periods, fixed)[jnp.maximum(lag, 0)] * (lag >= 0)[..., None, None]
+    M = (
+        propagate(structure, rule, rule.impact(factor), periods, fixed)[jnp.maximum(lag, 0)]
+        * (lag >= 0)[..., None, None]
+    )
     M = M.transpose(0, 2, 1, 3).reshape(gap.size, -1)
     # Rows of one size, so that units do not decide what counts as out of reach.
     size = jnp.linalg.norm(M, axis=1)
     units = scales.units(structure, rule)
-    largest = jnp.abs(rule.H[: len(units)] @ factor / units[:, None]).max()
+    largest = jnp.abs(rule.impact(factor)[: len(units)] / units[:, None]).max()
     used = ~jnp.isnan(gap.ravel()) & (size > 1e-12 * largest * jnp.tile(units[np.array(fixed)], periods))
     weight = jnp.where(used, 1 / size, 0)
     z = jnp.linalg.lstsq(weight[:, None] * M, weight * jnp.nan_to_num(gap.ravel()), rcond=1e-10)[0]
@@ -63,7 +67,7 @@ def _forecast(
 ) -> tuple[jax.Array, jax.Array]:
     """The kept variables by date, and by how much each fixed one misses its `path`, in its own scale."""
     opening, history, *_ = past(structure, rule, series, y, key, sample)
-    now, _ = follow(structure, rule, opening, history, kept)
+    now, _ = retrace(structure, rule, opening, history, kept)
     level = baseline(structure, rule, series, len(y), len(path))[len(y) :]
     shocks, errors = (sample * x for x in draw_future(structure, rule, len(path), jax.random.fold_in(key, 2)))
 
@@ -176,7 +180,7 @@ class Forecasts(Observed):
         sample: draw today's state, future shocks and measurement errors; or else give the mean at each point.
             It is on by default over draws, and off at a single point.
         """
-        structure, observations = self.model._structure, self._observations(data)
+        structure, observations = structure_of(self.model), self._observations(data)
         layout, chosen = structure.variables, self._grid(variables, observations)
         periods = whole_number("periods", periods, 1)
         require_memory(periods * (8 * layout.size + 40), "This forecast", "Ask for fewer `periods`.")
@@ -228,7 +232,7 @@ class Forecasts(Observed):
             errors[:, :, ahead, origin + ahead] = (y[origin + ahead] - [own[ahead, origin], rival]).swapaxes(1, 2)
         coords = {
             "forecaster": ["model", "AR(1)"],
-            "variable": [self.model._structure.variables.labelled[i] for i in observations.series],
+            "variable": [structure_of(self.model).variables.labelled[i] for i in observations.series],
             "horizon": range(1, periods + 1),
             "date": date_labels(observations.dates[first:]),
         }

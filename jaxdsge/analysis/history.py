@@ -10,10 +10,11 @@ import xarray as xr
 from jaxdsge.analysis.dates import date_labels
 from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
 from jaxdsge.analysis.observed import Observed
-from jaxdsge.analysis.paths import baseline, follow
+from jaxdsge.analysis.paths import baseline, retrace
 from jaxdsge.errors import DSGEError
-from jaxdsge.kalman.smoother import smooth, started
-from jaxdsge.kalman.start import offsets
+from jaxdsge.likelihood.smoother import smooth, started
+from jaxdsge.likelihood.start import offsets
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import Rule
 
@@ -45,7 +46,7 @@ def _levels(
     structure: Structure, rule: Rule, series: tuple[int, ...], kept: tuple[int, ...], on: jax.Array, **smoother: Any
 ) -> jax.Array:
     opening, shocks, _, level = past(structure, rule, series, **smoother)
-    return (level[:, np.array(kept)] + follow(structure, rule, opening, shocks * on, kept)[1]).T
+    return (level[:, np.array(kept)] + retrace(structure, rule, opening, shocks * on, kept)[1]).T
 
 
 def _parts(
@@ -55,7 +56,7 @@ def _parts(
     opening, shocks, errors, level = past(structure, rule, series, **smoother)
     # One column for each group, and a last one for the start.
     openings = jnp.pad(opening[:, None], ((0, 0), (members.shape[1], 0)))
-    paths = follow(structure, rule, openings, shocks[..., None] * jnp.pad(members, ((0, 0), (0, 1))), kept)[1].T
+    paths = retrace(structure, rule, openings, shocks[..., None] * jnp.pad(members, ((0, 0), (0, 1))), kept)[1].T
     rest = [level, *[errors] * bool(structure.measurement_errors)]
     parts = jnp.concatenate([paths, jnp.stack([part.T[np.array(kept)] for part in rest])])
     return jnp.where(jnp.isnan(paths).any(), jnp.nan, parts)  # a failure of the filter shows as all NaN
@@ -71,8 +72,8 @@ class History(Observed):
         self, data: Any = None, *, variables: Names = None, sample: bool | None = None, seed: int = 0
     ) -> xr.DataArray:
         """The variables in levels, given all the data, and without measurement errors."""
-        observations, chosen = self._observations(data), grid(self.model._structure.variables, variables)
-        on = np.ones(self.model._structure.shocks.size)
+        observations, chosen = self._observations(data), grid(structure_of(self.model).variables, variables)
+        on = np.ones(structure_of(self.model).shocks.size)
         values = self._over_data(_levels, observations, chosen.kept, on=on, sample=self._sampled(sample), seed=seed)
         return self._label(values, "smoothed", {**chosen.coords, "date": date_labels(observations.dates)})
 
@@ -80,7 +81,7 @@ class History(Observed):
         self, data: Any = None, *, shocks: Names = None, sample: bool | None = None, seed: int = 0
     ) -> xr.DataArray:
         """The shocks in their own units, given all the data."""
-        observations, chosen = self._observations(data), elements(self.model._structure.shocks, shocks)
+        observations, chosen = self._observations(data), elements(structure_of(self.model).shocks, shocks)
         values = self._over_data(_shocks, observations, sample=self._sampled(sample), seed=seed)
         coords = {"shock": list(chosen), "date": date_labels(observations.dates)}
         return self._label(values[..., list(chosen.values()), :], "smoothed_shocks", coords)
@@ -100,7 +101,7 @@ class History(Observed):
         "initial" for all that came before the sample, "steady state" with any trend, and "measurement error" if
         the model has any. The sum over `shock` is the data.
         """
-        structure, observations = self.model._structure, self._observations(data)
+        structure, observations = structure_of(self.model), self._observations(data)
         chosen, (names, members) = self._grid(variables, observations), grouping(structure.shocks, groups)
         names = [*names, INITIAL, STEADY, *[MEASUREMENT] * bool(structure.measurement_errors)]
         if len(set(names)) < len(names):
@@ -115,7 +116,7 @@ class History(Observed):
         self, data: Any = None, *, without: Names, variables: Names = None, sample: bool | None = None, seed: int = 0
     ) -> xr.DataArray:
         """`smoothed` as it would have been `without` some shocks; by default for the observed variables."""
-        layout, observations = self.model._structure.shocks, self._observations(data)
+        layout, observations = structure_of(self.model).shocks, self._observations(data)
         chosen, on = self._grid(variables, observations), np.ones(layout.size)
         on[list(elements(layout, without).values())] = 0
         values = self._over_data(_levels, observations, chosen.kept, on=on, sample=self._sampled(sample), seed=seed)

@@ -10,12 +10,13 @@ from jaxdsge.analysis.moments import Form, autocovariances
 from jaxdsge.analysis.paths import baseline
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import ModelError, SolveError, whole_number
-from jaxdsge.kalman.diffuse import diffuse_start
-from jaxdsge.kalman.start import start_of
-from jaxdsge.kalman.statespace import state_space
-from jaxdsge.model.joint_prior import JointPrior, joint_prior
-from jaxdsge.model.priors import Normal
+from jaxdsge.likelihood.diffuse import diffuse_start
+from jaxdsge.likelihood.start import start_of
+from jaxdsge.likelihood.statespace import state_space
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
+from jaxdsge.priors.families import Normal
+from jaxdsge.priors.joint import JointPrior, joint_prior
 from jaxdsge.solver.rule import Rule, decision_rule
 
 _ROUNDING = 1e-8  # a singular value under this is zero, where the Jacobian's columns have length one
@@ -121,7 +122,7 @@ class Identification(Points):
         similarity: by `other` parameter, the cosine between the two moves.
         confounded: by `other` parameter, true if the two are in one change that moves no moment.
         """
-        structure, priors = self.model._structure, self.model.priors
+        structure, priors = structure_of(self.model), self.model.priors
         if parameters is not None:
             priors = dict.fromkeys(elements(structure.parameters, parameters), Normal(0, 1))  # only to mark them
         free = joint_prior(structure, priors)

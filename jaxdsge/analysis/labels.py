@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxdsge.errors import DSGEError, listing
+from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
 
@@ -78,31 +79,31 @@ def grouping(shocks: Layout, groups: Groups) -> tuple[list[str], np.ndarray]:
 
 def readable(model: Model, layout: Layout, key: str) -> str:
     """`Y_SP` as "output, SP". Without a description, or outside the layout, the key stays as it is."""
-    if key not in layout or (chosen := layout.select(key)).name not in model._note("descriptions"):
+    if key not in layout or (chosen := layout.select(key)).name not in declared(model)["descriptions"]:
         return key
     labels = [layout.coords[dim][i] for dim, i in zip(layout.dims[chosen.name], chosen.at, strict=False)]
-    return ", ".join([model._note("descriptions")[chosen.name], *labels])
+    return ", ".join([declared(model)["descriptions"][chosen.name], *labels])
 
 
 def with_descriptions(table: pd.DataFrame, model: Model, layout: Layout) -> pd.DataFrame:
     """A table by name, with a last column of what the names mean if the model says."""
-    words = [model._note("descriptions").get(layout.select(key).name, "") for key in table.index]
+    words = [declared(model)["descriptions"].get(layout.select(key).name, "") for key in table.index]
     return table.assign(description=words) if any(words) else table
 
 
 def describe(array: xr.DataArray, model: Model, units: Callable[[str], str] = str) -> xr.DataArray:
     """Add the words that a plot needs, as coordinates, since those follow a selection."""
-    variables, shocks = model._structure.variables, model._structure.shocks
+    variables, shocks = structure_of(model).variables, structure_of(model).shocks
     if "variable" in array.dims:
         keys = array["variable"].to_numpy().tolist()
         array = array.assign_coords(
             long_name=("variable", [readable(model, variables, key) for key in keys]),
-            units=("variable", [units(model._note("units").get(variables.select(key).name, "")) for key in keys]),
+            units=("variable", [units(declared(model)["units"].get(variables.select(key).name, "")) for key in keys]),
         )
         # Attributes follow a selection too. They are text, which NetCDF can hold.
         array["variable"].attrs["flat_names"] = json.dumps(dict(zip(variables.labelled, variables.flat, strict=True)))
-    if "region" in array.dims and model._note("tiles"):
-        array["region"].attrs["tiles"] = model._note("tiles")
+    if "region" in array.dims and declared(model)["tiles"]:
+        array["region"].attrs["tiles"] = declared(model)["tiles"]
     if "shock" in array.dims:
         names = [readable(model, shocks, key) for key in array["shock"].to_numpy().tolist()]
         array = array.assign_coords(shock_name=("shock", names))

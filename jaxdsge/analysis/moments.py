@@ -16,6 +16,7 @@ from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
 from jaxdsge.analysis.points import Points
 from jaxdsge.analysis.responses import propagate
 from jaxdsge.errors import DSGEError, DSGEWarning, SolveError, whole_number
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.explain import too_persistent
 from jaxdsge.solver.linearise import plan, rows
@@ -148,7 +149,7 @@ class Moments(Points):
             return values
         transitions, solved = self._map(_transition)
         if (lost := lost & ~np.isnan(solved)).any():
-            cause = too_persistent(self.model._structure, transitions[lost][0], "The variances")
+            cause = too_persistent(structure_of(self.model), transitions[lost][0], "The variances")
             if lost.all():
                 raise SolveError(cause)
             warnings.warn(f"{lost.sum()} of {lost.size} draws give NaN. {cause}", DSGEWarning, stacklevel=4)
@@ -165,7 +166,7 @@ class Moments(Points):
 
     def steady_state(self, variables: Names = None) -> xr.DataArray:
         """The variables' values without shocks, which are also their means."""
-        positions, coords = grid(self.model._structure.variables, variables)
+        positions, coords = grid(structure_of(self.model).variables, variables)
         return self._label(self._steady()[..., positions], "steady_state", coords)
 
     def std(self, variables: Names = None, *, hp_lambda: float | None = None) -> xr.DataArray:
@@ -173,7 +174,7 @@ class Moments(Points):
 
         With `hp_lambda`, such as 1600, they are those of the Hodrick-Prescott cycle.
         """
-        layout = self.model._structure.variables
+        layout = structure_of(self.model).variables
         positions, coords = grid(layout, variables)
         variance = self._covariances(range(layout.size), 0, False, hp_lambda)[..., 0, positions]
         return self._label(np.sqrt(np.maximum(variance, 0)), "std", coords)
@@ -182,7 +183,7 @@ class Moments(Points):
         self, lags: int = 5, *, variables: Names = None, hp_lambda: float | None = None
     ) -> xr.DataArray:
         """Each variable's correlation with itself, from 1 to `lags` periods before. NaN if it has no variance."""
-        chosen, lags = grid(self.model._structure.variables, variables), whole_number("lags", lags, 1)
+        chosen, lags = grid(structure_of(self.model).variables, variables), whole_number("lags", lags, 1)
         moments = self._covariances(chosen.kept, lags, False, hp_lambda).swapaxes(-1, -2)
         coords = {**chosen.coords, "lag": range(1, lags + 1)}
         values = _ratio(moments[..., 1:], moments[..., :1], self._least_variances(chosen.kept)[..., None])
@@ -190,7 +191,7 @@ class Moments(Points):
 
     def correlation(self, variables: Names = None, *, hp_lambda: float | None = None) -> xr.DataArray:
         """Correlations in the same period, by `variable` and `other`, which hold labelled names such as `Y_SP`."""
-        chosen = elements(self.model._structure.variables, variables)
+        chosen = elements(structure_of(self.model).variables, variables)
         covariance = self._covariances(list(chosen.values()), 0, True, hp_lambda)[..., 0, :, :]
         variance = np.diagonal(covariance, axis1=-2, axis2=-1)
         scale = _ratio(np.sqrt(np.abs(variance)), variance, self._least_variances(list(chosen.values())))
@@ -213,7 +214,7 @@ class Moments(Points):
         the shares are of each series as it is observed, and `shock` ends with "measurement error". A variance
         that is zero or infinite has shares of NaN.
         """
-        structure = self.model._structure
+        structure = structure_of(self.model)
         asked = np.atleast_1d(np.array(horizons, object))
         if not asked.size:
             raise DSGEError("Name at least one horizon.")

@@ -10,9 +10,10 @@ import numpy as np
 from jaxdsge.analysis.labels import Grid, Names, grid
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import DataError, DSGEWarning, SolveError
-from jaxdsge.kalman.explain import explain
-from jaxdsge.kalman.likelihood import Likelihood
-from jaxdsge.kalman.observations import Observations, observe
+from jaxdsge.likelihood.factory import likelihood_of
+from jaxdsge.likelihood.observations import Observations, observe
+from jaxdsge.likelihood.protocol import Method
+from jaxdsge.model.doors import structure_of
 from jaxdsge.solver.status import Status
 
 
@@ -24,7 +25,7 @@ class Observed(Points):
 
     def _grid(self, variables: Names, data: Observations) -> Grid:
         """By default the observed series, as whole variables where all their elements are observed."""
-        layout = self.model._structure.variables
+        layout = structure_of(self.model).variables
         if variables is None:
             names = [layout.elements[i].name for i in data.series]
             whole = all(set(layout.positions([name])) <= set(data.series) for name in names)
@@ -40,10 +41,10 @@ class Observed(Points):
         leaf = jax.tree.leaves(results)[0]
         failed = np.isnan(leaf).all(axis=tuple(range(len(self._sample_coords), leaf.ndim)))
         if failed.any():
-            likelihood = Likelihood.of(self.model._structure, data, "qz")
+            likelihood = likelihood_of(self.model, data, Method("qz"))
             point = self._point(int(failed.argmax()))
             status = Status(int(likelihood(point, data.values)[1].status))
-            cause = explain(likelihood, point, data.values, status or Status.STOCHASTIC_SINGULARITY)
+            cause = likelihood.explain(point, data.values, status or Status.STOCHASTIC_SINGULARITY)
             if failed.all():
                 raise SolveError(cause)
             message = f"The filter fails at {failed.sum()} of {failed.size} draws, which give NaN. {cause}"

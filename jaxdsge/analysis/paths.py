@@ -8,7 +8,8 @@ import xarray as xr
 from jaxdsge.analysis.labels import Names, grid
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import whole_number
-from jaxdsge.kalman.start import offsets
+from jaxdsge.likelihood.start import offsets
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.filtering import trend_slopes
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan, rows
@@ -16,16 +17,25 @@ from jaxdsge.solver.rule import Rule
 
 
 def follow(
-    structure: Structure, rule: Rule, opening: jax.Array, shocks: jax.Array, kept: tuple[int, ...]
+    structure: Structure, rule: Rule, start: jax.Array, shocks: jax.Array, kept: tuple[int, ...]
 ) -> tuple[jax.Array, jax.Array]:
-    """x(t) = G s(t-1) + H e(t), where `opening` is the first G s: the next opening, and the kept x by date."""
+    """From x(0) = start, through the shocks of each date: the last x, and the kept ones by date."""
     states = plan(structure.equations).indices.states
 
-    def step(expected: jax.Array, e: jax.Array) -> tuple[jax.Array, jax.Array]:
-        x = expected + rule.H @ e
-        return rule.G @ rows(x, states), x[np.array(kept)]
+    def step(x: jax.Array, e: jax.Array) -> tuple[jax.Array, jax.Array]:
+        x = rule.step(rows(x, states), e)
+        return x, x[np.array(kept)]
 
-    return jax.lax.scan(step, opening, shocks)
+    return jax.lax.scan(step, start, shocks)
+
+
+def retrace(
+    structure: Structure, rule: Rule, opening: jax.Array, shocks: jax.Array, kept: tuple[int, ...]
+) -> tuple[jax.Array, jax.Array]:
+    """`follow`, from the smoother's `opening`, which is x(1) before its shocks."""
+    first = opening + rule.impact(shocks[0])
+    last, later = follow(structure, rule, first, shocks[1:], kept)
+    return last, jnp.concatenate([first[np.array(kept)][None], later])
 
 
 def baseline(structure: Structure, rule: Rule, series: tuple[int, ...], dates: int, ahead: int = 0) -> jax.Array:
@@ -60,6 +70,6 @@ class Simulations(Points):
 
         It starts from the steady state `burn_in` periods before period 0.
         """
-        chosen, periods = grid(self.model._structure.variables, variables), whole_number("periods", periods, 1)
+        chosen, periods = grid(structure_of(self.model).variables, variables), whole_number("periods", periods, 1)
         values = self._map(_simulated, chosen.kept, periods, whole_number("burn_in", burn_in, 0), seed=seed)
         return self._label(values, "simulation", {**chosen.coords, "period": range(periods)})

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.observed import Observed
-from jaxdsge.kalman.smoother import draw_causes, observed, smooth, started
-from jaxdsge.kalman.start import offsets, start_of
+from jaxdsge.likelihood.smoother import draw_causes, observed, smooth, started
+from jaxdsge.likelihood.start import offsets, start_of
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import Rule
 
@@ -39,7 +40,7 @@ class Predictive(Observed):
         those whose `statistic` exceeds the `observed` one: near 0 or 1, the model misses that feature.
         """
         observations = self._observations(data)
-        names = [self.model._structure.variables.labelled[i] for i in observations.series]
+        names = [structure_of(self.model).variables.labelled[i] for i in observations.series]
         values = self._over_data(_replicated, observations, seed=seed)
         simulated = self._label(values, "simulated", {"statistic": STATISTICS, "variable": names}).drop_vars("units")
         actual = xr.DataArray(np.asarray(_statistics(observations.values)), dims=("statistic", "variable"))

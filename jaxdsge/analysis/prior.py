@@ -9,8 +9,9 @@ import numpy as np
 from jaxdsge.analysis.draws import Draws, require_draws
 from jaxdsge.analysis.labels import to_dataset
 from jaxdsge.errors import ModelError, SolveError, whole_number
-from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
+from jaxdsge.priors.joint import joint_prior
 from jaxdsge.solver.implicit import check_solver
 
 _MOST_ROUNDS = 100
@@ -26,7 +27,7 @@ def sample_prior(
     """
     check_solver(solver)
     draws, rng = whole_number("draws", draws, 1), np.random.default_rng(whole_number("seed", seed, 0))
-    prior = joint_prior(model._structure, model.priors if priors is None else priors)
+    prior = joint_prior(structure_of(model), model.priors if priors is None else priors)
     if not prior.dimension:
         raise ModelError("No parameter has a prior, so there is nothing to draw. Give the model `priors`.")
     require_draws(draws, len(prior.positions))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdsge.errors import DataError
-from jaxdsge.kalman.observations import Observations
+from jaxdsge.likelihood.observations import Observations
 
 
 def _design(dates: pd.Index) -> np.ndarray:

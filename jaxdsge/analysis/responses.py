@@ -14,6 +14,7 @@ from jaxdsge.analysis import scales
 from jaxdsge.analysis.labels import Names, elements, grid, one_element
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import DSGEError, DSGEWarning, listing, whole_number
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
@@ -24,7 +25,7 @@ def propagate(structure: Structure, rule: Rule, impact: jax.Array, periods: int,
     states = plan(structure.equations).indices.states
 
     def step(x: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
-        return rule.G @ rows(x, states), x[np.array(kept)]
+        return rule.step(rows(x, states)), x[np.array(kept)]
 
     return jax.lax.scan(step, impact, length=periods)[1]
 
@@ -33,12 +34,12 @@ def responses(
     structure: Structure, rule: Rule, periods: int, shocks: tuple[int, ...], variables: tuple[int, ...]
 ) -> jax.Array:
     """To x(0) = H L, by shock, variable and period, for L L' the shocks' covariance."""
-    return propagate(structure, rule, rule.H @ rule.factor[:, np.array(shocks)], periods, variables).T
+    return propagate(structure, rule, rule.impact(rule.factor[:, np.array(shocks)]), periods, variables).T
 
 
 def _impacts(structure: Structure, rule: Rule, shocks: tuple[int, ...], variable: int) -> jax.Array:
     """One variable's move on impact, by shock; zero where that is rounding error."""
-    impact = rule.H[: len(rule.steady)] @ rule.factor[:, np.array(shocks)]
+    impact = rule.impact(rule.factor[:, np.array(shocks)])[: len(rule.steady)]
     # Relative to the levels: a marginal utility of 1e14 must not make every other move look like rounding.
     size = jnp.abs(impact) / scales.units(structure, rule)[:, None]
     return jnp.where(size[variable] > 1e-12 * size.max(axis=0), impact[variable], 0)
@@ -64,7 +65,7 @@ class Responses(Points):
 
         Correlated shocks are orthogonalised in the order of their declaration, as in Dynare.
         """
-        structure, periods = self.model._structure, whole_number("periods", periods, 1)
+        structure, periods = structure_of(self.model), whole_number("periods", periods, 1)
         impulses, chosen = elements(structure.shocks, shocks), grid(structure.variables, variables)
         values = self._map(responses, periods, tuple(impulses.values()), chosen.kept)
         if impact is not None:
@@ -91,7 +92,7 @@ class Responses(Points):
         if len(pairs) != 1 or not isinstance(pairs[0][1], numbers.Real) or not 0 < abs(float(pairs[0][1])) < math.inf:
             raise DSGEError(f'`impact` takes one variable and its move, as in {{"rate_obs": 0.25}}, not {impact!r}.')
         [(name, wanted)] = pairs
-        position = one_element(self.model._structure.variables, name, "impact")
+        position = one_element(structure_of(self.model).variables, name, "impact")
         moves = self._map(_impacts, tuple(impulses.values()), position)
         for shock, move in zip(impulses, moves.reshape(-1, len(impulses)).T, strict=True):
             move = move[~np.isnan(move)]

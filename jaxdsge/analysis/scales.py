@@ -18,9 +18,9 @@ def reach(structure: Structure, rule: Rule) -> jax.Array:
     states = plan(structure.equations).indices.states
 
     def step(x: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
-        return rule.G @ rows(x, states), jnp.abs(x[: len(rule.steady)])
+        return rule.step(rows(x, states)), jnp.abs(x[: len(rule.steady)])
 
-    impact = rule.H @ rule.factor @ (1 + jnp.sin(jnp.arange(structure.shocks.size)) / 2)
+    impact = rule.impact(rule.factor @ (1 + jnp.sin(jnp.arange(structure.shocks.size)) / 2))
     return jax.lax.scan(step, impact, length=_PERIODS)[1].max(axis=0)
 
 

@@ -13,6 +13,7 @@ from jaxdsge.analysis.draws import Draws, Repeated
 from jaxdsge.analysis.programs import at_one_point, checked
 from jaxdsge.analysis.responses import responses
 from jaxdsge.errors import SolveError, whole_number
+from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
 from jaxdsge.runtime.compiling import make_room_to_compile
 from jaxdsge.runtime.memory import require_memory
@@ -50,12 +51,12 @@ class Solution(Analyses):
     @property
     def transition(self) -> jax.Array:
         """Variable by state."""
-        return self._if_ok(self._rule.G[..., : self.model._structure.variables.size, :])
+        return self._if_ok(self._rule.G[..., : structure_of(self.model).variables.size, :])
 
     @property
     def impact(self) -> jax.Array:
         """Variable by shock, for shocks of size one."""
-        return self._if_ok(self._rule.H[..., : self.model._structure.variables.size, :])
+        return self._if_ok(self._rule.H[..., : structure_of(self.model).variables.size, :])
 
     @property
     def parameters(self) -> dict[str, jax.Array]:
@@ -65,7 +66,7 @@ class Solution(Analyses):
     @property
     def states(self) -> list[str]:
         """The flat names of the entries of s(t). `K(-1)` is there if the model reads K two periods back."""
-        structure = self.model._structure
+        structure = structure_of(self.model)
         return held_names(structure, plan(structure.equations).indices.states, flat=True)
 
     def irf_array(self, periods: int = 20) -> jax.Array:
@@ -73,7 +74,7 @@ class Solution(Analyses):
 
         It is by shock, variable and period, in the order of `model.shocks` and `model.variables`.
         """
-        structure, periods = self.model._structure, whole_number("periods", periods, 1)
+        structure, periods = structure_of(self.model), whole_number("periods", periods, 1)
         if self.status.ndim:
             return jax.vmap(lambda one: one.irf_array(periods))(self)
         shocks, variables = (tuple(range(layout.size)) for layout in (structure.shocks, structure.variables))
@@ -83,7 +84,7 @@ class Solution(Analyses):
     def roots(self) -> np.ndarray:
         """The moduli of the generalised eigenvalues, rising. As many are stable as there are `states`."""
         self._require_one()
-        return np.sort(roots(self.model._structure, self.model._values).roots)
+        return np.sort(roots(structure_of(self.model), values_of(self.model)).roots)
 
     def repeat(self, draws: int) -> Draws:
         """This point `draws` times over, for many simulations, smoothed histories or forecasts from it."""
@@ -95,12 +96,12 @@ class Solution(Analyses):
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
         arguments = self._checked()._rule, checked(arrays)
-        program = at_one_point(kernel, self.model._structure, settings)
+        program = at_one_point(kernel, structure_of(self.model), settings)
         program.require_memory(*arguments)
         return jax.device_get(program(*arguments))
 
     def _point(self, index: int) -> dict[str, Any]:
-        return self.model._values
+        return values_of(self.model)
 
     @property
     def _is_traced(self) -> bool:
@@ -118,7 +119,7 @@ class Solution(Analyses):
     def _checked(self) -> "Solution":
         self._require_one()
         if not self._rule.verdict.ok:
-            raise SolveError(explain(self.model._structure, self.model._values, Status(int(self.status))))
+            raise SolveError(explain(structure_of(self.model), values_of(self.model), Status(int(self.status))))
         return self
 
     def __repr__(self) -> str:
@@ -132,6 +133,6 @@ def solve(model: Model, *, solver: str = "qz") -> Solution:
     """
     check_solver(solver)
     make_room_to_compile()
-    model._structure.equations.warn_of_bounds()
-    solution = Solution(model, decision_rule(model._structure, model._values, solver))
+    structure_of(model).equations.warn_of_bounds()
+    solution = Solution(model, decision_rule(structure_of(model), values_of(model), solver))
     return solution if solution._is_traced else solution._checked()

@@ -30,7 +30,7 @@ from jaxdsge.cli.printing import note, noting_warnings
 from jaxdsge.cli.report import report
 from jaxdsge.cli.study import Study, apply_study, read_study
 from jaxdsge.errors import DSGEError
-from jaxdsge.infer.folder import CHECKPOINT, claimed
+from jaxdsge.runs.folder import CHECKPOINT, claimed
 from jaxdsge.user_files import user_path
 
 app = typer.Typer(

@@ -13,6 +13,7 @@ from jaxdsge.cli.regions import for_regions, warn_of_defaults
 from jaxdsge.data import regions
 from jaxdsge.errors import DSGEError, ModelError, listing
 from jaxdsge.loading import Source
+from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
 from jaxdsge.user_files import decode, read_limited, user_path
 
@@ -86,7 +87,7 @@ def _read_parameters(path: Path, model: Model) -> dict[str, Any]:
     values = {f"sd_{shock}": sd for shock, sd in deviations.items()} | content["parameters"]
     if flags := [key for key, value in values.items() if isinstance(value, bool)]:
         raise DSGEError(f"In {path}, '{flags[0]}' must be a number.")
-    structure = model._structure
+    structure = structure_of(model)
     try:
         derived = [key for key in values if structure.parameters.select(key).name in structure.steady_state.calibrated]
     except ModelError as error:

@@ -8,24 +8,25 @@ import numpy as np
 
 from jaxdsge.cli.printing import note
 from jaxdsge.errors import DSGEWarning, ModelError, listing, unknown
+from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import blame
 
 
 def _regional(model: Model) -> list[str]:
     """The parameters that can be set region by region."""
-    structure = model._structure
+    structure = structure_of(model)
     computed = {*structure.steady_state.calibrated, *structure.derived}
     return [name for name, dims in structure.parameters.dims.items() if dims == ("region",) and name not in computed]
 
 
 def _rules(model: Model) -> dict[str, Callable[[dict[str, float]], Any]]:
     """A model with no `by_region` gets the GDP shares as `size`, if it has that parameter."""
-    if (declared := model._note("by_region")) is None:
+    if (by_region := declared(model)["by_region"]) is None:
         return {"size": dict} if "size" in _regional(model) else {}
-    if odd := [name for name in declared if name not in _regional(model)]:
+    if odd := [name for name in by_region if name not in _regional(model)]:
         raise ModelError(f"In `by_region`: {unknown('regional parameter', odd[0], _regional(model))}")
-    return declared
+    return by_region
 
 
 def for_regions(model: Model, shares: dict[str, float]) -> Model:
@@ -59,7 +60,7 @@ def for_regions(model: Model, shares: dict[str, float]) -> Model:
 
 def warn_of_defaults(model: Model, given: list[str]) -> None:
     """Without --region, unless the user has `given` the calibration by hand."""
-    layout, names = model._structure.parameters, list(model._note("by_region") or ())
+    layout, names = structure_of(model).parameters, list(declared(model)["by_region"] or ())
     if names and not any(set(layout.positions([name])) <= set(layout.positions(given)) for name in names):
         warnings.warn(
             f"{model.name} is at its default regional calibration. --region sets the regions' labels, "

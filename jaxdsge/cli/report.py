@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxdsge.cli.printing import note
-from jaxdsge.infer.folder import claimed
+from jaxdsge.runs.folder import claimed
 
 
 def report(
@@ -18,8 +18,8 @@ def report(
     """Write a run's report again: the page, figures as PDF, and tables as CSV and LaTeX."""
     note(f"Loading {folder}")
     from jaxdsge.cli.startup import start_jax
-    from jaxdsge.infer.load import load_run
     from jaxdsge.report import write_report
+    from jaxdsge.workflow.fit import load_run
 
     start_jax(None)  # a large run's analyses use the GPU that it was sampled on
     fit = load_run(folder, model)

@@ -11,19 +11,22 @@ import xarray as xr
 
 import jaxdsge as dsge
 from jaxdsge.analysis import scales
+from jaxdsge.analysis.doors import at_each
 from jaxdsge.analysis.history import STEADY
 from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.cli.printing import note, print_json, print_table
 from jaxdsge.errors import counted, listing
-from jaxdsge.infer.record import by_flat_name
-from jaxdsge.kalman.observations import observe
-from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.infer.checks.checkup import facts_table
+from jaxdsge.likelihood.observations import observe
+from jaxdsge.model.doors import structure_of, values_of
+from jaxdsge.priors.joint import joint_prior
+from jaxdsge.runs.record import by_flat_name
 
 _HORIZONS = (1, 4, 20, math.inf)
 
 
 def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
-    solution, structure = dsge.solve(model, solver=solver), model._structure
+    solution, structure = dsge.solve(model, solver=solver), structure_of(model)
     steady, std = (f(model.variables).to_numpy() for f in (solution.steady_state, solution.std))
     if as_json:
         responses = solution.irf(variables=model.variables).to_numpy()
@@ -43,9 +46,9 @@ def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
     edges = [f"Largest stable root {roots[states - 1]:.6g}."] if states else []
     print(*edges, *([f"Smallest unstable root {roots[states]:.6g}."] if unstable else []), end="\n\n")
     index = pd.Index(structure.variables.labelled, name="variable")
-    moves = std / solution._map(scales.units)
+    moves = std / at_each(solution, scales.units)
     std = np.where(moves < 1e-12 * moves[np.isfinite(moves)].max(initial=0), 0, std)  # rounding error
-    table = pd.DataFrame({"steady state": solution._map(scales.levels), "std": std}, index)
+    table = pd.DataFrame({"steady state": at_each(solution, scales.levels), "std": std}, index)
     return print_table(with_descriptions(table, model, structure.variables))
 
 
@@ -76,7 +79,7 @@ def _analyses(solution: dsge.Solution, table: pd.DataFrame) -> dict[str, Any]:
 
 
 def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json: bool) -> None:
-    layout, prior = model._structure.parameters, joint_prior(model._structure, model.priors)
+    layout, prior = structure_of(model).parameters, joint_prior(structure_of(model), model.priors)
     value, gradient = jax.value_and_grad(lambda m: dsge.log_likelihood(m, table, solver=solver))(model)
     if not math.isfinite(value):
         dsge.log_likelihood(model, table, solver=solver)  # untraced, it raises the cause
@@ -88,7 +91,7 @@ def show_evaluation(model: dsge.Model, table: pd.DataFrame, solver: str, as_json
     densities: dict[str, Any] = {"log_likelihood": float(value), "log_prior": log_prior}
     densities["log_posterior"] = densities["log_likelihood"] + log_prior
     if as_json:
-        parameters = by_flat_name(layout, model._structure.steady_state(model._values).parameters)
+        parameters = by_flat_name(layout, structure_of(model).steady_state(values_of(model)).parameters)
         gradient = dict(zip(prior.flat, slopes, strict=True))
         analyses = _analyses(dsge.solve(model, solver=solver), table)
         return print_json({"parameters": parameters, **densities, **analyses, "gradient": gradient})
@@ -110,7 +113,7 @@ def show_checks(
     if as_json:
         print_json({"errors": checkup.errors, "warnings": [*noted, *checkup.warnings], "facts": checkup.facts})
     else:
-        print(checkup._table(), flush=True)
+        print(facts_table(checkup), flush=True)
     for text in checkup.warnings:
         note(f"Warning: {text}")
     if checkup.errors:

@@ -24,13 +24,15 @@ from jaxdsge.cli.options import (
 from jaxdsge.cli.printing import note, print_table
 from jaxdsge.cli.study import Study
 from jaxdsge.errors import DSGEError, ModelError, counted, listing
-from jaxdsge.infer import estimate
-from jaxdsge.infer.folder import CHECKPOINT, REPORT
 from jaxdsge.infer.progress import Progress
-from jaxdsge.infer.record import by_flat_name
-from jaxdsge.model.joint_prior import joint_prior
-from jaxdsge.model.prior_spec import from_spec
+from jaxdsge.model.doors import structure_of, values_of
+from jaxdsge.priors.joint import joint_prior
+from jaxdsge.priors.spec import from_spec
+from jaxdsge.runs.folder import CHECKPOINT, REPORT
+from jaxdsge.runs.record import by_flat_name
 from jaxdsge.runtime.cluster import join
+from jaxdsge.workflow import estimate
+from jaxdsge.workflow.fit import try_report
 
 
 def join_cluster(cluster: ClusterOptions) -> bool:
@@ -59,16 +61,16 @@ def with_study_priors(model: dsge.Model, study: Study | None) -> dsge.Model:
 
 def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge.Model:
     """Drop the priors of `fixed`, and say so where a value that was set is only a starting point."""
-    layout = model._structure.parameters
+    layout = structure_of(model).parameters
     dropped = layout.positions([name for names in fixed for name in names.replace(",", " ").split()])
     if dropped:
         priors = {key: p for key, p in model.priors.items() if not set(layout.positions([key])) <= set(dropped)}
         covered = set(layout.positions(list(priors)))
         model = model.replace(priors=priors | {layout.flat[i]: None for i in dropped if i in covered})
-        values = list(by_flat_name(layout, model._values).values())  # a .mod file's are its estimation's start
+        values = list(by_flat_name(layout, values_of(model)).values())  # a .mod file's are its estimation's start
         held = [f"{layout.labelled[i]} = {values[i]:g}" for i in dropped]
         note(f"Fixed {listing(held, 12)}. --set gives other values.")
-    estimated = joint_prior(model._structure, model.priors).positions
+    estimated = joint_prior(structure_of(model), model.priors).positions
     if starts := [layout.labelled[i] for i in layout.positions(assigned) if i in estimated]:
         note(f"--set gives only the starting value of {listing(starts)}, which is estimated. --fix holds it there.")
     return model
@@ -115,16 +117,16 @@ def run(
         return
     summary = fit.summary().drop(columns="ess_tail")
     if truth is not None:
-        layout = model._structure.parameters
+        layout = structure_of(model).parameters
         values = dict(zip(layout.labelled, by_flat_name(layout, truth.parameters).values(), strict=True))
         summary.insert(0, "true", pd.Series(values))
         print("Estimates from simulated data, beside the true values.\n")
-    print_table(with_descriptions(summary, model, model._structure.parameters))
+    print_table(with_descriptions(summary, model, structure_of(model).parameters))
     print(f"\n{_verdict(fit.info, summary)}", flush=True)
     note(f"Saved the run in {folder}")
     if options.report:
         note("Writing its plot and report")
-        fit._report(folder)
+        try_report(fit, folder)
     if (folder / REPORT).exists():
         note(f"Open {folder / REPORT}")
 

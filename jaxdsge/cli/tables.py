@@ -25,7 +25,7 @@ def read_data(
 ) -> pd.DataFrame:
     # The `data` command needs no JAX.
     from jaxdsge.dynare.sample import read_sample
-    from jaxdsge.kalman.observations import column_names
+    from jaxdsge.likelihood.observations import column_names
     from jaxdsge.loading import sample_settings
 
     settings, columns = sample_settings(model), column_names(model)

@@ -23,6 +23,7 @@ from jaxdsge.dynare.statements import ASSIGNMENT, Statement, split_statements
 from jaxdsge.errors import DSGEWarning, ModelError, listing
 from jaxdsge.lines import Line
 from jaxdsge.matlab.folder import Folder
+from jaxdsge.model.doors import with_frozen
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import frozen_warning
 from jaxdsge.model.model import Model
@@ -90,7 +91,7 @@ def read_model(
     notes = _notes(state, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
     cautions = [*state.cautions, frozen_warning(frozen, model.priors)]
     files = state.matlab.machine.folder.stored()
-    return Reading(model._with(frozen=frozen), sample, files, notes, [caution for caution in cautions if caution])
+    return Reading(with_frozen(model, frozen), sample, files, notes, [caution for caution in cautions if caution])
 
 
 def _new_state(folder: Path | None, name: str, files: Folder) -> FileState:

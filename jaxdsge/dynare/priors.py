@@ -9,7 +9,8 @@ from jaxdsge.dynare.state import Estimated, FileState
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import ModelError, unknown
-from jaxdsge.model import priors
+from jaxdsge.priors import families as priors
+from jaxdsge.priors.doors import quantile_of
 
 FAMILIES: dict[str, type[priors.Prior]] = {
     "beta_pdf": priors.Beta,
@@ -108,7 +109,7 @@ def prior_of(row: Estimated, limits: tuple[float, float], start: float, tail: fl
         prior = cut(lower=lower, upper=upper)
         if not tail:
             return prior
-        low, high = prior._inverse_cdf(tail), prior._inverse_cdf(1 - tail)
+        low, high = quantile_of(prior, tail), quantile_of(prior, 1 - tail)
         return cut(lower=max(lower, low), upper=min(upper, high))
     except ModelError as error:
         raise row.line.error(str(error)) from None

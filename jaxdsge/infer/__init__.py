@@ -1,1 +1,1 @@
-"""From the log posterior to a saved run."""
+"""From a prior and a likelihood to a posterior."""

@@ -9,10 +9,10 @@ from scipy import special, stats
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.arviz_api import ess_and_r_hat
-from jaxdsge.infer.laplace import Laplace
-from jaxdsge.infer.nuts import Draw
+from jaxdsge.infer.modes.search import Laplace
+from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.infer.schedule import Schedule
-from jaxdsge.model.joint_prior import JointPrior
+from jaxdsge.priors.joint import JointPrior
 from jaxdsge.solver.explain import heaviest
 
 R_HAT_LIMIT, LEAST_ESS = 1.01, 400

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxdsge.errors import listing
-from jaxdsge.infer.metric import FLAT
-from jaxdsge.infer.mode import hessian
-from jaxdsge.infer.nuts import Draw
+from jaxdsge.infer.modes.optimiser import hessian
+from jaxdsge.infer.nuts.metric import FLAT
+from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.infer.potential import Potential, Walk
 from jaxdsge.infer.start import prior_points
 from jaxdsge.infer.target import Target
-from jaxdsge.model.joint_prior import JointPrior
+from jaxdsge.priors.joint import JointPrior
 from jaxdsge.solver.explain import heaviest
 from jaxdsge.solver.status import MEANINGS, Status
 

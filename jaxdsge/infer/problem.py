@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 from jaxdsge.errors import ModelError
 from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.kalman.likelihood import Likelihood
-from jaxdsge.kalman.observations import Observations, observe
-from jaxdsge.model.joint_prior import JointPrior, joint_prior
+from jaxdsge.likelihood.factory import likelihood_of
+from jaxdsge.likelihood.observations import Observations, observe
+from jaxdsge.likelihood.protocol import Method
+from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
+from jaxdsge.priors.joint import JointPrior, joint_prior
 from jaxdsge.runtime.devices import Hardware
 
 
@@ -19,17 +21,17 @@ class Problem(NamedTuple):
 
     @classmethod
     def of(
-        cls, model: Model, data: Any, priors: Mapping[str, Any] | None, solver: str, precision: str = "float64"
+        cls, model: Model, data: Any, priors: Mapping[str, Any] | None, method: Method, precision: str = "float64"
     ) -> "Problem":
         if not isinstance(model, Model):
             raise ModelError(f"The first argument is a Model, such as `load_model` gives, not {type(model).__name__}.")
-        prior = joint_prior(model._structure, model.priors if priors is None else priors)
+        prior = joint_prior(structure_of(model), model.priors if priors is None else priors)
         if not prior.dimension:
             raise ModelError("No parameter has a prior, so there is nothing to estimate. Give the model `priors`.")
         model = model if priors is None else model.replace(priors=priors)
         observations = observe(model, data)
-        model._structure.equations.warn_of_bounds()
-        return cls(model, observations, Target(Likelihood.of(model._structure, observations, solver, precision), prior))
+        structure_of(model).equations.warn_of_bounds()
+        return cls(model, observations, Target(likelihood_of(model, observations, method, precision), prior))
 
     def on(self, hardware: Hardware, batch: int) -> "Problem":
         """With its likelihood shaped for `hardware`, where a device takes `batch` points in one call."""
@@ -44,8 +46,8 @@ class Problem(NamedTuple):
 
     @property
     def inputs(self) -> Inputs:
-        return Inputs(self.model._values, self.data.values)
+        return Inputs(values_of(self.model), self.data.values)
 
     @property
     def series(self) -> list[str]:
-        return [self.model._structure.variables.labelled[i] for i in self.data.series]
+        return [structure_of(self.model).variables.labelled[i] for i in self.data.series]

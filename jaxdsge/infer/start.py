@@ -3,11 +3,11 @@
 import numpy as np
 
 from jaxdsge.errors import SolveError
-from jaxdsge.infer.density import checked_likelihood
 from jaxdsge.infer.potential import Potential
 from jaxdsge.infer.target import Target
+from jaxdsge.likelihood.density import checked_likelihood
 from jaxdsge.model.equations import Arrays
-from jaxdsge.model.joint_prior import JointPrior
+from jaxdsge.priors.joint import JointPrior
 
 PRIOR_DRAWS = 400
 CANNOT_START = "The estimation cannot start from the model's parameter values."

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxdsge.kalman.likelihood import Likelihood
-from jaxdsge.model.joint_prior import JointPrior
+from jaxdsge.likelihood.protocol import Likelihood
+from jaxdsge.priors.joint import JointPrior
 
 
 class Inputs(NamedTuple):
@@ -17,6 +17,7 @@ class Inputs(NamedTuple):
     parameters: dict[str, Any]
     y: Any
     jacobian: Any = 1.0  # 1 for the density of the unconstrained point; 0 for that of the parameters
+    power: Any = 1.0  # of the likelihood; under 1, the posterior is tempered towards the prior
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,12 +25,17 @@ class Target:
     likelihood: Likelihood
     prior: JointPrior
 
-    def potential(self, point: jax.Array, inputs: Inputs) -> jax.Array:
-        """U(u) = -log p(y | θ) - log p(θ) - log |dθ/du|, for θ = θ(u)."""
+    def parts(self, point: jax.Array, inputs: Inputs) -> tuple[jax.Array, jax.Array]:
+        """The log prior, log p(θ) + log |dθ/du|, and the log likelihood, log p(y | θ), for θ = θ(u)."""
         values, log_jacobian = self.prior.constrain(point)
         fit, _ = self.likelihood(self.prior.write(values, inputs.parameters), inputs.y)
         log_jacobian = inputs.jacobian * log_jacobian + (1 - inputs.jacobian) * self.prior.pooling_jacobian(values)
-        return -(fit + self.prior.log_density(values) + log_jacobian)
+        return self.prior.log_density(values) + log_jacobian, fit
+
+    def potential(self, point: jax.Array, inputs: Inputs) -> jax.Array:
+        """U(u) = -log prior - power × log likelihood."""
+        log_prior, log_likelihood = self.parts(point, inputs)
+        return -(log_prior + inputs.power * log_likelihood)
 
     # Jitted so that it is traced and differentiated once, however many programs call it.
     @functools.partial(jax.jit, static_argnums=0)

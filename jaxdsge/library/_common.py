@@ -1,4 +1,4 @@
-"""What several of the library's models need."""
+"""What several of the library's models need. Users' copies of them import it by this name, so the name stays."""
 
 from typing import Any
 

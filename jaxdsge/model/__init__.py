@@ -1,1 +1,1 @@
-"""Declaring a model: names, timing, parameters, priors and the steady state."""
+"""Declaring a model: names, timing, parameters and the steady state."""

@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from jaxdsge.analysis.labels import Names, elements, readable
 from jaxdsge.errors import DSGEError, listing
-from jaxdsge.infer.fit import Fit
 from jaxdsge.report import style
+from jaxdsge.runs.run import Run, matrix_of, prior_of
 
 _SMALL = (2.3, 1.65)  # inches
 _BINS = 120
@@ -35,18 +35,18 @@ def _bare(ax: Axes, title: str, x: str) -> None:
 
 
 def prior_posterior(
-    fit: Fit,
+    fit: Run,
     axes: Figure | Sequence[Axes] | np.ndarray | None = None,
     *,
     parameters: Names = None,
     columns: int | None = None,
 ) -> np.ndarray:
     """Each estimated parameter's posterior density over its prior's, one to a panel."""
-    prior = fit._prior
+    prior = prior_of(fit)
     names = prior.labelled if parameters is None else list(elements(prior.layout, parameters))
     if fixed := [name for name in names if name not in prior.labelled]:
         raise DSGEError(f"{listing(fixed)} was not estimated. Choose from: {listing(prior.labelled, 30)}.")
-    before, after = prior.sample(np.random.default_rng(0), 20_000), np.vstack(list(fit._matrix()))
+    before, after = prior.sample(np.random.default_rng(0), 20_000), np.vstack(list(matrix_of(fit)))
     grid = style.axes_for(len(names), axes, columns or 5, _SMALL)
     for ax, name in zip(map(style.styled, grid), names, strict=True):
         old, new = (draws[:, prior.labelled.index(name)] for draws in (before, after))

@@ -3,26 +3,30 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
-from jaxdsge.analysis import scales
+from jaxdsge.analysis.doors import levels_of
 from jaxdsge.analysis.labels import grid
-from jaxdsge.infer.fit import Fit
+from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.report import style
 from jaxdsge.report.grid import MOST_PANELS, panels
+from jaxdsge.runs.run import Run, observed_grid
 
 
-def headline_responses(fit: Fit) -> xr.DataArray:
+def headline_responses(fit: Run) -> xr.DataArray:
     """In percent where a variable has no declared units and a positive steady state.
 
     Without a declared headline, they are the observables' responses to the first shock.
     """
     model = fit.model
-    key, *names = model._note("headline") or model.shocks[:1]
-    names = names or fit._grid(None, fit._data).coords["variable"]
-    while len(names) > 1 and len(model._structure.variables.positions(names)) > MOST_PANELS:
+    key, *names = declared(model)["headline"] or model.shocks[:1]
+    names = names or observed_grid(fit).coords["variable"]
+    while len(names) > 1 and len(structure_of(model).variables.positions(names)) > MOST_PANELS:
         names = names[:-1]
-    shock = model.shocks[model._structure.shocks.positions([key])[0]]
-    responses, chosen = fit.irf(shocks=shock, variables=names).squeeze("shock"), grid(model._structure.variables, names)
-    levels = fit._label(fit._map(scales.levels)[..., chosen.kept], "steady_state", chosen.coords)
+    shock = model.shocks[structure_of(model).shocks.positions([key])[0]]
+    responses, chosen = (
+        fit.irf(shocks=shock, variables=names).squeeze("shock"),
+        grid(structure_of(model).variables, names),
+    )
+    levels = levels_of(fit, chosen)
     positive = (levels > 0).all([dim for dim in levels.dims if dim != "variable"])
     percent = (positive & (levels["units"] == "")).drop_vars("units")
     units = responses["units"].where(~percent, "% of steady state").to_numpy()

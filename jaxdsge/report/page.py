@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 
 from jaxdsge.errors import DSGEError, collecting_warnings, listing
 from jaxdsge.infer.diagnostics import DRAWS_PER_DIVERGENCE, LEAST_ESS, R_HAT_LIMIT
-from jaxdsge.infer.fit import Fit
-from jaxdsge.infer.folder import PLOT, REPORT, clear_report, staged
-from jaxdsge.infer.record import preparation_in_words
 from jaxdsge.report.sections import Item, Items, Notice, Sections, Table, provenance
 from jaxdsge.report.tables import as_text, to_csv, to_latex
+from jaxdsge.runs.folder import PLOT, REPORT, clear_report, staged
+from jaxdsge.runs.record import Record, preparation_in_words
+from jaxdsge.runs.run import Run, record_of, unthinned
 from jaxdsge.user_files import user_path
 
 _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
@@ -82,7 +82,7 @@ def _contents(sections: Sections, folder: Path) -> dict[str, list[dict[str, Any]
     return contents | {"Sampler": [_rendered(item, folder) for item in _computed(Sections.sampler, sections)]}
 
 
-def _checks(info: dict[str, Any], summary: pd.DataFrame) -> list[tuple[str, str, str]]:
+def _checks(info: Record, summary: pd.DataFrame) -> list[tuple[str, str, str]]:
     ess, nested = summary[["ess_bulk", "ess_tail"]].to_numpy().min(), "nested " * info.get("many_chains", False)
     return [
         (f"{summary['r_hat'].max(skipna=False):.3f}", f"largest {nested}R-hat", f"should be under {R_HAT_LIMIT}"),
@@ -95,7 +95,7 @@ def _checks(info: dict[str, Any], summary: pd.DataFrame) -> list[tuple[str, str,
     ]
 
 
-def _record(info: dict[str, Any]) -> dict[str, str]:
+def _record(info: Record) -> dict[str, str]:
     data = info["data"]
     origin = data["origin"] or {}
     return {
@@ -110,7 +110,7 @@ def _record(info: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def write_report(fit: Fit, folder: str | os.PathLike[str]) -> Path:
+def write_report(fit: Run, folder: str | os.PathLike[str]) -> Path:
     """Write `report.html` and `responses.png` in `folder`, with `figures/` as PDF and `tables/` as CSV and LaTeX.
 
     It replaces an earlier report there, and returns the page's path.
@@ -122,7 +122,7 @@ def write_report(fit: Fit, folder: str | os.PathLike[str]) -> Path:
         for inner in ("figures", "tables"):
             (staging / inner).mkdir()
         contents = _contents(sections, staging)
-        facts = {"checks": _checks(fit._info, fit._whole().summary()), "record": _record(fit._info)}
-        page = template.render(info=fit._info, contents=contents, source=provenance(fit, warn=False), **facts)
+        facts = {"checks": _checks(record_of(fit), unthinned(fit).summary()), "record": _record(record_of(fit))}
+        page = template.render(info=record_of(fit), contents=contents, source=provenance(fit, warn=False), **facts)
         (staging / REPORT).write_text(page, encoding="utf-8")
     return path / REPORT

@@ -11,13 +11,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpyro.distributions import Distribution
 
+from jaxdsge.analysis.doors import count_of, solver_of
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.analysis.summaries import difference, peak, sample_dims
 from jaxdsge.data.countries import country_of
 from jaxdsge.errors import listing
-from jaxdsge.infer.fit import Fit
 from jaxdsge.infer.schedule import SUPERCHAINS
+from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.report.charts import intervals
 from jaxdsge.report.densities import prior_posterior
 from jaxdsge.report.grid import panels
@@ -25,6 +26,7 @@ from jaxdsge.report.headline import headline_responses, responses_figure
 from jaxdsge.report.style import own_dims, title_of
 from jaxdsge.report.tiles import map_size, off_the_map, tile_map
 from jaxdsge.report.traces import trace_figure
+from jaxdsge.runs.run import Run, matrix_of, mode_of, observations_of, prior_of, record_of
 from jaxdsge.solver.linearise import plan
 
 _MOST_SERIES, _MOST_PARAMETERS = 12, 60  # in one figure
@@ -79,31 +81,31 @@ def _prior_text(prior: object) -> str:
     return f"numpyro {type(prior).__name__}" if isinstance(prior, Distribution) else repr(prior)
 
 
-def provenance(fit: Fit, warn: bool = True) -> str:
+def provenance(fit: Run, warn: bool = True) -> str:
     """What a figure must say if it travels alone."""
-    origin = fit._info["data"]["origin"] or {}
+    origin = record_of(fit)["data"]["origin"] or {}
     country = country_of(origin)
     source = "Simulated data." if origin.get("simulated") else country.credit if country else ""
     return " ".join(filter(None, [source, "The run has warnings: see its report." * bool(warn and fit.warnings)]))
 
 
-def map_of(fit: Fit) -> str | None:
+def map_of(fit: Run) -> str | None:
     """The model's, or that of its official series. Labels alone do not say: two countries may each have a PA."""
-    country = country_of(fit._info["data"]["origin"])
-    return fit.model._note("tiles") or (country.name if country else None)
+    country = country_of(record_of(fit)["data"]["origin"])
+    return declared(fit.model)["tiles"] or (country.name if country else None)
 
 
 class Sections:
     """Each public method yields one section's paragraphs, plots and tables."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit, self.summary, structure = fit, fit.summary(), fit.model._structure
+    def __init__(self, fit: Run) -> None:
+        self.fit, self.summary, structure = fit, fit.summary(), structure_of(fit.model)
         # The smoother's cost grows with the cube of the states, so a large model uses fewer draws.
         states = len(plan(structure.equations).indices.states)
-        self.some = fit.thin(math.ceil(np.clip(5e7 / (states + 1) ** 3, 40, 400) / fit._values.sizes["chain"]))
-        self.over = f"over {self.some._count} evenly spaced draws"
-        self.series = [structure.variables.labelled[i] for i in fit._data.series[:_MOST_SERIES]]
-        self.shown = f" The first {_MOST_SERIES} series are shown." * (len(fit._data.series) > _MOST_SERIES)
+        self.some = fit.thin(math.ceil(np.clip(5e7 / (states + 1) ** 3, 40, 400) / record_of(fit)["chains"]))
+        self.over = f"over {count_of(self.some)} evenly spaced draws"
+        self.series = [structure.variables.labelled[i] for i in observations_of(fit).series[:_MOST_SERIES]]
+        self.shown = f" The first {_MOST_SERIES} series are shown." * (len(observations_of(fit).series) > _MOST_SERIES)
         self.groups = {name: name for name in structure.shocks.dims}
         self.responding = fit if states <= 60 else self.some
 
@@ -126,7 +128,7 @@ class Sections:
     def other_responses(self) -> Items:
         """A model with no headline has not said which shock matters."""
         model = self.fit.model
-        shocks = [] if model._note("headline") else model._structure.shocks.labelled[1:_MOST_SERIES]
+        shocks = [] if declared(model)["headline"] else structure_of(model).shocks.labelled[1:_MOST_SERIES]
         for number, shock in enumerate(shocks, 2):
             responses = self.some.irf(shocks=shock, variables=self.series)
             caption = f"Responses to one standard deviation of {shock}, {self.over}.{self.shown}"
@@ -146,17 +148,17 @@ class Sections:
             yield Plot("map", "The median peak response, by region.", figure)
 
     def parameters(self) -> Items:
-        prior, table = self.fit._prior, self.summary.drop(columns="ess_tail")
+        prior, table = prior_of(self.fit), self.summary.drop(columns="ess_tail")
         given = dict(zip(prior.labelled, prior.priors, strict=True))
         table.insert(0, "prior", [_prior_text(given[name]) for name in table.index])
-        table.insert(1, "mode", pd.Series(self.fit._mode(), prior.labelled))
+        table.insert(1, "mode", pd.Series(mode_of(self.fit), prior.labelled))
         shift = self.fit.prior_shift().to_dataframe()
         caption = (
             "The posterior. Shift is the move of the median, in prior standard deviations; width is the 90% "
             "interval's, over the prior's."
         )
         table, model = table.join(shift[["shift", "width"]]), self.fit.model
-        yield Table("parameters", caption, with_descriptions(table, model, model._structure.parameters))
+        yield Table("parameters", caption, with_descriptions(table, model, structure_of(model).parameters))
         if unmoved := shift.index[(shift["shift"].abs() < 0.25) & (shift["width"] > 0.9)].tolist():
             yield f"The data say little about {listing(unmoved)}: the posterior is close to the prior."
         names = prior.labelled[:_MOST_PARAMETERS]
@@ -182,9 +184,10 @@ class Sections:
         fit = self.fit
         forecast = self.some.forecast(variables=self.series)
         past = xr.DataArray(
-            fit._data.values[:, : len(self.series)], {"date": fit.data["date"].to_numpy(), "variable": self.series}
+            observations_of(fit).values[:, : len(self.series)],
+            {"date": fit.data["date"].to_numpy(), "variable": self.series},
         )
-        steps = {step["step"] for step in (fit._info["data"]["origin"] or {}).get("preparation", [])}
+        steps = {step["step"] for step in (record_of(fit)["data"]["origin"] or {}).get("preparation", [])}
         words = {"demean": "means", "seasonal": "seasonal means", "detrend": "trends"}
         if taken := [words[step] for step in words if step in steps]:
             yield (
@@ -217,8 +220,10 @@ class Sections:
 
     def identification(self) -> Items:
         fit, one = self.fit, xr.Dataset(coords={"chain": [0], "draw": [0]})
-        mode = Draws(fit.model.set(fit._info["mode"]["parameters"]), one, fit._solver)  # its solver is compiled already
-        result = mode.identification(observables=fit._observed_series()).squeeze(["chain", "draw"], drop=True)
+        mode = Draws(
+            fit.model.set(record_of(fit)["mode"]["parameters"]), one, solver_of(fit)
+        )  # its solver is compiled already
+        result = mode.identification(observables=record_of(fit)["data"]["series"]).squeeze(["chain", "draw"], drop=True)
         if lost := result["parameter"].to_numpy()[~result["identified"].to_numpy()].tolist():
             yield (
                 f"At the mode, the data's means and autocovariances do not pin down {listing(lost)}. Only the priors "
@@ -231,7 +236,7 @@ class Sections:
         yield Plot("identification", caption, _drawn(intervals, weakest, (6, 1.2 + 0.22 * weakest.size)))
 
     def bridge(self) -> Items:
-        draws = max(1000, 20 * self.fit._prior.dimension) / self.fit._values.sizes["chain"]
+        draws = max(1000, 20 * prior_of(self.fit).dimension) / record_of(self.fit)["chains"]
         estimate = self.fit.thin(max(16, math.ceil(draws))).log_marginal_likelihood()
         value, error = estimate["value"].item(), estimate["error"].item()
         yield f"The log marginal likelihood is {value:.2f} by bridge sampling, with a standard error of {error:.2f}."
@@ -241,9 +246,9 @@ class Sections:
         yield f"The Laplace approximation at the mode, as Dynare reports it, is {value:.2f}."
 
     def sampler(self) -> Items:
-        draws, names = self.fit._matrix(), self.fit._prior.labelled
+        draws, names = matrix_of(self.fit), prior_of(self.fit).labelled
         caption = "The parameters with the fewest effective draws. The chains should overlap and show no drift."
-        if self.fit._info.get("many_chains"):
+        if record_of(self.fit).get("many_chains"):
             draws = np.stack([np.concatenate(draws[group::SUPERCHAINS]) for group in range(SUPERCHAINS)])
             caption += " Each line joins, end to end, the chains that began at one point."
         worst = {name: draws[..., names.index(name)] for name in self.summary["ess_bulk"].fillna(0).nsmallest(3).index}

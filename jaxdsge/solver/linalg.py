@@ -32,7 +32,8 @@ def powers_in_fours(matrix: jax.Array, doublings: int) -> tuple[jax.Array, ...]:
     square = matrix @ matrix
     stacks = [jnp.stack([jnp.eye(len(matrix), dtype=matrix.dtype), matrix, square, matrix @ square])]
     for _ in range((doublings - 1) // 2):
-        stacks.append(jnp.linalg.matrix_power(stacks[-1], 4))
+        # The barrier stops XLA from joining this product to the sum's, which on a GPU takes copies to part them again.
+        stacks.append(jnp.linalg.matrix_power(lax.optimization_barrier(stacks[-1]), 4))
     return tuple(stacks)
 
 

@@ -7,7 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxdsge.solver.linalg import RESIDUAL, contracting_basis, eps_of, from_basis, largest, powers_in_fours, sum_in_fours
+from jaxdsge.solver.linalg import (
+    RESIDUAL,
+    contracting_basis,
+    eps_of,
+    from_basis,
+    largest,
+    powers_in_fours,
+    sum_in_fours,
+)
 from jaxdsge.solver.loops import MORE_FOR_ONE_ROOT, double_until, rescue
 
 _CANCELLATION = 100  # the terms of Tᵏ s may be this many times its standard deviation

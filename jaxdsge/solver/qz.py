@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.optimize
 
 from jaxdsge.model.structure import CUT_OFF
-from jaxdsge.solver.host import on_host
+from jaxdsge.solver.callback import call_numpy
 from jaxdsge.solver.linearise import Indices, System, selector
 from jaxdsge.solver.status import Status, Verdict
 
@@ -90,5 +90,5 @@ def _policy(indices: Indices, system: System) -> tuple[np.ndarray, np.ndarray]:
 def qz(system: System, indices: Indices) -> tuple[jax.Array, Verdict]:
     """Y in f(t) = Y s(t-1), through a callback."""
     shapes = (jax.ShapeDtypeStruct(tuple(map(len, indices)), system.B.dtype), jax.ShapeDtypeStruct((), np.int32))
-    policy, status = on_host(functools.partial(_policy, indices), shapes, system)
+    policy, status = call_numpy(functools.partial(_policy, indices), shapes, system)
     return policy, Verdict(status == Status.OK.value, status)

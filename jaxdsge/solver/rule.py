@@ -25,6 +25,14 @@ class Rule(NamedTuple):
     verdict: Verdict
     rounding: jax.Array  # by row of G: a standard deviation that cannot be told from zero
 
+    def step(self, states: jax.Array, shocks: jax.Array | None = None) -> jax.Array:
+        """x(t) - steady, from s(t-1) and the shocks in their own units. Each may have a column for each path."""
+        return self.G @ states if shocks is None else self.G @ states + self.H @ shocks
+
+    def impact(self, shocks: jax.Array) -> jax.Array:
+        """The `step` from the steady state."""
+        return self.H @ shocks
+
 
 @functools.partial(jax.jit, static_argnums=(0, 2, 3))
 def decision_rule(structure: Structure, parameters: Arrays, solver: str, steps: int = 0) -> Rule:

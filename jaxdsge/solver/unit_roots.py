@@ -11,7 +11,7 @@ import scipy.linalg
 from jax.numpy.linalg import solve
 
 from jaxdsge.model.structure import CUT_OFF
-from jaxdsge.solver.host import on_host
+from jaxdsge.solver.callback import call_numpy
 from jaxdsge.solver.linalg import stein
 
 UNIT_ROOT = 2 - CUT_OFF  # a root over this in modulus is a unit root, as in Dynare
@@ -35,7 +35,7 @@ def inverse_within(matrix: jax.Array, projector: jax.Array) -> jax.Array:
 def unit_root_projector(transition: jax.Array) -> jax.Array:
     """The orthogonal projector W on the space that the unit roots of T span, by LAPACK on the host."""
     shape = jax.ShapeDtypeStruct(transition.shape, transition.dtype)
-    return on_host(_schur_projector, shape, transition)
+    return call_numpy(_schur_projector, shape, transition)
 
 
 @unit_root_projector.defjvp

@@ -8,7 +8,6 @@ import numpyro.distributions as dist
 import pytest
 
 import jaxdsge as dsge
-from jaxdsge.infer.checks.ranges import _poles
 
 CASES = Path(__file__).with_name("cases")
 
@@ -63,7 +62,7 @@ def test_log_posteriors(name):
     ],
 )
 def test_where_a_density_is_infinite(prior, poles):
-    assert _poles(prior) == poles
+    assert poles(prior) == poles
 
 
 def test_variance_shares_with_a_measurement_error():

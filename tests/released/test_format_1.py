@@ -11,8 +11,8 @@ import jaxdsge as dsge
 from jaxdsge.cli import main
 from jaxdsge.data.brazil import cache
 from jaxdsge.data.brazil.catalogue import SELIC, Key
-from jaxdsge.infer import checkpoint
-from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.priors.joint import joint_prior
+from jaxdsge.runs import checkpoint
 
 STORED = Path(__file__).with_name("format_1")
 
@@ -55,3 +55,10 @@ def test_a_study_takes_its_run_to_more_draws(tmp_path):
 def test_a_cached_series_opens(monkeypatch):
     monkeypatch.setenv("JAXDSGE_CACHE", str(STORED / "cache"))
     assert cache.load(Key(SELIC)).values == {"2020-01": 4.5, "2020-02": 4.25, "2020-03": 4.0}
+
+
+def test_a_users_copy_of_a_library_model_finds_what_it_imports():
+    from jaxdsge.library._common import check_choice
+
+    with pytest.raises(dsge.ModelError, match="'rule' is a or b"):
+        check_choice("rule", "c", "a", "b")

@@ -13,11 +13,12 @@ import jaxdsge as dsge
 from jaxdsge.infer.diagnostics import nested_r_hat
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.start import prior_points
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model import roots
 from jaxdsge.runtime.devices import host
-from tests.core.test_estimate import DATA, PRIORS, exact_posterior
-from tests.core.toys import ar1, ar1_sample, linear
 from tests.runtime import tour
+from tests.toys import ar1, ar1_sample, linear
+from tests.workflow.test_estimate import DATA, PRIORS, exact_posterior
 
 
 @pytest.fixture
@@ -27,7 +28,7 @@ def as_accelerator(monkeypatch):
 
 def both_ways(model, data, points):
     """The log likelihood, its gradient and the status at these parameters: by the CPU's program, then the other."""
-    problem = Problem.of(model, data, None, "doubling")
+    problem = Problem.of(model, data, None, Method())
     there = problem.on(dataclasses.replace(host(), accelerated=True), 64)
     assert there.target.likelihood != problem.target.likelihood
     for likelihood in (problem.target.likelihood, there.target.likelihood):
@@ -61,7 +62,7 @@ def test_the_same_values_and_verdicts_on_each_side_of_the_unit_circle():
 @pytest.mark.slow
 def test_the_same_values_and_verdicts_over_sao_paulos_prior(shared):
     model = dsge.load_model("regional_nk", regions=dsge.data.regions("SP").gdp_share)
-    prior = Problem.of(model, data := dsge.data.observables("SP", shared / "data"), None, "doubling").prior
+    prior = Problem.of(model, data := dsge.data.observables("SP", shared / "data"), None, Method()).prior
     points = jax.vmap(lambda u: prior.placed(prior.values(u), model._values))(1.5 * prior_points(prior)[0][:200])
     cpu, accelerator = both_ways(model, data, points)
     assert 100 < np.isfinite(cpu[0]).sum() < 200

@@ -12,6 +12,7 @@ import pytest
 
 import jaxdsge as dsge
 from jaxdsge.infer.problem import Problem
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.runtime import choice
 from jaxdsge.runtime.cluster import own_gpus
 from jaxdsge.runtime.devices import Hardware
@@ -19,7 +20,7 @@ from jaxdsge.runtime.devices import Hardware
 
 def gradient_work(regions, chains):
     model = dsge.load_model("regional_nk", regions=regions)
-    problem = Problem.of(model, {name: np.arange(81.0) for name in model.observables}, None, "doubling")
+    problem = Problem.of(model, {name: np.arange(81.0) for name in model.observables}, None, Method())
     return problem.target.likelihood.work(problem.data.values, chains)
 
 

@@ -13,23 +13,24 @@ import pytest
 import xarray as xr
 
 import jaxdsge as dsge
-from jaxdsge.infer.chains import as_argument
-from jaxdsge.infer.nuts import nuts_program
+from jaxdsge.infer.nuts.chains import as_argument
+from jaxdsge.infer.nuts.transition import nuts_program
+from jaxdsge.infer.nuts.warmup import placeholder
 from jaxdsge.infer.potential import gradient_program
 from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.infer.warmup import placeholder
-from jaxdsge.kalman.likelihood import Likelihood
-from jaxdsge.kalman.observations import observe
-from jaxdsge.model.joint_prior import joint_prior
+from jaxdsge.likelihood.factory import likelihood_of
+from jaxdsge.likelihood.observations import observe
+from jaxdsge.likelihood.protocol import Method
+from jaxdsge.priors.joint import joint_prior
 from jaxdsge.runtime.devices import Hardware, choose_hardware
-from tests.core.toys import ar1, ar1_sample, growth
+from tests.toys import ar1, ar1_sample, growth
 
 
 def exported(model, platform, precision, solver="doubling"):
     """The gradient and a batch of NUTS steps, as the text of their programs for `platform`."""
     observations = observe(model, {name: np.ones(81) for name in model.observables})
     prior = joint_prior(model._structure, model.priors)
-    likelihood = Likelihood.of(model._structure, observations, solver, precision)
+    likelihood = likelihood_of(model, observations, Method(solver), precision)
     target = Target(likelihood.on_accelerator(observations.values, 8, precision), prior)
     hardware = Hardware(tuple(jax.devices("cpu")), precision, accelerated=True)
     inputs, (chains, settings) = Inputs(model._values, observations.values), placeholder(8, prior.dimension)

@@ -11,7 +11,7 @@ import pytest
 
 import jaxdsge as dsge
 from jaxdsge.runtime import compiling, memory
-from tests.core.toys import ar1, ar1_sample, linear
+from tests.toys import ar1, ar1_sample, linear
 
 HUGE, DATA = 2 * 10**9, ar1_sample(12)
 REFUSAL = r"would take [\d,.]+ GB, and 1.0 GB is free\. \w+"

@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 
 import jaxdsge as dsge
-from tests.core.toys import growth
+from tests.toys import growth
 
 
 def case():

@@ -13,6 +13,8 @@ from jaxdsge.infer.checks.thorough import check_identification, check_prior
 from jaxdsge.infer.potential import lower_potential
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.start import first_point, require_start
+from jaxdsge.likelihood.protocol import Method
+from jaxdsge.model.doors import values_of
 from jaxdsge.model.model import Model
 from jaxdsge.runtime.devices import host
 from jaxdsge.runtime.host import on_cpu
@@ -28,10 +30,11 @@ class Checkup:
 
     def __repr__(self) -> str:
         findings = [*(f"Warning: {text}" for text in self.warnings), *(f"Error: {text}" for text in self.errors)]
-        return "\n\n".join(filter(None, [self._table(), *(findings or ["Nothing is wrong."])]))
+        return "\n\n".join(filter(None, [facts_table(self), *(findings or ["Nothing is wrong."])]))
 
-    def _table(self) -> str:
-        return "\n".join(f"{name:<16}{facts}" for name, facts in self.facts.items())
+
+def facts_table(checkup: Checkup) -> str:
+    return "\n".join(f"{name:<16}{facts}" for name, facts in checkup.facts.items())
 
 
 @on_cpu()
@@ -48,7 +51,7 @@ def check(
     errors = []
     with collecting_warnings() as doubts:
         try:
-            outcomes.extend(_outcomes(Problem.of(model, data, priors, solver), quick))
+            outcomes.extend(_outcomes(Problem.of(model, data, priors, Method(solver)), quick))
         except DSGEError as error:
             errors.append(str(error))
     doubts += [text for outcome in outcomes for text in outcome.warnings]
@@ -58,7 +61,7 @@ def check(
 def _outcomes(problem: Problem, quick: bool) -> Iterator[Outcome]:
     yield from quick_checks(problem)
     potential = lower_potential(problem.target, problem.inputs, host())()
-    require_start(problem.target, potential, first_point(problem.prior, problem.model._values))
+    require_start(problem.target, potential, first_point(problem.prior, values_of(problem.model)))
     yield Outcome("likelihood", "it and its gradient are finite at the start")
     if not quick:
         outcome, solved = check_prior(problem)

@@ -9,8 +9,9 @@ import numpy as np
 
 from jaxdsge.analysis.programs import AnalysisProgram
 from jaxdsge.infer.problem import Problem
-from jaxdsge.kalman.start import offsets
-from jaxdsge.kalman.statespace import state_space
+from jaxdsge.likelihood.start import offsets
+from jaxdsge.likelihood.statespace import state_space
+from jaxdsge.model.doors import values_of
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import decision_rule
@@ -39,14 +40,14 @@ def _program(structure: Structure, series: tuple[int, ...], dates: int, solver: 
 
 def form_at(problem: Problem, values: np.ndarray) -> Form:
     likelihood = problem.target.likelihood
-    program = _program(likelihood.structure, likelihood.series, len(problem.data.values), likelihood.solver)
-    baseline, G, H, ok = map(np.asarray, program(problem.prior.placed(values, problem.model._values)))
+    program = _program(likelihood.structure, likelihood.series, len(problem.data.values), likelihood.method.solver)
+    baseline, G, H, ok = map(np.asarray, program(problem.prior.placed(values, values_of(problem.model))))
     return Form(baseline, G, H, bool(ok))
 
 
 def status_at(problem: Problem, values: np.ndarray) -> Status:
-    likelihood, parameters = problem.target.likelihood, problem.prior.placed(values, problem.model._values)
-    return Status(int(decision_rule(likelihood.structure, parameters, likelihood.solver).verdict.status))
+    likelihood, parameters = problem.target.likelihood, problem.prior.placed(values, values_of(problem.model))
+    return Status(int(decision_rule(likelihood.structure, parameters, likelihood.method.solver).verdict.status))
 
 
 def simulate(form: Form, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

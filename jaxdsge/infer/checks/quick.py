@@ -10,9 +10,10 @@ from jaxdsge.infer.checks.forms import Form, form_at, status_at
 from jaxdsge.infer.checks.outcome import Outcome
 from jaxdsge.infer.checks.ranges import check_ranges
 from jaxdsge.infer.checks.series import check_series
-from jaxdsge.infer.density import checked_likelihood
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.start import CANNOT_START, first_point
+from jaxdsge.likelihood.density import checked_likelihood
+from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.solver.explain import explain
 from jaxdsge.solver.status import Status
 
@@ -20,13 +21,13 @@ _PRIOR_DRAWS = 40
 
 
 def start_values(problem: Problem) -> np.ndarray:
-    return np.asarray(problem.prior.values(first_point(problem.prior, problem.model._values)))
+    return np.asarray(problem.prior.values(first_point(problem.prior, values_of(problem.model))))
 
 
 def quick_checks(problem: Problem) -> Iterator[Outcome]:
     """In turn. Where the estimation could not start, the next one raises `SolveError`."""
-    structure, values = problem.model._structure, start_values(problem)
-    parameters = problem.prior.placed(values, problem.model._values)
+    structure, values = structure_of(problem.model), start_values(problem)
+    parameters = problem.prior.placed(values, values_of(problem.model))
     yield _shape(problem)
     yield check_ranges(problem, values)
     if not (start := form_at(problem, values)).ok:
@@ -46,7 +47,7 @@ def quick_checks(problem: Problem) -> Iterator[Outcome]:
 
 
 def _shape(problem: Problem) -> Outcome:
-    structure, warnings = problem.model._structure, []
+    structure, warnings = structure_of(problem.model), []
     equations, shocks = structure.equations, structure.shocks
     present = (equations.columns[i] for i in np.flatnonzero(equations.incidence.any(axis=0)))
     used = {column.position for column in present if column.is_shock and column.shift <= 0}

@@ -2,19 +2,18 @@
 
 import logging
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-import numpyro.distributions as dist
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.checks.outcome import Outcome
 from jaxdsge.infer.problem import Problem
-from jaxdsge.model.priors import Prior
+from jaxdsge.model.doors import structure_of, values_of
+from jaxdsge.priors.doors import poles
 
 
 def _impossible(problem: Problem) -> Iterator[str]:
-    structure, prior = problem.model._structure, problem.prior
+    structure, prior = structure_of(problem.model), problem.prior
     deviations = {*(f"sd_{name}" for name in structure.shocks.dims), *structure.measurement_errors}
     names = [prior.layout.elements[i].name for i in prior.positions]
     draws = prior.sample(np.random.default_rng(0), 2000)
@@ -31,21 +30,9 @@ def _impossible(problem: Problem) -> Iterator[str]:
             )
 
 
-def _poles(prior: Any) -> list[float]:
-    """Where the density is infinite: near an end it goes as distance^(shape - 1), and a bound may cut that off."""
-    if isinstance(prior, Prior):
-        ends = (prior.shift + prior.scale * end for end in _poles(prior._standard(*prior._shapes())))
-        return [end for end in ends if prior.lower <= end <= prior.upper]
-    if isinstance(prior, dist.Beta):
-        shapes = [prior.concentration1, prior.concentration0]
-    else:
-        shapes = [prior.concentration] if isinstance(prior, dist.Gamma | dist.Weibull) else []
-    return [end for end, shape in enumerate(shapes) if np.any(np.asarray(shape) < 1 - 1e-9)]
-
-
 def _unbounded(problem: Problem) -> Iterator[str]:
-    poles = {name: _poles(prior) for name, prior in problem.model.priors.items()}
-    if which := [f"{name} (at {' and '.join(f'{end:g}' for end in ends)})" for name, ends in poles.items() if ends]:
+    found = {name: poles(prior) for name, prior in problem.model.priors.items()}
+    if which := [f"{name} (at {' and '.join(f'{end:g}' for end in ends)})" for name, ends in found.items() if ends]:
         yield (
             f"The prior of {listing(which, 6)} has an infinite density. It favours values at that edge, where the "
             "posterior may have no finite peak, so its mode and Laplace's approximation mean little. Unless you "
@@ -55,7 +42,7 @@ def _unbounded(problem: Problem) -> Iterator[str]:
 
 def check_ranges(problem: Problem, start: np.ndarray) -> Outcome:
     prior, warnings = problem.prior, [*_impossible(problem), *_unbounded(problem)]
-    given, (lower, upper) = prior.among(problem.model._values), prior.bounds()
+    given, (lower, upper) = prior.among(values_of(problem.model)), prior.bounds()
     outside = (given < lower) | (given > upper)
     moved = ~np.isclose(start, given, rtol=1e-6, atol=1e-12) & ~outside
     if outside.any():

@@ -59,7 +59,7 @@ def check_identification(problem: Problem, points: np.ndarray) -> Outcome:
     values = to_dataset(prior.layout, prior.positions, points[None], {"chain": [0], "draw": np.arange(len(points))})
     series = [name for name, seen in zip(problem.series, observed, strict=True) if seen]
     try:
-        result = Draws(problem.model, values, problem.target.likelihood.solver).identification(
+        result = Draws(problem.model, values, problem.target.likelihood.method.solver).identification(
             parameters=names, observables=series
         )
     except SolveError as error:

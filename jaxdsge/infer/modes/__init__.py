@@ -1,0 +1,1 @@
+"""The posterior's modes, and the curvature and weight of each."""

@@ -1,0 +1,66 @@
+"""Starting the chains apart, and tuning one metric and one step size from all their draws."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxdsge.infer.nuts.chains import stack, take
+from jaxdsge.infer.nuts.metric import Metric, from_covariance, refine
+from jaxdsge.infer.nuts.transition import Chain, Draw, Settings
+from jaxdsge.infer.potential import Potential, Walk
+from jaxdsge.infer.schedule import Schedule
+
+# The windows end at these shares of the warm-up. Each but the last refines the metric; that one fixes the step size.
+_WINDOWS = (0.08, 0.18, 0.3, 0.5, 0.84, 1.0)
+
+
+def _tuning(log_step_size: float, chains: int) -> np.ndarray:
+    return np.tile([log_step_size, 0.0, 0.0, 0.0, log_step_size], (chains, 1))
+
+
+def placeholder(chains: int, dimension: int) -> tuple[Chain, Settings]:
+    """Arguments of the right shapes, to compile with while the mode is still being sought."""
+    zeros = np.zeros((chains, dimension))
+    state = Chain(np.arange(chains), zeros, zeros[:, 0], zeros, _tuning(0, chains))
+    return state, Settings(0, from_covariance(zeros[0], np.eye(dimension)), 0.0, False, False)
+
+
+def scatter(potential: Potential, mode: np.ndarray, covariance: np.ndarray, schedule: Schedule) -> Chain:
+    """Starts twice as spread as the Laplace approximation, so that R-hat can tell if chains fail to meet.
+
+    The chains of a superchain share one.
+    """
+    factor, (lowest, _) = np.linalg.cholesky(covariance), potential(mode)
+
+    def start(index: int) -> Walk[Chain]:
+        rng = np.random.default_rng([schedule.seed, 1, index])
+        for spread in [*2 * 0.9 ** np.arange(200), 0]:
+            point = mode + spread * factor @ rng.normal(size=len(mode))
+            value, gradient = yield point
+            if value - lowest < 10 * len(mode) + 10:  # neither where the model fails nor far up a wall
+                break
+        return Chain(index, point, value, gradient, _tuning(-np.log(len(mode)) / 4 - 0.5, 1)[0])
+
+    starts = stack(potential.follow(map(start, range(schedule.superchains or schedule.chains))))
+    index = np.arange(schedule.chains)
+    return take(starts, index % len(starts.index))._replace(index=index)
+
+
+def windows(warmup: int) -> Iterator[tuple[int, int]]:
+    """The first draw of each, and that of the next."""
+    return itertools.pairwise(sorted({0, *(round(share * warmup) for share in _WINDOWS)}))
+
+
+def is_early(end: int, warmup: int) -> bool:
+    return end <= 0.31 * warmup
+
+
+def retune(chains: Chain, metric: Metric, draws: Draw, warmup: int) -> tuple[Chain, Metric]:
+    """At the end of a window, from all `draws` so far."""
+    # The median, so that one chain in a tight corner does not slow the others.
+    chains = chains._replace(tuning=_tuning(np.median(chains.tuning[:, 1]), len(chains.index)))
+    if 10 <= (end := draws.steps.shape[1]) < warmup:
+        settled = take(draws, np.s_[:, max(5, end // 4) :])
+        metric = refine(metric, *(np.vstack(leaf).astype(float) for leaf in (settled.point, settled.gradient)))
+    return chains, metric

@@ -1,1 +1,0 @@
-"""From a solution and data to the Gaussian likelihood."""

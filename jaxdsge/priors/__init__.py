@@ -1,0 +1,1 @@
+"""Priors: their families, pooling, and their joint density."""

@@ -1,0 +1,145 @@
+"""The parts of a joint prior, each over a vector of parameters."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax.scipy.special import erf, erfinv, ndtr, ndtri
+from numpyro.distributions import constraints
+
+from jaxdsge.errors import ModelError
+from jaxdsge.priors.families import Normal, Prior
+
+
+class Block:
+    """Parameters whose prior depends on no others."""
+
+    def support(self) -> Any:
+        raise NotImplementedError
+
+    def transform(self) -> Any:
+        """From unconstrained space."""
+        return dist.biject_to(self.support())
+
+
+class Family(Block):
+    """Priors of one family and one kind of bounds, as one vector: a few operations to compile, not a few each."""
+
+    def __init__(self, priors: Sequence[Prior]) -> None:
+        self.priors, self.shape = priors, (len(priors),)
+        self.arguments = np.transpose([prior._arguments() for prior in priors])
+        self.lower, self.upper = np.transpose([prior._bounds() for prior in priors])
+        self.log_mass = sum(math.log(prior._mass()) for prior in priors if prior.renormalise)
+
+    def support(self) -> Any:
+        lower, upper = jnp.asarray(self.lower), jnp.asarray(self.upper)
+        if np.isfinite(self.lower[0]):
+            return constraints.interval(lower, upper) if np.isfinite(self.upper[0]) else constraints.greater_than(lower)
+        return constraints.less_than(upper) if np.isfinite(self.upper[0]) else constraints.real
+
+    def log_density(self, values: jax.Array) -> jax.Array:
+        return self.priors[0]._distribution(*map(jnp.asarray, self.arguments)).log_prob(values).sum() - self.log_mass
+
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return np.column_stack([prior._quantile(rng.uniform(size=count)) for prior in self.priors])
+
+
+class HalfNormals(Family):
+    """Half-normal spreads, which the data often leave near their prior.
+
+    The logarithm of one has a long tail on the left, where chains linger, and a wall on the right, where they diverge.
+    """
+
+    @staticmethod
+    def takes(prior: Any) -> bool:
+        return isinstance(prior, Normal) and prior.lower == prior.mean == 0 and prior.upper == math.inf
+
+    def transform(self) -> Any:
+        return _HalfNormalQuantile(jnp.array([prior.sd for prior in self.priors]))
+
+
+class _HalfNormalQuantile(dist.transforms.Transform):
+    """x = sd Φ⁻¹((1 + Φ(u)) / 2), which is half-normal if u is standard normal. Each tail has the form exact in it."""
+
+    def __init__(self, sd: jax.Array) -> None:
+        self.sd = sd
+
+    def __call__(self, u: Any) -> Any:
+        below = u < 0
+        tail = ndtr(jnp.where(below, u, -u))
+        return self.sd * jnp.where(below, math.sqrt(2) * erfinv(tail), -ndtri(tail / 2))
+
+    def _inverse(self, x: Any) -> Any:
+        return jnp.where(x < self.sd, ndtri(erf(x / self.sd / math.sqrt(2))), -ndtri(2 * ndtr(-x / self.sd)))
+
+    def log_abs_det_jacobian(self, u: Any, x: Any, intermediates: Any = None) -> Any:
+        return jnp.log(self.sd / 2) + ((x / self.sd) ** 2 - u**2) / 2
+
+    def tree_flatten(self) -> Any:
+        return (self.sd,), (("sd",), {})
+
+
+class Given(Block):
+    """A numpyro distribution."""
+
+    def __init__(self, key: str, distribution: dist.Distribution, shape: tuple[int, ...]) -> None:
+        if distribution.shape() not in ((), shape):
+            raise ModelError(f"The prior of '{key}' has shape {distribution.shape()}, but the parameter {shape}.")
+        if distribution.support is None or distribution.support.is_discrete:
+            raise ModelError(f"The prior of '{key}' must be continuous: NUTS follows gradients.")
+        self.key, self.shape = key, shape
+        self.leaves, self.tree = jax.tree.flatten(jax.device_get(distribution))
+
+    def _distribution(self) -> dist.Distribution:
+        """Rebuilt from host arrays, so that it takes the precision of the program that uses it."""
+        distribution = jax.tree.unflatten(self.tree, [jnp.asarray(leaf) for leaf in self.leaves])
+        distribution._validate_args = False
+        return distribution
+
+    def support(self) -> Any:
+        return self._distribution().support
+
+    def log_density(self, values: jax.Array) -> jax.Array:
+        return self._distribution().log_prob(values).sum()
+
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        distribution, key = self._distribution(), jax.random.key(rng.integers(2**31))
+        try:
+            draws = distribution.sample(key, (count,) if distribution.shape() else (count, *self.shape))
+        except NotImplementedError:
+            raise ModelError(f"The prior of '{self.key}' cannot be sampled. Use a proper prior.") from None
+        return np.reshape(draws, (count, -1))
+
+
+class Pool:
+    """θ_i = T(T⁻¹(centre) + spread z_i), with z standard normal. Its methods read all estimated `values`."""
+
+    def __init__(self, slots: np.ndarray, centre: int, centre_prior: Prior, spread: int | float) -> None:
+        self.slots, self.centre, self.spread = slots, centre, spread  # an int is a slot; a float, a value
+        self.scale = Family([centre_prior])
+
+    def _parts(self, values: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
+        transform = self.scale.transform()
+        spread = values[self.spread] if isinstance(self.spread, int) else jnp.asarray(self.spread)
+        return transform, transform.inv(values[self.centre, None]), spread
+
+    def constrain(self, z: jax.Array, values: jax.Array) -> jax.Array:
+        transform, centre, spread = self._parts(values)
+        return values.at[self.slots].set(transform(centre + spread * z))
+
+    def unconstrain(self, values: jax.Array) -> jax.Array:
+        transform, centre, spread = self._parts(values)
+        return (transform.inv(values[self.slots]) - centre) / spread
+
+    def log_jacobian(self, values: jax.Array) -> jax.Array:
+        """log |dθ/dz|."""
+        transform, _, spread = self._parts(values)
+        own = values[self.slots]
+        return (transform.log_abs_det_jacobian(transform.inv(own), own) + jnp.log(spread)).sum()
+
+    def log_density(self, values: jax.Array) -> jax.Array:
+        return dist.Normal(validate_args=False).log_prob(self.unconstrain(values)).sum() - self.log_jacobian(values)

@@ -1,0 +1,1 @@
+"""A finished run, and the folder that stores it."""

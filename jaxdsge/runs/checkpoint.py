@@ -1,0 +1,108 @@
+"""The sampler's state on disk: plain arrays and a JSON record in one .npz file, which is never unpickled."""
+
+import contextlib
+import dataclasses
+import json
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from time import monotonic
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxdsge.errors import DSGEError
+from jaxdsge.infer.modes.optimiser import Minimum
+from jaxdsge.infer.modes.search import Laplace, Rival
+from jaxdsge.infer.nuts.metric import Metric
+from jaxdsge.infer.nuts.sampling import State
+from jaxdsge.infer.nuts.transition import Chain, Draw
+from jaxdsge.infer.schedule import Schedule
+from jaxdsge.runs.folder import CHECKPOINT, require_format, staged
+from jaxdsge.runs.record import Record
+
+_PAUSE = 1.0  # seconds between two saves, at least
+
+# The stored names of each part's arrays, in the order of its fields. They are a format, whatever the fields are called.
+_STORED: dict[Any, tuple[str, ...]] = {
+    Chain: ("index", "point", "potential", "gradient", "tuning"),
+    Metric: ("centre", "scale", "skew", "shift", "factor", "inverse"),
+    Minimum: ("point", "value"),
+    Rival: ("point", "covariance", "share"),
+    Draw: ("point", "gradient", "values", "potential", "energy", "steps", "acceptance", "diverging", "step_size"),
+}
+_SCHEDULE = ("chains", "draws", "warmup", "seed", "target_accept", "starts", "many_chains")  # the last may be absent
+
+
+class Checkpoint(NamedTuple):
+    state: State
+    record: Record  # what was estimated and the `seconds` so far, as in run.json
+
+
+def write(file: Path, checkpoint: Checkpoint) -> None:
+    state, laplace = checkpoint.state, checkpoint.state.laplace
+    parts: dict[str, Any] = {"chains": state.chains, "metric": state.metric, "peak": laplace.peak}
+    parts |= {f"rival{i}": rival for i, rival in enumerate(laplace.rivals)}
+    parts |= {"draws": state.draws} if state.chunks else {}
+    arrays = {
+        f"{name}.{key}": array
+        for name, part in parts.items()
+        for key, array in zip(_STORED[type(part)], part, strict=True)
+    }
+    schedule = dict(zip(_SCHEDULE, dataclasses.astuple(state.schedule), strict=True))
+    record = {**checkpoint.record, "schedule": schedule, "done": state.done}
+    arrays["record"] = np.frombuffer(json.dumps(record).encode(), np.uint8)
+    with file.open("wb") as stream:
+        np.savez(stream, mode=laplace.mode, covariance=laplace.covariance, **arrays)
+
+
+def read(folder: Path) -> Checkpoint:
+    try:
+        with (folder / CHECKPOINT).open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+            record = json.loads(archive["record"].tobytes())
+            require_format(folder, record)
+            arrays = dict(archive)
+
+        def part(kind: Any, name: str) -> Any:
+            return kind(*(arrays[f"{name}.{key}"][()] for key in _STORED[kind]))
+
+        rivals = [part(Rival, f"rival{i}") for i in range(len(arrays)) if f"rival{i}.point" in arrays]
+        laplace = Laplace(arrays["mode"], arrays["covariance"], rivals, part(Minimum, "peak"))
+        settings, done = {"many_chains": False} | record.pop("schedule"), record.pop("done")
+        schedule = Schedule(*(settings[key] for key in _SCHEDULE))
+        chunks = (part(Draw, "draws"),) if done else ()
+        return Checkpoint(State(schedule, laplace, part(Chain, "chains"), part(Metric, "metric"), done, chunks), record)
+    # What zipfile raises depends on the byte that is wrong.
+    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+        raise DSGEError(
+            f"Cannot resume: {folder / CHECKPOINT} is damaged ({error}). Restore a copy of it, or start again with "
+            "--overwrite in place of --resume."
+        ) from None
+
+
+@contextlib.contextmanager
+def keeping(folder: Path | None, record: Callable[[], Record]) -> Iterator[Callable[[State], None]]:
+    """A function that saves some of the states it is given, in under a twentieth of the time; the last at Ctrl-C."""
+    latest: State | None = None
+    due = 0.0
+
+    def save(state: State) -> None:
+        if folder is not None:
+            with staged(folder, "save the run") as staging:
+                write(staging / CHECKPOINT, Checkpoint(state, record()))
+
+    def keep(state: State) -> None:
+        nonlocal latest, due
+        latest = state
+        if (started := monotonic()) >= due:
+            save(state)
+            due = monotonic() + max(_PAUSE, 20 * (monotonic() - started))
+
+    try:
+        yield keep
+    except KeyboardInterrupt:
+        if latest is not None:
+            save(latest)
+        raise
+    if latest is not None:
+        save(latest)

@@ -1,0 +1,41 @@
+"""Draws, sampler statistics and data as ArviZ lays them out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from jaxdsge.analysis.dates import as_dates, date_labels
+from jaxdsge.analysis.labels import from_dataset, to_dataset
+from jaxdsge.infer.nuts.transition import Draw
+from jaxdsge.likelihood.observations import Observations
+from jaxdsge.model.layout import Layout
+from jaxdsge.priors.joint import JointPrior
+
+
+def groups(prior: JointPrior, variables: Layout, draws: Draw, data: Observations) -> xr.DataTree:
+    coords = dict(zip(("chain", "draw"), map(np.arange, draws.potential.shape), strict=True))
+    statistics = {
+        "lp": -draws.potential,
+        "energy": draws.energy,
+        "n_steps": draws.steps,
+        "tree_depth": np.ceil(np.log2(draws.steps + 1.0)).astype(np.int32),
+        "acceptance_rate": draws.acceptance,
+        "diverging": draws.diverging,
+        "step_size": draws.step_size,
+    }
+    return xr.DataTree.from_dict(
+        {
+            "posterior": to_dataset(prior.layout, prior.positions, draws.values.astype(float), coords),
+            "sample_stats": xr.Dataset({name: (tuple(coords), v) for name, v in statistics.items()}, coords),
+            "observed_data": to_dataset(variables, data.series, data.values, {"date": date_labels(data.dates)}),
+        }
+    )
+
+
+def observed(variables: Layout, tree: xr.DataTree, series: Sequence[str]) -> Observations:
+    """The data that `groups` took, whose flat names were `series`."""
+    dataset, wanted = tree["observed_data"].to_dataset(), variables.positions(series)
+    positions, values = from_dataset(variables, dataset, leading=1)
+    columns = [positions.index(position) for position in wanted]
+    return Observations(values[:, columns], tuple(wanted), as_dates(dataset["date"].to_numpy()))

@@ -1,0 +1,156 @@
+"""What `run.json` says: enough to know what was run, and to build the model again."""
+
+import hashlib
+import math
+import platform
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import Any, NotRequired, TypedDict
+
+import jax
+import numpy as np
+
+from jaxdsge.errors import listing
+from jaxdsge.infer.modes.search import Laplace
+from jaxdsge.infer.nuts.transition import Draw
+from jaxdsge.likelihood.observations import Observations
+from jaxdsge.likelihood.protocol import Method
+from jaxdsge.model.doors import declared, origin_of, structure_of
+from jaxdsge.model.layout import Layout
+from jaxdsge.model.model import Model
+from jaxdsge.priors.joint import JointPrior
+from jaxdsge.priors.spec import to_spec
+from jaxdsge.runs.folder import FORMAT_VERSION
+
+
+class DataRecord(TypedDict):
+    origin: dict[str, Any] | None
+    sha256: str
+    series: list[str]
+    start: str
+    end: str
+
+
+class ModeRecord(TypedDict):
+    log_posterior: float
+    parameters: dict[str, float]
+
+
+class Record(TypedDict):
+    """Its keys are a stored format. One that older runs lack is `NotRequired`, and none is ever renamed."""
+
+    format_version: int
+    versions: dict[str, str]
+    study: dict[str, str] | None
+    # The model and the data.
+    model: str
+    options: dict[str, Any]
+    source: dict[str, Any] | None
+    coords: dict[str, list[str]]
+    correlations: list[list[str]]
+    measurement_errors: list[str]
+    parameters: dict[str, float]
+    priors: dict[str, dict[str, Any] | None]
+    data: DataRecord
+    # The likelihood.
+    method: NotRequired[dict[str, Any]]
+    solver: str
+    filter: dict[str, Any]
+    filter_start: str | float
+    presample: int
+    reductions: dict[str, int]
+    # The hardware.
+    device: str
+    device_kind: str
+    devices: int
+    hosts: int
+    precision: str
+    seconds: dict[str, float]
+    # From here on, only once the run has ended. The sampler's settings, then its results.
+    chains: int
+    draws: int
+    warmup: int
+    seed: int
+    target_accept: float
+    starts: int
+    many_chains: NotRequired[bool]
+    float32_error: float | None
+    mode: ModeRecord
+    other_modes: list[dict[str, Any]]
+    draws_sha256: str
+    divergences: int
+    gradients: int
+    warnings: list[str]
+
+
+def method_of(record: Record) -> Method:
+    """A run that names none is of first order."""
+    return Method(**record.get("method", {"solver": record["solver"]}))
+
+
+def plain(value: Any) -> Any:
+    """`value` in strict JSON's types. A number that is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "keys"):
+        return {str(key): plain(item) for key, item in dict(value).items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else repr(value)
+
+
+def by_flat_name(layout: Layout, arrays: Mapping[str, Any]) -> dict[str, float]:
+    values = [float(value) for name in layout.dims for value in np.ravel(arrays[name])]
+    return dict(zip(layout.flat, values, strict=True))
+
+
+def checksum(names: Sequence[str], values: np.ndarray) -> str:
+    """With one pattern of bits for a missing value, so that it depends on the numbers alone."""
+    numbers = np.where(np.isnan(values), np.nan, values).astype("<f8")
+    return hashlib.sha256(",".join(names).encode() + numbers.tobytes()).hexdigest()
+
+
+def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
+    structure, source = structure_of(model), dict(origin_of(model))
+    series = [structure.variables.flat[i] for i in data.series]
+    packages = ("jaxdsge", "jax", "jaxlib", "numpyro", "optax", "arviz", "numpy", "scipy")
+    return {
+        "format_version": FORMAT_VERSION,
+        "model": model.name,
+        "options": source.pop("options", {}),
+        "source": source or None,
+        "coords": model.coords,
+        "correlations": list(declared(model)["correlations"]),
+        "measurement_errors": list(declared(model)["measurement_errors"]),
+        "parameters": by_flat_name(structure.parameters, model.parameters),
+        "priors": {key: to_spec(prior) for key, prior in model.priors.items()},
+        "data": {
+            "origin": origin,
+            "sha256": checksum(series, data.values),
+            "series": series,
+            "start": str(data.dates[0]),
+            "end": str(data.dates[-1]),
+        },
+        "versions": {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}},
+    }
+
+
+def of_results(prior: JointPrior, draws: Draw, laplace: Laplace) -> dict[str, Any]:
+    def named(point: np.ndarray) -> dict[str, float]:
+        return dict(zip(prior.flat, prior.values(point).tolist(), strict=True))
+
+    return {
+        "mode": {"log_posterior": -laplace.peak.value, "parameters": named(laplace.peak.point)},
+        "other_modes": [{"share": rival.share, "parameters": named(rival.point)} for rival in laplace.rivals],
+        "draws_sha256": checksum(prior.flat, draws.values),
+        "divergences": draws.diverging.sum(),
+        "gradients": draws.steps.sum(),
+    }
+
+
+def preparation_in_words(record: Record) -> str:
+    """Empty if the run's data record no step."""
+    steps = (record["data"]["origin"] or {}).get("preparation", [])
+    return "; ".join(f"{s['step']} of {listing(s['series'], 6)}" if s.get("series") else s["step"] for s in steps)

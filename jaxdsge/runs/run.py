@@ -1,0 +1,205 @@
+"""The result of an estimation, and what the other packages may ask of it beyond what its users can."""
+
+import copy
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxdsge.analysis.dates import date_labels, period_name
+from jaxdsge.analysis.draws import Draws
+from jaxdsge.analysis.labels import Grid, describe, from_dataset
+from jaxdsge.errors import DSGEError, unknown, whole_number
+from jaxdsge.infer import evidence
+from jaxdsge.infer.arviz_api import as_arviz
+from jaxdsge.infer.diagnostics import summarise
+from jaxdsge.infer.nuts.sampling import State
+from jaxdsge.infer.potential import Potential, lower_potential
+from jaxdsge.infer.problem import Problem
+from jaxdsge.infer.schedule import SUPERCHAINS
+from jaxdsge.infer.target import Target
+from jaxdsge.likelihood.factory import likelihood_of
+from jaxdsge.likelihood.observations import Observations, observe
+from jaxdsge.model.doors import structure_of
+from jaxdsge.model.model import Model
+from jaxdsge.priors.joint import JointPrior, joint_prior
+from jaxdsge.runs import checkpoint
+from jaxdsge.runs.folder import CHECKPOINT, POSTERIOR, RECORD, SUMMARY, clear_report, staged
+from jaxdsge.runs.groups import observed
+from jaxdsge.runs.record import Record, method_of
+from jaxdsge.runtime.choice import for_draws
+from jaxdsge.runtime.devices import Hardware, find_hardware, host
+from jaxdsge.runtime.host import on_cpu, workers
+
+
+class Run(Draws):
+    """All of a `Fit` but its saving, which needs the report, which needs this."""
+
+    def __init__(self, model: Model, groups: xr.DataTree, info: Record, state: State | None = None) -> None:
+        super().__init__(model, groups["posterior"].to_dataset(), info["solver"])
+        self._groups, self._info, self._state = groups, info, state
+        self._summary: tuple[xr.Dataset, pd.DataFrame] | None = None  # with its draws, which `thin` changes
+        self._data = observed(structure_of(model).variables, groups, info["data"]["series"])
+        self._period_name = period_name(self._data.dates)
+
+    def _observations(self, data: Any) -> Observations:
+        return self._data if data is None else observe(self.model, data)
+
+    def _observed_series(self) -> list[str]:
+        return self._info["data"]["series"]
+
+    def _hardware(self) -> Hardware:
+        used = find_hardware(self._info["device"], self._info["precision"])
+        if used is None or not used.accelerated or self._solver == "qz":
+            return host()
+        return for_draws(problem_of(self).target.likelihood.work(self._data.values, 64), self._count, used)
+
+    @property
+    def data(self) -> xr.DataArray:
+        """The observed series by `variable`, its own dimensions and `date`, as `forecast` lays them out."""
+        chosen = self._grid(None, self._data)
+        values = self._data.values.T[[self._data.series.index(position) for position in chosen.kept]]
+        coords = {**chosen.coords, "date": date_labels(self._data.dates)}
+        values = values.reshape(*chosen.positions.shape, -1)
+        return describe(xr.DataArray(values, coords, list(coords), "data"), self.model)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The estimated parameters by `chain`, `draw` and their own dimensions."""
+        return self.parameters
+
+    @property
+    def idata(self) -> Any:
+        """The posterior, the sampler's statistics and the observed data, for ArviZ's functions."""
+        kept = {"draw": self._values["draw"].to_numpy()}  # fewer than the run's, after `thin`
+        groups = self._groups.map_over_datasets(lambda group: group.sel(kept) if "draw" in group.dims else group)
+        return as_arviz(groups.copy(deep=True))
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The record of the run, as in `run.json`: settings, mode, divergences, seconds. `thin` leaves it as it is."""
+        return copy.deepcopy(dict(self._info))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each reason to doubt the sample, in words."""
+        return list(self._info["warnings"])
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, standard deviation, 90% interval, bulk and tail ESS and R-hat, by labelled name.
+
+        For a run with `many_chains`, `r_hat` is the nested R-hat.
+        """
+        if self._summary is None or self._summary[0] is not self._values:
+            layout = structure_of(self.model).parameters
+            positions, values = from_dataset(layout, self._values, leading=2)
+            superchains = SUPERCHAINS if self._info.get("many_chains") else None
+            self._summary = self._values, summarise(values, [layout.labelled[i] for i in positions], superchains)
+        return self._summary[1].copy()
+
+    def prior_shift(self) -> xr.Dataset:
+        """How far the data moved each `parameter` from its prior, by quantiles, which every prior has.
+
+        `shift` is the change in the median, in the prior's standard deviations (half its 68% interval). `width` is
+        the 90% interval's, over the prior's. A shift near 0 with a width near 1 means that the data said nothing.
+        """
+        levels, draws = [0.05, 0.16, 0.5, 0.84, 0.95], matrix_of(self)
+        before = np.quantile(prior_of(self).sample(np.random.default_rng(0), 20_000), levels, axis=0)
+        after = np.quantile(draws, levels, axis=(0, 1))
+        columns = {
+            "prior_median": before[2],
+            "posterior_median": after[2],
+            "shift": 2 * (after[2] - before[2]) / (before[3] - before[1]),
+            "width": (after[4] - after[0]) / (before[4] - before[0]),
+        }
+        return xr.Dataset(
+            {name: ("parameter", v) for name, v in columns.items()}, {"parameter": prior_of(self).labelled}
+        )
+
+    def log_marginal_likelihood(self, *, method: str = "bridge", seed: int = 0) -> xr.Dataset:
+        """The `value` of log p(data), by `"bridge"` sampling with its standard `error`, or by `"laplace"`.
+
+        As in Dynare, the prior is not scaled up for the part of it where the model has no stable solution.
+        """
+        if method not in ("bridge", "laplace"):
+            raise DSGEError(unknown("method", str(method), ["bridge", "laplace"]))
+        seed = whole_number("seed", seed, 0)
+        with on_cpu(), workers() as pool:
+            potential = potential_of(self, self._hardware(), pool.map)
+            if method == "bridge":
+                estimate = evidence.bridge(prior_of(self), potential, matrix_of(self), seed)
+            else:
+                estimate = evidence.laplace(prior_of(self), potential, mode_of(self), matrix_of(self))
+        return xr.Dataset(estimate._asdict(), attrs={"method": method})
+
+    def __repr__(self) -> str:
+        sizes = "{chain} chains of {draw} draws".format_map(self._values.sizes)
+        return f"<Fit of {self.model.name}: {sizes}, {len(self.warnings)} warnings>"
+
+
+def record_of(run: Run) -> Record:
+    return run._info
+
+
+def observations_of(run: Run) -> Observations:
+    return run._data
+
+
+def observed_grid(run: Run) -> Grid:
+    return run._grid(None, run._data)
+
+
+def prior_of(run: Run) -> JointPrior:
+    return joint_prior(structure_of(run.model), run.model.priors)
+
+
+def problem_of(run: Run) -> Problem:
+    likelihood = likelihood_of(run.model, run._data, method_of(run._info))
+    return Problem(run.model, run._data, Target(likelihood, prior_of(run)))
+
+
+def potential_of(run: Run, hardware: Hardware, each: Callable[..., Any] = map) -> Potential:
+    """By the program that the estimation compiled, if that ran on the same hardware."""
+    problem = problem_of(run).on(hardware, -(-run._info["chains"] // run._info.get("devices", 1)))
+    return lower_potential(problem.target, problem.inputs, hardware, each)()
+
+
+def mode_of(run: Run) -> np.ndarray:
+    return np.array([run._info["mode"]["parameters"][name] for name in prior_of(run).flat])
+
+
+def matrix_of(run: Run) -> np.ndarray:
+    """The draws by chain, draw and parameter, in the order of the prior."""
+    prior = prior_of(run)
+    positions, values = from_dataset(prior.layout, run._values, leading=2)
+    return values[..., [positions.index(position) for position in prior.positions]]
+
+
+def unthinned(run: Run) -> Run:
+    """With the draws that `thin` left out."""
+    is_thinned = run._values.sizes["draw"] < run._info["draws"]
+    return Run(run.model, run._groups, run._info, run._state) if is_thinned else run
+
+
+def write_run(run: Run, path: Path) -> None:
+    layout = structure_of(run.model).parameters
+    table = run.summary().rename(index=dict(zip(layout.labelled, layout.flat, strict=True)))
+
+    def clear(folder: Path) -> None:
+        """Of what an older run left, and this one does not replace."""
+        clear_report(folder)
+        if run._state is None:
+            (folder / CHECKPOINT).unlink(missing_ok=True)
+
+    with staged(path, "save the run", clear) as staging:
+        # In memory first, since HDF5 does not survive a full disk.
+        (staging / POSTERIOR).write_bytes(run._groups.to_netcdf(engine="h5netcdf"))
+        table[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].to_csv(staging / SUMMARY)
+        text = json.dumps(run._info, indent=2, ensure_ascii=False, allow_nan=False)
+        (staging / RECORD).write_text(text + "\n", encoding="utf-8")
+        if run._state is not None:
+            checkpoint.write(staging / CHECKPOINT, checkpoint.Checkpoint(run._state, run._info))

@@ -1,0 +1,1 @@
+"""An estimation from end to end, which draws on every layer below."""
