@@ -11,8 +11,7 @@ demo: $(VENV)/.installed
 
 install: $(VENV)/.installed
 
-# Tests mostly compile small programs and run them once, so they skip XLA's optimiser. The whole runs do not.
-PYTEST := JAX_DISABLE_MOST_OPTIMIZATIONS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --dist loadfile
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --dist loadfile
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -n auto --maxprocesses 4 -m "not slow" $(TESTS)

@@ -1,10 +1,29 @@
 import gc
+import os
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+QUICK_TO_COMPILE = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+
+
+def pytest_configure(config):
+    """Most tests compile a small program and run it once. So they skip XLA's optimiser, and share compiled code."""
+    if hasattr(config, "workerinput"):  # a worker inherits the environment
+        return
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.02"
+    # XLA ends the process at a flag that its release does not know.
+    probe, flags = [sys.executable, "-c", "import jax; jax.devices('cpu')"], {"XLA_FLAGS": QUICK_TO_COMPILE}
+    if subprocess.run(probe, env=os.environ | flags, capture_output=True).returncode == 0:
+        os.environ.setdefault("XLA_FLAGS", QUICK_TO_COMPILE)
 
 
 @pytest.fixture(scope="session")

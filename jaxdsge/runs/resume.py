@@ -67,9 +67,7 @@ def require_same_inputs(saved: Checkpoint, now: Record) -> None:
     if changes := [parts[key] for key in _changed(before["data"], now["data"]) if key in parts]:
         raise DataError(f"Cannot resume: the data have changed, in their {listing(changes)}. Restore them, {_ADVICE}")
     changes = [f"another version of {name}" for name in _changed(before["versions"], now["versions"])]
-    if changes := changes + ["other devices"] * any(
-        before.get(key) != now.get(key) for key in ("device_kind", "devices")
-    ):
+    if changes := changes + ["other devices"] * bool({"device_kind", "devices"} & {*_changed(before, now)}):
         message = "The run began with %s. It stays valid, but its draws may not be an unbroken run's."
         logging.getLogger("jaxdsge").info(message, listing(changes))
 

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def as_a_user(**variables):
-    return os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0"} | variables
+    return os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": ""} | variables
 
 
 def estimate(region, shared, folder, *flags):

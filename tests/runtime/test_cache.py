@@ -21,6 +21,7 @@ def test_the_entries_used_longest_ago_go_first(tmp_path):
 def test_a_truncated_entry_is_replaced_in_silence(tmp_path):
     def solve():
         command, environment = [sys.executable, "-m", "jaxdsge", "solve", "closed_nk"], {"JAXDSGE_CACHE": str(tmp_path)}
+        environment["JAX_COMPILATION_CACHE_DIR"] = ""
         result = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
         return result.stdout, result.stderr
 

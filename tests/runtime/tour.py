@@ -23,7 +23,7 @@ def estimate(model, data, **settings):
 
 
 ANALYSES = {
-    "responses": lambda fit: fit.irf(4, percent=True),
+    "responses": lambda fit: fit.irf(4, variables="c", percent=True),
     "moments": lambda fit: fit.std(),
     "filtered moments": lambda fit: fit.autocorrelation(2, hp_lambda=1600),
     "shares": lambda fit: fit.variance_shares(),
