@@ -21,7 +21,8 @@ test-slow: $(VENV)/.installed-dev
 
 # Compiles for an H100 on a machine with no GPU. Needs Linux, and Python 3.12 or newer as PYTHON.
 test-h100: .venv-h100/.installed
-	.venv-h100/bin/python -m pytest -q tests/runtime/test_h100.py
+	JAXDSGE_LONG_TESTS=1 .venv-h100/bin/python -m pytest -q tests/runtime/test_h100.py \
+		tests/cli/test_main_job.py::test_the_accelerators_path_gives_it_too
 
 .venv-h100/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-h100

@@ -129,10 +129,10 @@ def run(
             device or saved.record["device"],
         )
     precision = precision_on(device, precision)
-    asked = device and choose_hardware(device, precision)
+    asked = choose_hardware(device, precision) if device else None
     with collecting_warnings() as doubts:
         problem = Problem.of(model, data, priors, method, precision)
-    hardware = asked or _faster_hardware(problem, schedule, precision)
+    hardware = _hardware(problem, schedule, precision, asked)
     problem = problem.on(hardware, -(-schedule.chains // len(hardware.devices)))
     prior, draws_at_most = problem.prior, schedule.rounds[-1] + (schedule.settled(True).warmup or 0)
     require_memory(
@@ -164,14 +164,22 @@ def run(
     return fit
 
 
-def _faster_hardware(problem: Problem, schedule: Schedule, precision: str) -> Hardware:
+def _hardware(problem: Problem, schedule: Schedule, precision: str, asked: Hardware | None) -> Hardware:
+    """What was `asked` for, or else what should be faster, with the reason in the log."""
+    if asked and asked.platform != "gpu":
+        return asked
     likelihood, draws = problem.target.likelihood, schedule.rounds[0] + (schedule.settled(False).warmup or 0)
     work = likelihood.work(problem.data.values, schedule.chains, precision)
     hardware, reason = for_sampling(work, schedule.chains, _GRADIENTS_A_DRAW * draws, precision)
     if hardware.accelerated and likelihood.method.solver == "qz":
         hardware, reason = choose_hardware("cpu", precision), "the solver qz runs nowhere else"
-    logging.getLogger("jaxdsge").info("Running on the %s: %s.", hardware.platform.upper(), reason)
-    return hardware
+    say = logging.getLogger("jaxdsge").info
+    if not asked:
+        say("Running on the %s: %s.", hardware.platform.upper(), reason)
+    elif not hardware.accelerated:
+        advice = "" if schedule.many_chains else " A GPU does better with --many-chains."
+        say("Running on the GPU as asked, although %s.%s", reason, advice)
+    return asked or hardware
 
 
 def _judge(problem: Problem, result: Sample, fit: Fit) -> list[str]:

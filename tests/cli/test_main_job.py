@@ -19,9 +19,9 @@ def as_a_user(**variables):
     return os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": ""} | variables
 
 
-def estimate(region, shared, folder, *flags):
+def estimate(region, shared, folder, *flags, **variables):
     command = ["estimate", "regional_nk", "--region", region, "--from", shared / "data", "--out", folder, *flags]
-    subprocess.run([sys.executable, "-m", "jaxdsge", *command], check=True, cwd=ROOT, env=as_a_user())
+    subprocess.run([sys.executable, "-m", "jaxdsge", *command], check=True, cwd=ROOT, env=as_a_user(**variables))
     return pd.read_csv(folder / "summary.csv", index_col="parameter"), json.loads((folder / "run.json").read_text())
 
 
@@ -30,8 +30,7 @@ def sao_paulo(shared, tmp_path_factory):
     return estimate("SP", shared, tmp_path_factory.mktemp("sp"))
 
 
-def test_sao_paulo_has_dynares_posterior(sao_paulo):
-    summary, info = sao_paulo
+def assert_dynares_posterior(summary, info):
     dynare = pd.read_csv(REFERENCE / "sp_posterior.csv", index_col="parameter").loc[summary.index]
     assert (len(summary), info["chains"]) == (27, 4)
     assert summary.r_hat.max() < 1.01
@@ -40,6 +39,17 @@ def test_sao_paulo_has_dynares_posterior(sao_paulo):
     assert (abs(summary["mean"] - dynare["mean"]) < 0.25 * dynare.sd).all()
     assert (abs(summary.sd / dynare.sd - 1) < 0.2).all()
     assert info["mode"]["log_posterior"] == pytest.approx(-322.9993, abs=1e-3)
+
+
+def test_sao_paulo_has_dynares_posterior(sao_paulo):
+    assert_dynares_posterior(*sao_paulo)
+
+
+@pytest.mark.skipif(not os.environ.get("JAXDSGE_LONG_TESTS"), reason="takes minutes on a CPU; make test-h100 runs it")
+def test_the_accelerators_path_gives_it_too(shared, tmp_path):
+    summary, info = estimate("SP", shared, tmp_path, "--device", "cpu", "--no-report", JAXDSGE_AS_ACCELERATOR="1")
+    assert info["filter"]["periods"] > 4
+    assert_dynares_posterior(summary, info)
 
 
 def test_float32_has_float64s_posterior(sao_paulo, shared, tmp_path):

@@ -18,7 +18,7 @@ def run(notebook, monkeypatch, **settings):
     namespace = {}
     for number, cell in enumerate(json.loads(notebook.read_text(encoding="utf-8"))["cells"]):
         code = "".join(cell["source"]) if cell["cell_type"] == "code" else ""
-        for name, value in {"DRAWS": 60, "REGIONS": "SP", **settings}.items():
+        for name, value in {"DRAWS": 60, "REGIONS": "SP", "BENCHMARK": False, **settings}.items():
             code = re.sub(rf"(?m)^{name} = .*", f"{name} = {value!r}", code)
         with warnings.catch_warnings(action="ignore", category=dsge.DSGEWarning):  # so few draws are bound to warn
             exec(compile(code, f"{notebook.name}, cell {number}", "exec"), namespace)

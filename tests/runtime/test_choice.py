@@ -16,6 +16,7 @@ from jaxdsge.likelihood.protocol import Method
 from jaxdsge.runtime import choice
 from jaxdsge.runtime.cluster import own_gpus
 from jaxdsge.runtime.devices import Hardware
+from tests.runtime.tour import with_devices
 
 
 def gradient_work(regions, chains):
@@ -106,4 +107,4 @@ print(sorted(seen))
 
 @pytest.mark.slow
 def test_the_hosts_work_leaves_the_default_device_alone():
-    assert python(WATCHED, XLA_FLAGS="--xla_force_host_platform_device_count=2") == '["the caller\'s own"]\n'
+    assert python(WATCHED, XLA_FLAGS=with_devices(2)) == '["the caller\'s own"]\n'

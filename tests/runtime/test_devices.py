@@ -23,6 +23,7 @@ from jaxdsge.likelihood.observations import observe
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.priors.joint import joint_prior
 from jaxdsge.runtime.devices import Hardware, choose_hardware
+from tests.runtime.tour import with_devices
 from tests.toys import ar1, ar1_sample, growth
 
 
@@ -115,7 +116,7 @@ def test_devices_and_hosts_give_the_draws_that_threads_give(tmp_path):
         command = [sys.executable, "-m", "jaxdsge", "estimate", tmp_path / "ar1.py", "--data", tmp_path / "y.csv"]
         command += ["--out", tmp_path / name, "--chains", "5", "--draws", "30", "--warmup", "0", "--device", "cpu"]
         command += ["--no-report"]
-        environment = os.environ | {"XLA_FLAGS": f"--xla_force_host_platform_device_count={devices}"}
+        environment = os.environ | {"XLA_FLAGS": with_devices(devices)}
         return subprocess.Popen([*command, *flags], env=environment, text=True, stderr=subprocess.PIPE)
 
     with socket.create_server(("127.0.0.1", 0)) as free:

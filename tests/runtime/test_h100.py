@@ -15,6 +15,11 @@ from tests.runtime import tour
 pytestmark = pytest.mark.skipif(not find_spec("jax_plugins"), reason="needs the compiler that make test-h100 installs")
 
 
+@pytest.fixture(autouse=True)
+def as_users_compile():
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 def test_a_gradient_of_sao_paulo_takes_few_launches_and_waits():
     counts = h100.count_sampler()
     assert 100 < counts["launches"] <= 600

@@ -1,11 +1,17 @@
 """A run and each kind of analysis after it, for the tests that watch where the work goes."""
 
+import os
 import warnings
 
 import pandas as pd
 
 import jaxdsge as dsge
 from tests.toys import growth
+
+
+def with_devices(count):
+    """XLA_FLAGS for a process that sees so many CPU devices."""
+    return f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count={count}".strip()
 
 
 def case():
