@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test test-slow test-h100 lint
+.PHONY: demo install test test-slow test-h100 lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxdsge demo
@@ -34,6 +34,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The manual as a site, in build/site. A broken link or an unknown name fails the build.
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build
+
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "jaxdsge needs Python 3.11 or newer, and none was found." >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
@@ -44,4 +48,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ $(VENV)/.installed

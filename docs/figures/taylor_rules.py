@@ -1,4 +1,4 @@
-"""The Taylor rules that Brazil and São Paulo would choose: the table and the figure of docs/policy.md.
+"""The Taylor rules that Brazil and São Paulo would choose: a table and a figure of docs/library/regional_nk.md.
 
 jaxdsge estimate regional_nk --region SP --out runs/sp
 python docs/figures/taylor_rules.py runs/sp

@@ -9,7 +9,4 @@ REFERENCE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="
 def test_the_reference_has_an_entry_for_every_public_name():
     names = {name for name in dsge.__all__ if name not in dsge._SUBPACKAGES}
     names |= {f"{package}.{name}" for package in dsge._SUBPACKAGES for name in getattr(dsge, package).__all__}
-    for kind in (dsge.Model, dsge.Solution, dsge.Fit):
-        names |= {f".{name}" for name in dir(kind) if not name.startswith("_")}
-    first_cells = " ".join(re.findall(r"(?m)^\| (.*?) \|", REFERENCE))
-    assert names == set(re.findall(r"`([\w.]+)[^`]*`", first_cells))
+    assert names == set(re.findall(r"(?m)^::: jaxdsge\.(.+)", REFERENCE))
