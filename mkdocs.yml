@@ -23,7 +23,7 @@ extra_css: [site/style.css]
 hooks: [docs/site/outside.py, docs/site/equations.py]
 markdown_extensions:
   - def_list
-  - toc: { permalink: true }
+  - toc: { permalink: true, toc_depth: 3 }
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
@@ -39,8 +39,10 @@ plugins:
             filters: ["!^_"]
             heading_level: 3
             members_order: source
+            inherited_members: [__init__]
             merge_init_into_class: true
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
             show_labels: false
             show_root_heading: true
