@@ -1,5 +1,6 @@
 """MATLAB functions in formulas: those of `external_function`, and the helpers of `steady_state_model`."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -79,6 +80,8 @@ def prepare(state: FileState, formulas: Iterable[Node], numbers: Mapping[str, fl
     for routine, arguments, values in _calls(formulas, numbers):
         fixed = set(state.names(PARAMETER)) - estimated - set(state.closed_form or ())
         reads = [set(ex.names_in([argument], *ex.LEAVES)) for argument in arguments]
+        with contextlib.suppress(MatlabError):  # the values may be a poor guess
+            routine.rehearse(values)
         try:
             constant = [i for i, names in enumerate(reads) if not names]
             routine.prepare(values, constant, [i for i, names in enumerate(reads) if names <= fixed])

@@ -31,10 +31,13 @@ class Routine:
         self.reasons: dict[int, MatlabError] = {}  # why each is held, but for constants
         self.passed: dict[int, int] = {}  # by output, the argument that it is as it came
         self.varying: set[int] = set()  # the outputs that move with an argument
+        self._results: dict[tuple[float, ...], list[float]] = {}  # where it was prepared
         self.traced = jax.jit(self._trace)  # so the code is interpreted once
 
     def run(self, numbers: Sequence[float], machine: Interpreter | None = None) -> list[float]:
         """With plain numbers."""
+        if tuple(numbers) in self._results:
+            return self._results[tuple(numbers)]
         machine = machine or self._start()
         machine.line = self.line
         try:
@@ -71,18 +74,20 @@ class Routine:
         ]
         return jnp.where(valid, jnp.array(values, float), jnp.nan)
 
-    def prepare(self, numbers: Sequence[float], constant: Collection[int], can_hold: Collection[int]) -> None:
-        """Find what must be held. The searches in the code will start from their roots at these `numbers`."""
+    def rehearse(self, numbers: Sequence[float]) -> list[float]:
+        """As `run`. From now on, the traced searches in the code start from their roots at these `numbers`."""
         machine, trial = self._start(), self._start()
-        try:
-            self.run(numbers, trial)
-            machine.roots = trial.roots
-        except MatlabError:
-            pass  # the numbers may be a poor guess; the trace shows whether the code can be run
-        self._start, self.held = machine.fork, {i: numbers[i] for i in constant}
+        self._start = machine.fork
+        self._results[tuple(numbers)] = results = self.run(numbers, trial)
+        machine.roots = trial.roots
+        return results
+
+    def prepare(self, numbers: Sequence[float], constant: Collection[int], can_hold: Collection[int]) -> None:
+        """Find what must be held, at these `numbers`."""
+        self.held = {i: numbers[i] for i in constant}
         while True:
             try:
-                jax.eval_shape(lambda *arguments: self._trace(*arguments), *map(float, numbers))
+                jax.eval_shape(self.traced, *map(np.float64, numbers))
                 return
             except MatlabError as error:
                 needed = ({int(source) for source in error.sources} or set(can_hold)) - self.held.keys()

@@ -83,6 +83,7 @@ class FileState:
     instruments: list[str] = field(default_factory=list)
 
     values: dict[str, Value] = field(default_factory=dict)  # of parameters, and from `initval`
+    left_by_file: dict[str, float] = field(default_factory=dict)  # the values after NAME_steadystate.m last ran
     solved: Search | None = None
     homotopy: dict[str, Value] = field(default_factory=dict)  # where `steady` will leave these names
     deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors

@@ -25,6 +25,7 @@ _DOTTED = re.compile(
     r"(?:(?P<own>(?:std|corr)\s*\([\w\s,]*\)|\[[\w\s,]*\])|\w+)\s*(?:\.\w+)?\.\s*(?:prior|options|subsamples)\s*[(=]",
     re.IGNORECASE,
 )
+_OPENS = re.compile(r"\s*(?:\(\s*overwrite\s*\)\s*)?;")  # after `priors`, which is `estimated_params`
 _END = re.compile(r"\bend\s*;", re.IGNORECASE)
 
 
@@ -103,6 +104,8 @@ def split_statements(lines: list[Line]) -> list[Statement]:
             statements.append(Statement(ASSIGNMENT, token.line, scanner.until(token, ";")))
         elif assigned:  # `data = 1` is no command
             statements.append(scanner.matlab(token.line))
+        elif token.word == "priors" and _OPENS.match(scanner.text, scanner.position + len(token.text)):
+            statements.append(Statement("estimated_params", token.line, scanner.until(token, "end", ";")[1:]))
         elif token.word in vocabulary.BLOCKS:
             statements.append(Statement(token.word, token.line, scanner.until(token, "end", ";")[1:]))
         elif token.word in vocabulary.COMMANDS:

@@ -81,10 +81,18 @@ def _current(state: FileState) -> dict[str, float]:
 
 def compute(state: FileState) -> None:
     """What `steady` leaves for later statements. If the file fails at these values, they may yet be changed."""
-    values = _current(state)
+    if _is_as_left(state, values := _current(state)):
+        return
+    has_run = False
     for (name, old), new in zip(values.items(), _routine(state, [], values).plain([]), strict=True):
         if math.isfinite(new) and new != old:
             state.values[name] = Value(new)
+            has_run = True
+    state.left_by_file = _current(state) if has_run else {}
+
+
+def _is_as_left(state: FileState, values: Mapping[str, float]) -> bool:
+    return np.array_equal([*values.values()], [*state.left_by_file.values()], equal_nan=True)
 
 
 def install(state: FileState, parameters: Mapping[str, float], estimated: Collection[str]) -> dict[str, float]:
@@ -94,7 +102,7 @@ def install(state: FileState, parameters: Mapping[str, float], estimated: Collec
     movable, inputs = range(len(inputs)), inputs + state.instruments
     routine, numbers = _routine(state, inputs, values), [values[name] for name in inputs]
     try:
-        results = dict(zip(values, routine.run(numbers), strict=True))
+        results = dict(zip(values, routine.rehearse(numbers), strict=True))
         routine.prepare(numbers, (), movable)
     except MatlabError as error:
         raise ModelError(f"{routine.name} gives no steady state. {error}") from None
@@ -114,6 +122,15 @@ def install(state: FileState, parameters: Mapping[str, float], estimated: Collec
     if clash := [name for name in calibrated if name in estimated]:
         raise state.estimated[clash[0],].line.error(
             f"'{clash[0]}' is estimated, but {routine.name} sets it. Estimate its target instead."
+        )
+    moved = [
+        name for name, value in calibrated.items() if not math.isclose(value, values[name], rel_tol=1e-6, abs_tol=1e-9)
+    ]
+    if moved and _is_as_left(state, values):
+        state.caution(
+            f"{routine.name} changes {listing(moved)} each time it runs, so the result may not be Dynare's. Compute "
+            "them from other parameters.",
+            routine.line,
         )
     if stuck := {inputs[i]: reason for i, reason in routine.reasons.items() if inputs[i] in estimated}:
         cause = f"{listing(stuck)} is estimated, and {routine.name} has no derivative by it."

@@ -58,7 +58,7 @@ def model_struct(state: FileState, name: str) -> dict[str, Any]:
     for prefix, kind in {"param": PARAMETER, "endo": VARIABLE, "exo": SHOCK, "exo_det": DETERMINISTIC}.items():
         names = tuple(state.names(kind))
         fields |= {f"{prefix}_names": _names(names), f"{prefix}_nbr": tidy(len(names))}  # type: ignore[dict-item]
-    return fields | {"orig_endo_nbr": fields["endo_nbr"], "Sigma_e": _covariances(state)}
+    return fields | {"orig_endo_nbr": fields["endo_nbr"], "aux_vars": EMPTY, "Sigma_e": _covariances(state)}
 
 
 def results_struct(state: FileState, steady: Any) -> dict[str, Any]:
@@ -183,6 +183,7 @@ _BODIES: dict[str, Any] = {
     "send_endogenous_variables_to_workspace send_exogenous_variables_to_workspace send_irfs_to_workspace": _export,
     "user_has_matlab_license user_has_octave_forge_package": lambda _: True,
     "matlab_ver_less_than octave_ver_less_than": lambda _: False,
+    "add_auxiliary_variables_to_steadystate": lambda steady, *_: steady,
     "dynare_version": lambda: "7.0",
     "skipline dprintf disp_verbose dyn_figure dyn_saveas dyntable dyn_latex_table set_dynare_seed": show,
 }

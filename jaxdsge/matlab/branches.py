@@ -192,7 +192,10 @@ def run_both(machine: "Interpreter", test: Value, key: Any, *sides: Callable[[],
         try:
             with _deciding(machine, condition):
                 try:
+                    passed_over, was_sound = len(machine.passed_over), not reports_failure(machine)
                     side()
+                    if was_sound and reports_failure(machine) and len(machine.passed_over) > passed_over:
+                        raise Raised("It reports a failure.")  # what else it sets, such as a penalty, is of no use
                 except (Return, Raised) as signal:
                     if side is sides[-1] and not alive:
                         raise

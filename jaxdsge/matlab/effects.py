@@ -105,7 +105,7 @@ def pass_over(machine: "Interpreter", statement: Statement, error: MatlabError) 
     """Mark as unknown whatever `statement` could have set; or raise `error`, if there is no telling what that is."""
     if isinstance(error, Raised | OverLimit) or (machine.handlers and not isinstance(error, Unsupported)):
         raise error
-    node = statement.parts[0] if statement.kind == "evaluate" else ("",)
+    node: Any = statement.parts[0] if statement.kind == "evaluate" else ("",)
     if node[0] == "access" and node[1][0] == "name" and node[1][1] == "error":  # only its message is in doubt
         raise Raised("The code stops with an error.").at(statement.line)
     found = effects_of(machine, statement)

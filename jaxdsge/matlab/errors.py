@@ -4,6 +4,7 @@ from jaxdsge.errors import ModelError
 from jaxdsge.lines import Line
 
 MAX_STEPS = 300_000  # statements and calls; work on large arrays counts as several
+TRIAL_SHARE = 0.1  # of its steps that a search's trial point counts as, once it has ended and freed its arrays
 ELEMENTS_A_STEP = 400  # so all the arrays that a run ever makes fit in a gigabyte
 MAX_ELEMENTS = 4_000_000  # of one array
 MAX_DEPTH = 40  # of calls

@@ -1,5 +1,6 @@
 """The value of an expression, and assignment to a part of a variable."""
 
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,9 @@ def value_of(machine: "Interpreter", node: Expression, end: End = None) -> Value
             value = value_of(machine, node[1], end)
             for sign, operand in node[2]:
                 if sign in ("&&", "||"):
-                    value = branches.short_circuit(machine, sign, value, lambda o=operand: value_of(machine, o, end))
+                    value = branches.short_circuit(
+                        machine, sign, value, functools.partial(value_of, machine, operand, end)
+                    )
                 else:
                     other = value_of(machine, operand, end)
                     if sign in ("*", "/", "\\", "^") and size_of(value) > 1 and (sign == "^" or size_of(other) > 1):

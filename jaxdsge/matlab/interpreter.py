@@ -13,7 +13,16 @@ import numpy as np
 from jaxdsge.errors import suggestion
 from jaxdsge.lines import Line
 from jaxdsge.matlab import branches
-from jaxdsge.matlab.errors import ELEMENTS_A_STEP, MAX_DEPTH, MAX_STEPS, MatlabError, OverLimit, Raised, Unsupported
+from jaxdsge.matlab.errors import (
+    ELEMENTS_A_STEP,
+    MAX_DEPTH,
+    MAX_STEPS,
+    TRIAL_SHARE,
+    MatlabError,
+    OverLimit,
+    Raised,
+    Unsupported,
+)
 from jaxdsge.matlab.expressions import bound, values_of
 from jaxdsge.matlab.folder import Folder, is_outside, joined
 from jaxdsge.matlab.library import FUNCTIONS
@@ -50,6 +59,7 @@ class Interpreter:
         self.unrecovered: MatlabError | None = None
         self.path: Any = None
         self.failed = tidy(False)
+        self._in_trial = False
         self._decisions: collections.Counter[int] = collections.Counter()
 
     def fork(self) -> "Interpreter":
@@ -189,6 +199,17 @@ class Interpreter:
             yield
         finally:
             self.globals, self.failed, self.path, self.searches = before
+
+    def trial(self, function: Function, arguments: Sequence[Value], wanted: int = 1) -> list[Value]:
+        """A call that a search makes."""
+        before, is_nested, self._in_trial = self.steps, self._in_trial, True
+        try:
+            results = self.call(function, arguments, wanted)
+        finally:
+            self._in_trial = is_nested
+        if not is_nested and not any(map(is_traced, results)):
+            self.steps = before + TRIAL_SHARE * (self.steps - before)
+        return results
 
     def defined(self, definition: Definition, neighbours: Any, flag: str = "") -> Function:
         def call(machine: Interpreter, arguments: Sequence[Value], wanted: int) -> list[Value]:

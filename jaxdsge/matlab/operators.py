@@ -164,7 +164,7 @@ def concatenate(values: Sequence[Value], axis: int) -> Value:
     if len(values) <= 1:
         return values[0] if values else EMPTY
     check_size(sum(map(size_of, values)))
-    model = next((value for value in values if isinstance(value, Cell)), None)
+    model: Value = next((value for value in values if isinstance(value, Cell)), None)
     if model is not None:
         parts = [v.items if isinstance(v, Cell) else boxed([v], (1, 1)) for v in values if size_of(v)] or [model.items]
     elif all(isinstance(value, np.ndarray) for value in values):

@@ -1,6 +1,7 @@
 """Statements: assignments, conditions and loops."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -106,7 +107,7 @@ def _for(machine: "Interpreter", name: str, node: Expression, body: Block) -> No
     values = value_of(machine, node)
     rows, *others = shape_of(values)
     columns = (indexing.read(values, [indexing.COLON, tidy(i + 1)]) for i in range(math.prod(others) * bool(rows)))
-    _repeat(machine, (machine.write(name, column) for column in columns), body)
+    _repeat(machine, map(functools.partial(machine.write, name), columns), body)
 
 
 def _while(machine: "Interpreter", test: Expression, body: Block) -> None:

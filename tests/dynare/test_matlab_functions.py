@@ -38,6 +38,9 @@ FILES = {
     "fsolve": NEW.replace("BODY", "[v, ~, flag] = fsolve(@(v) [v(1)*v(2) - a; v(2) - v(1)^2], [1; 1]); y = v(1);"),
     "fzero": NEW.replace("BODY", "y = fzero(@(y) y^3 - a, [0 3]);"),
     "branches": NEW.replace("BODY", "if a > 1.5, y = a^(1/3); else, y = exp(log(a)/3) + 0*sqrt(1.6 - a); end"),
+    "fmincon": NEW.replace("BODY", "y = fmincon(@(y) 0, 1, [], [], [], [], 0, [], @(y) deal([], y^3 - a));"),
+    "nested": NEW.replace("BODY", "y = fsolve(@(y) y*fzero(@(v) sqrt(v) - y, 1) - a, 1);"),
+    "penalty": NEW.replace("BODY", "y = a^(1/3); if y < 1, y = sum(y(find(y < 1))); check = 1; end"),
     "old": OLD,
 }
 
@@ -75,6 +78,11 @@ def test_a_failure_is_explained_with_its_line(with_file):
         dsge.solve(with_file(FILES["branches"]).set(a=9))
     with pytest.raises(dsge.ModelError, match="(?s)a is 9.*theirs_steadystate.m, line 4"):
         with_file(OLD, "a = 9;")
+
+
+def test_a_file_that_never_settles_is_a_warning(with_file):
+    with pytest.warns(dsge.DSGEWarning, match="changes a, b each time it runs"):
+        with_file(NEW.replace("BODY", "a = a/2; y = a^(1/3);"), "steady;")
 
 
 def test_a_loops_length_cannot_be_moved(with_file):

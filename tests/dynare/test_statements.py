@@ -143,6 +143,10 @@ def test_a_saved_runs_text_opens_where_a_file_would_be_refused():
     assert list(read_model(split_lines(text, "theirs.mod"), None, True).model.parameters) == ["a", "sd_e"]
 
 
+def test_priors_is_another_name_for_estimated_params(load):
+    assert list(load("priors; b, beta_pdf, 0.5, 0.1; end;").priors) == ["b"]
+
+
 def test_each_word_has_one_fate():
     options = [
         vocabulary.READ_OPTIONS,

@@ -50,7 +50,7 @@ for _names, _value in {"zeros": 0.0, "ones": 1.0, "NaN nan": np.nan, "Inf inf": 
     define(_names, functools.partial(_filled, _value))
 define("true", functools.partial(_filled, True))
 define("false", functools.partial(_filled, False))
-define("eye speye", lambda *sizes: np.eye(*_shape(sizes)))
+define("eye speye", lambda *sizes: np.equal.outer(*map(np.arange, _shape(sizes))) * 1.0)
 define("cell", lambda *sizes: Cell(boxed([EMPTY] * math.prod(shape := _shape(sizes)), shape)))
 define("numel", lambda a: size_of(a))
 define("length", lambda a: max(shape_of(a)) if size_of(a) else 0)

@@ -53,7 +53,7 @@ def _struct(*pairs: Value) -> Value:
 
 @built_in("isfield")
 def _has_field(struct: Value, names: Value) -> np.ndarray:
-    first = next(iter(operators.items_of(struct).flat), None) if not isinstance(struct, Cell) else None
+    first: Value = next(iter(operators.items_of(struct).flat), None) if not isinstance(struct, Cell) else None
     for name in texts(names) if isinstance(first, Struct) else ():
         if first.partial or name in first.fields:
             first.get(name)  # which refuses a field in doubt

@@ -46,7 +46,7 @@ def _bell(xp: Any, z: Any) -> Any:
     return xp.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
-def _lognormal(xp: Any, x: Any, mean: Any, sd: Any, of_z: Callable[[Any, Any], Any]) -> Any:
+def _lognormal(xp: Any, of_z: Callable[[Any, Any], Any], x: Any, mean: Any, sd: Any) -> Any:
     safe = xp.where(x <= 0, 1.0, x)
     return xp.where(x <= 0, 0.0, of_z((xp.log(safe) - mean) / sd, safe * sd))
 
@@ -79,8 +79,8 @@ _of_numbers("gammainc", lambda xp, x, a: special(xp).gammainc(a, x), 2)
 _of_numbers("normcdf", lambda xp, x, m, s: special(xp).ndtr((x - m) / s), 1, (0, 1))
 _of_numbers("normpdf", lambda xp, x, m, s: _bell(xp, (x - m) / s) / s, 1, (0, 1))
 _of_numbers("norminv", lambda xp, q, m, s: m + s * special(xp).ndtri(q), 1, (0, 1))
-_of_numbers("logncdf", lambda xp, *a: _lognormal(xp, *a, of_z=lambda z, _: special(xp).ndtr(z)), 1, (0, 1))
-_of_numbers("lognpdf", lambda xp, *a: _lognormal(xp, *a, of_z=lambda z, scale: _bell(xp, z) / scale), 1, (0, 1))
+_of_numbers("logncdf", lambda xp, *a: _lognormal(xp, lambda z, _: special(xp).ndtr(z), *a), 1, (0, 1))
+_of_numbers("lognpdf", lambda xp, *a: _lognormal(xp, lambda z, scale: _bell(xp, z) / scale, *a), 1, (0, 1))
 _of_numbers("logninv", lambda xp, q, m, s: xp.exp(m + s * special(xp).ndtri(q)), 1, (0, 1))
 _of_numbers("gamcdf", lambda xp, x, a, b: special(xp).gammainc(a, xp.maximum(x, 0) / b), 2, (1,))
 _of_numbers("chi2cdf", lambda xp, x, n: special(xp).gammainc(n / 2, xp.maximum(x, 0) / 2), 2)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxdsge.matlab.errors import MatlabError, Unsupported
 from jaxdsge.matlab.library.registry import built_in, define, is_given
 from jaxdsge.matlab.operators import check_side
-from jaxdsge.matlab.traced import elementwise, entry, from_jax, to_jax
+from jaxdsge.matlab.traced import elementwise, entry, from_jax, lifted, to_jax
 from jaxdsge.matlab.values import (
     Struct,
     Unknown,
@@ -32,7 +32,7 @@ define("optimset optimoptions", lambda *_: Struct({}, "options"))
 
 def _bound(machine: Any, function: Value, extra: Sequence[Value] = ()) -> Residuals:
     handle = machine.callable(function)
-    return lambda x: numeric(known(machine.call(handle, [x, *extra])[0]))
+    return lambda x: numeric(known(machine.trial(handle, [x, *extra])[0]))
 
 
 def _on_vectors(function: Residuals, shape: Sequence[int]) -> Residuals:
@@ -178,11 +178,30 @@ def _dynare_solve(function: Value, start: Value, *rest: Value, machine: Any) -> 
 def _zero_residuals(function: Value, start: Value, *rest: Value, machine: Any) -> tuple[Value, ...]:
     """Only as a root finder: a least sum of squares above zero, or outside the bounds, counts as no solution."""
     root, left, flag, output = _with_report(machine, _bound(machine, function, rest[3:]), start)
-    for bound, sign in zip(rest[:2], (1.0, -1.0), strict=False):
+    return _within(root, rest[:2]), lifted(lambda xp, a: xp.sum(a * a), left), left, flag, output
+
+
+def _within(root: Value, bounds: Sequence[Value]) -> Value:
+    for bound, sign in zip(bounds, (1.0, -1.0), strict=False):
         if is_given(bound) and not isinstance(root, Unknown):
             limit = bound.reshape(root.shape, order="F") if bound.size > 1 else bound
             root = elementwise(lambda xp, x, b, s=sign: xp.where(s * x >= s * b, x, xp.nan), root, limit)
-    return root, elementwise(lambda xp, a: xp.sum(a * a), left), left, flag, output
+    return root
+
+
+@built_in("fmincon")
+def _meet_constraints(objective: Value, start: Value, *rest: Value, machine: Any) -> tuple[Value, ...]:
+    """Only as a root finder, where there are as many nonlinear equalities as unknowns, and no other but bounds."""
+    constraints = machine.callable(rest[6])
+    with machine.aside():
+        inequalities, equalities = machine.call(constraints, [start, *rest[8:]], 2)
+    if any(map(is_given, (*rest[:4], inequalities))) or numeric(equalities).size != start.size:
+        raise ValueError
+    root, _, flag, output = _with_report(
+        machine, lambda x: numeric(machine.trial(constraints, [x, *rest[8:]], 2)[1]), start
+    )
+    value = root if isinstance(root, Unknown) else _bound(machine, objective, rest[8:])(root)
+    return _within(root, rest[4:6]), value, flag, output
 
 
 @built_in("fminsearch fminunc")
