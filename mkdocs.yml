@@ -54,6 +54,7 @@ nav:
       - Installing: install.md
       - Tutorial: tutorial.md
       - Coming from Dynare: dynare.md
+      - MATLAB in Dynare files: matlab.md
   - Estimating a model:
       - Writing a model: models.md
       - Data: data.md

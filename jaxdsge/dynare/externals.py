@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare.expressions import PARAMETER, Node
+from jaxdsge.dynare.parser import normal
 from jaxdsge.dynare.routines import Routine
 from jaxdsge.dynare.state import FileState, Formulas
 from jaxdsge.dynare.statements import Statement
@@ -48,6 +49,8 @@ def _routine(state: FileState, token: Token, count: int) -> Routine:
 
 class WithFunctions(Formulas):
     def other_call(self, token: Token, arguments: list[Node]) -> Node:
+        if token.text == "logncdf" and len(arguments) == 3:  # the financial accelerator's; a formula compiles sooner
+            return normal("normcdf", ex.apply("log", arguments[0]), *arguments[1:])
         return self.outputs(token, arguments, 1)[0]
 
     def outputs(self, token: Token, arguments: list[Node], count: int) -> list[Node]:

@@ -143,6 +143,8 @@ def _compare_with_estimation(calibration: Calibration, statements: list[Statemen
         fixed = [key for key, value in final.values.items() if math.isfinite(value) and key not in calibration.priors]
         fixed = [key for key in fixed if key[0] not in (later.closed_form or ())]
         changed = listing(final.name(key) for key in fixed if final.values[key] != calibration.values.get(key))
+        options = [{name: value.text() for name, value in read.preset.items()} for read in (state, later)]
+        changed = changed or "A field of options_" * (options[0] != options[1])
     except ModelError:
         changed = "Something that is not read"
     if changed:

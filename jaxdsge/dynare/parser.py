@@ -33,7 +33,7 @@ class Parser:
         """After `name(`."""
         name, arguments = _SYNONYMS.get(token.word, token.word), self.arguments()
         if name in ("normcdf", "normpdf") and len(arguments) in (1, 3):
-            return _normal(name, *[*arguments, constant(0), constant(1)][:3])
+            return normal(name, *[*arguments, constant(0), constant(1)][:3])
         if name in ON_HOST and len(arguments) == (2 if name in ("max", "min") else 1):
             return apply(name, *arguments)
         return self.other_call(token, arguments)
@@ -120,7 +120,7 @@ class Parser:
         return constant(_CONSTANTS[token.word]) if token.word in _CONSTANTS else self.value(token)
 
 
-def _normal(name: str, x: Node, mean: Node, sd: Node) -> Node:
+def normal(name: str, x: Node, mean: Node, sd: Node) -> Node:
     z = apply("/", subtract(x, mean), sd)
     if name == "normcdf":
         return weighted_sum([(apply("erfc", weighted_sum([(z, -math.sqrt(0.5))])), 0.5)])

@@ -65,9 +65,10 @@ def _routine(state: FileState, inputs: Sequence[str], values: Mapping[str, float
         function = machine.defined(definition, code.functions, flag=definition.outputs[-1])
         outputs = machine.call(function, offered[: len(definition.inputs)], count)
         branches.fail_if(machine, known(outputs[-1]))
-        if count == 2 and not isinstance(model := known(machine.global_value("M_")), Struct):
-            raise MatlabError("The steady-state file replaces M_.")
-        params = outputs[1] if count == 3 else model.get("params")
+        left = known(machine.global_value("M_"))
+        if not isinstance(left, Struct) or left.fields.get("Sigma_e") is not model.fields["Sigma_e"]:
+            raise MatlabError("It changes M_.Sigma_e. Scale the shocks by parameters in the equations instead.")
+        params = outputs[1] if count == 3 else left.get("params")
         parts = [_vector(outputs[0], variables, "variables"), _vector(params, parameters, "parameters")]
         return operators.concatenate(parts, 0)
 

@@ -65,7 +65,7 @@ def exact(a):
     return -(errors @ errors + 12 * np.log(2 * np.pi * sd**2) - np.log(0.75)) / 2
 
 
-@pytest.mark.parametrize("form", [pytest.param(f, marks=[pytest.mark.slow] * (f != "fsolve")) for f in FILES])
+@pytest.mark.parametrize("form", [pytest.param(f, marks=[pytest.mark.slow] * (f != "branches")) for f in FILES])
 def test_the_likelihood_and_its_gradient_follow_the_file(with_file, form):
     function = likelihood(with_file(FILES[form], "varobs y;"))
     for a in (1.2, 2.5):
@@ -106,6 +106,7 @@ def test_a_search_written_as_a_loop_starts_a_search_on_the_equations(with_file, 
 @pytest.mark.parametrize(
     ("code", "text", "message"),
     [
+        (OLD.replace("check = 0;", "check = 0; M_.Sigma_e = a;"), "", "changes M_.Sigma_e"),
         ("ys = 1;", "", "must hold a function"),
         (NEW.replace("BODY", "y = mystery(a);"), "", "(?s)'mystery' is not.*line 5"),
         (NEW.replace("BODY", "y = fsolve(@(y) y^2 + 1, 1);"), "", "(?s)finds no root.*line 5"),
@@ -137,6 +138,11 @@ def test_an_external_function_has_the_slope_of_its_values(load, tmp_path):
         load(text % ", first_deriv_provided")
 
 
+def test_the_lognormal_distribution_function(load):
+    solution = dsge.solve(load("var z; model; z = logncdf(1 + y, 0, 2); end; steady_state_model; y = 0; z = 0.5; end;"))
+    assert float(solution.impact[1, 0]) == pytest.approx(0.5 / np.sqrt(2 * np.pi))
+
+
 def test_an_external_function_may_not_read_the_parameters_from_a_global(load, tmp_path):
     (tmp_path / "scaled.m").write_text("function f = scaled(x)\nglobal M_\nf = M_.params(1)*x;")
     with pytest.raises(dsge.ModelError, match="(?s)Pass them as arguments.*scaled.m, line 3"):
@@ -144,6 +150,7 @@ def test_an_external_function_may_not_read_the_parameters_from_a_global(load, tm
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxdsge.errors.DSGEWarning")  # of so short a run
 def test_nuts_estimates_such_a_model_and_its_run_holds_the_files(with_file, tmp_path, tmp_path_factory):
     out, settings = tmp_path_factory.mktemp("runs") / "run", {"chains": 2, "warmup": 150}
     fit = dsge.estimate(with_file(FILES["fsolve"], ESTIMATION), DATA, draws=400, out=out, **settings)

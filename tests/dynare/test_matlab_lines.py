@@ -50,6 +50,11 @@ def test_an_option_set_in_matlab_is_the_estimations(write):
     assert float(dsge.log_likelihood(model, data)) == pytest.approx(-(np.log(2 * np.pi) + 0.55**2) / 2)
 
 
+def test_an_option_set_after_the_first_computation_is_a_warning(load):
+    with pytest.warns(dsge.DSGEWarning, match="A field of options_ changes before the estimation"):
+        load("stoch_simul;\noptions_.presample = 2;\nestimated_params; b, beta_pdf, 0.5, 0.1; end; estimation;")
+
+
 def test_a_value_that_came_through_matlab_is_known_to_be_frozen(load):
     with pytest.warns(dsge.DSGEWarning, match="computes b once, from a"):
         load("v = [a 1];\nset_param_value('b', v(1)/2);\nestimated_params; a, beta_pdf, 0.5, 0.1; end;")
