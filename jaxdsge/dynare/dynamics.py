@@ -15,7 +15,7 @@ from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
 from jaxdsge.dynare.externals import failure
 from jaxdsge.dynare.growth import detrended
 from jaxdsge.dynare.limits import require_size
-from jaxdsge.dynare.residuals import forgiven, left_over, warn_of
+from jaxdsge.dynare.residuals import forgiven, left_over, warn_of, with_real_logarithms
 from jaxdsge.dynare.state import DETERMINISTIC, FileState, Value
 from jaxdsge.dynare.tape import Tape
 from jaxdsge.model.roots import find_root, least_squares
@@ -48,7 +48,14 @@ class Dynamics:
             require_size(state, self.dynamic.values())
         self.guess = {name: state.number(name) for name in state.names(VARIABLE)}
         self.guess |= {name: node.data for name, node in self._with_added(self._numbers(self.guess)).items()}
-        self.tolerance = self._tolerance()
+        numbers = self._numbers(self.guess)
+        if state.closed_form is not None:
+            formulas = self.closed_form()
+            numbers |= zip(formulas, ex.substitute(formulas.values(), lambda _, n, __: numbers[n]), strict=True)
+        self.dynamic, self.static = (
+            with_real_logarithms(part, self.rest, numbers) for part in (self.dynamic, self.static)
+        )
+        self.tolerance = self._tolerance(numbers)
 
     def _stationary(self, formulas: Mapping[str, Node]) -> dict[str, Node]:
         """With each variable dated when it is chosen, and without trends."""
@@ -59,15 +66,11 @@ class Dynamics:
         dated = ex.substitute(formulas.values(), chosen)
         return detrended(self.state, dict(zip(formulas, dated, strict=True))) if formulas else {}
 
-    def _tolerance(self) -> float:
+    def _tolerance(self, numbers: Mapping[str, Node]) -> float:
         """The residual that the steady state may leave. It is zero where the file needs no such allowance."""
         state, given = self.state, self.state.closed_form is not None
         if state.policy:  # the planner's conditions hold the equations too, and a search needs their residuals
             return 0
-        numbers = self._numbers(self.guess)
-        if given:
-            formulas = self.closed_form()
-            numbers |= zip(formulas, ex.substitute(formulas.values(), lambda _, n, __: numbers[n]), strict=True)
         equations = self.dynamic if given else self.static
         at_rest = ex.at_rest(equations.values(), VARIABLE, self.rest)
         residuals = left_over(dict(zip(equations, at_rest, strict=True)), numbers)

@@ -27,6 +27,28 @@ def left_over(at_rest: Mapping[str, Node], numbers: Mapping[str, Node]) -> dict[
     return dict(sorted(found.items(), key=lambda item: -abs(item[1])))
 
 
+def with_real_logarithms(
+    equations: Mapping[str, Node], shocks: Mapping[str, float], numbers: Mapping[str, Node]
+) -> dict[str, Node]:
+    """log(a) - log(b) as log(-a) - log(-b), where both are negative at `numbers`. In MATLAB their πi cancel."""
+    sums = [node for node in equations.values() if node.operation == "sum"]
+    logs = [term for node in sums for term in node.arguments if term.operation == "log"]
+    at_rest = ex.at_rest([term.arguments[0] for term in logs], ex.VARIABLE, shocks)
+    values = ex.substitute(at_rest, lambda _, name, __: numbers[name])
+    negative = {term for term, value in zip(logs, values, strict=True) if value.data < 0}
+
+    def real(node: Node) -> Node:
+        terms = list(zip(node.arguments, node.data, strict=True)) if node.operation == "sum" else []
+        if not (weights := [weight for term, weight in terms if term in negative]) or sum(weights):
+            return node
+        return ex.weighted_sum(
+            (ex.apply("log", ex.subtract(ex.ZERO, term.arguments[0])) if term in negative else term, weight)
+            for term, weight in terms
+        )
+
+    return {name: real(node) for name, node in equations.items()}
+
+
 def warn_of(state: FileState, residuals: Mapping[str, float], tolerance: float) -> None:
     which = listing((f"{residual:.3g} in '{name}'" for name, residual in residuals.items()), 4)
     why = (

@@ -143,6 +143,11 @@ def test_a_saved_runs_text_opens_where_a_file_would_be_refused():
     assert list(read_model(split_lines(text, "theirs.mod"), None, True).model.parameters) == ["a", "sd_e"]
 
 
+def test_the_growth_of_a_negative_level_as_a_difference_of_logarithms(load):
+    text = "var z g; model; z = y - 2; g = log(z) - log(z(-1)); end; steady_state_model; y = 0; z = -2; g = 0; end;"
+    assert float(dsge.solve(load(text)).impact[2, 0]) == pytest.approx(-0.5)
+
+
 def test_priors_is_another_name_for_estimated_params(load):
     assert list(load("priors; b, beta_pdf, 0.5, 0.1; end;").priors) == ["b"]
 
