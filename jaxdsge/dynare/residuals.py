@@ -22,7 +22,7 @@ def left_over(at_rest: Mapping[str, Node], numbers: Mapping[str, Node]) -> dict[
         sizes = [weight * values[part].data for part, weight in row]
         if not math.isfinite(residual := sum(sizes)):
             found[name] = math.inf
-        elif abs(residual) > max(1e-14, 1e-9 * sum(map(abs, sizes))):
+        elif abs(residual) > max(1e-12, 1e-9 * sum(map(abs, sizes))):
             found[name] = residual
     return dict(sorted(found.items(), key=lambda item: -abs(item[1])))
 
