@@ -16,9 +16,9 @@ from jaxdsge.infer.start import prior_points
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model import roots
 from jaxdsge.runtime.devices import host
+from tests.quadrature import DATA, PRIORS, assert_exact_posterior
 from tests.runtime import tour
 from tests.toys import ar1, ar1_sample, linear
-from tests.workflow.test_estimate import DATA, PRIORS, exact_posterior
 
 
 @pytest.fixture
@@ -85,12 +85,7 @@ def test_many_chains_give_the_posterior_by_quadrature_and_resume(as_accelerator,
     model, settings = ar1(priors=PRIORS), {"device": "cpu", "progress": False, "report": False, "out": tmp_path}
     fit = dsge.estimate(model, DATA, many_chains=True, chains=64, **settings)
     assert fit.posterior.rho.shape == (64, 63)
-    grids, log = exact_posterior()
-    for name, grid in grids.items():
-        mean = np.average(grid, weights=np.exp(log))
-        sd = np.sqrt(np.average((grid - mean) ** 2, weights=np.exp(log)))
-        assert fit.summary().loc[name, "mean"] == pytest.approx(mean, abs=0.08 * sd)
-        assert fit.summary().loc[name, "sd"] == pytest.approx(sd, rel=0.06)
+    assert_exact_posterior(fit, 0.08)
     assert dsge.load_run(tmp_path, model).summary().equals(fit.summary())
     longer = dsge.estimate(model, DATA, draws=70, resume=True, **settings)
     xr.testing.assert_identical(longer.posterior.rho[:, :63], fit.posterior.rho)

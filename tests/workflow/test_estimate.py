@@ -19,10 +19,8 @@ from jaxdsge.infer.nuts import chains, metric, sampling
 from jaxdsge.infer.nuts.jumps import Jumps, worth_jumping_to
 from jaxdsge.infer.nuts.transition import Chain
 from jaxdsge.infer.schedule import Schedule
+from tests.quadrature import DATA, PRIORS, assert_exact_posterior, exact_posterior
 from tests.toys import ar1, ar1_sample, as_potential, linear
-
-PRIORS = {"rho": dsge.Beta(0.5, 0.2), "sd_e": dsge.Gamma(1, 0.5)}
-DATA = ar1_sample(30)
 
 
 @pytest.fixture(scope="module")
@@ -40,24 +38,9 @@ def quiet(*arguments, **settings):
         return dsge.estimate(*arguments, **{"draws": 30, "warmup": 40, "progress": False} | settings)
 
 
-def exact_posterior():
-    rho, sd = np.meshgrid(np.linspace(0.001, 0.999, 999), np.linspace(0.3, 3, 1001))
-    y, normal = DATA.y.to_numpy(), scipy.stats.norm.logpdf
-    log = normal(y[0], 0, sd / np.sqrt(1 - rho**2)) + sum(
-        normal(b, rho * a, sd) for a, b in zip(y, y[1:], strict=False)
-    )
-    log += scipy.stats.beta(2.625, 2.625).logpdf(rho) + scipy.stats.gamma(4, scale=0.25).logpdf(sd)
-    return {"rho": rho, "sd_e": sd}, log
-
-
 def test_the_posterior_and_its_mode_equal_quadrature(fit):
-    grids, log = exact_posterior()
-    for name, grid in grids.items():
-        mean = np.average(grid, weights=np.exp(log))
-        sd = np.sqrt(np.average((grid - mean) ** 2, weights=np.exp(log)))
-        assert fit.summary().loc[name, "mean"] == pytest.approx(mean, abs=0.04 * sd)
-        assert fit.summary().loc[name, "sd"] == pytest.approx(sd, rel=0.04)
-        assert fit.info["mode"]["parameters"][name] == pytest.approx(grid.flat[log.argmax()], abs=0.003)
+    assert_exact_posterior(fit, 0.04)
+    _, log = exact_posterior()
     assert fit.info["mode"]["log_posterior"] == pytest.approx(log.max(), abs=1e-3)
     assert fit.warnings == []
 

@@ -1,6 +1,6 @@
 """Seeded damage to small valid files. A reader must take each result or refuse it in words, and do so soon.
 
-`JAXDSGE_FUZZ=50 pytest tests/fuzz` tries fifty times as many files, and other ones.
+`JAXDSGE_FUZZ=50 pytest tests/cli/fuzz` tries fifty times as many files, and other ones.
 """
 
 import contextlib
