@@ -63,15 +63,16 @@ def _parts(
 
 
 class History(Observed):
-    """`data` is a DataFrame or a dict of arrays; a `Fit` has its own. With `sample`, each point gives a random
-    history that agrees with the data, and without it their mean. It is on by default over draws, so that bands
-    hold all the uncertainty, and off at a single point. One `seed` gives the same history in every method.
-    """
-
     def smoothed(
         self, data: Any = None, *, variables: Names = None, sample: bool | None = None, seed: int = 0
     ) -> xr.DataArray:
-        """The variables in levels, given all the data, and without measurement errors."""
+        """The variables in levels, given all the data, and without measurement errors.
+
+        data: a DataFrame or a dict of arrays. A `Fit` has its own.
+        sample: whether each point gives a random history that agrees with the data, or the mean of such histories.
+            By default it is on over draws, so that bands hold all the uncertainty, and off at a single point.
+        seed: one seed gives the same history here and in `smoothed_shocks`, `decomposition` and `counterfactual`.
+        """
         observations, chosen = self._observations(data), grid(structure_of(self.model).variables, variables)
         on = np.ones(structure_of(self.model).shocks.size)
         values = self._over_data(_levels, observations, chosen.kept, on=on, sample=self._sampled(sample), seed=seed)
@@ -80,7 +81,7 @@ class History(Observed):
     def smoothed_shocks(
         self, data: Any = None, *, shocks: Names = None, sample: bool | None = None, seed: int = 0
     ) -> xr.DataArray:
-        """The shocks in their own units, given all the data."""
+        """The shocks in their own units, given all the data. The other arguments are as in `smoothed`."""
         observations, chosen = self._observations(data), elements(structure_of(self.model).shocks, shocks)
         values = self._over_data(_shocks, observations, sample=self._sampled(sample), seed=seed)
         coords = {"shock": list(chosen), "date": date_labels(observations.dates)}

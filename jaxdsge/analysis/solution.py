@@ -42,10 +42,12 @@ class Solution(Analyses):
 
     @property
     def status(self) -> jax.Array:
+        """A `Status`, as an integer."""
         return self._rule.verdict.status
 
     @property
     def steady(self) -> jax.Array:
+        """Each variable's steady state."""
         return self._if_ok(self._rule.steady)
 
     @property

@@ -131,6 +131,7 @@ class Model:
 
     @property
     def name(self) -> str:
+        """For reports and run folders."""
         return self._declaration.arguments["name"]
 
     @property
@@ -159,14 +160,17 @@ class Model:
 
     @property
     def coords(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each dimension."""
         return dict(self._structure.coords)
 
     @property
     def priors(self) -> dict[str, Any]:
+        """The default priors by parameter, as a copy. Change them with `replace`."""
         return dict(self._note("priors"))
 
     @property
     def filtering(self) -> Filtering:
+        """The start of the Kalman filter, the presample and any trends in the data."""
         return self._structure.filtering
 
     def _note(self, key: str) -> Any:
