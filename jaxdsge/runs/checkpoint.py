@@ -31,7 +31,8 @@ _STORED: dict[Any, tuple[str, ...]] = {
     Rival: ("point", "covariance", "share"),
     Draw: ("point", "gradient", "values", "potential", "energy", "steps", "acceptance", "diverging", "step_size"),
 }
-_SCHEDULE = ("chains", "draws", "warmup", "seed", "target_accept", "starts", "many_chains")  # the last may be absent
+_SCHEDULE = ("chains", "draws", "warmup", "seed", "target_accept", "starts", "many_chains")
+_LATER_SETTINGS = {"starts": None, "many_chains": False}  # what a run that does not name them had
 
 
 class Checkpoint(NamedTuple):
@@ -68,7 +69,7 @@ def read(folder: Path) -> Checkpoint:
 
         rivals = [part(Rival, f"rival{i}") for i in range(len(arrays)) if f"rival{i}.point" in arrays]
         laplace = Laplace(arrays["mode"], arrays["covariance"], rivals, part(Minimum, "peak"))
-        settings, done = {"many_chains": False} | record.pop("schedule"), record.pop("done")
+        settings, done = _LATER_SETTINGS | record.pop("schedule"), record.pop("done")
         schedule = Schedule(*(settings[key] for key in _SCHEDULE))
         chunks = (part(Draw, "draws"),) if done else ()
         return Checkpoint(State(schedule, laplace, part(Chain, "chains"), part(Metric, "metric"), done, chunks), record)

@@ -50,7 +50,7 @@ def test_log_posteriors(name):
 
 
 @pytest.mark.parametrize(
-    ("prior", "poles"),
+    ("prior", "ends"),
     [
         (dsge.Beta(0.5, 0.4), [0, 1]),
         (dsge.Beta(0.9, 0.15, upper=0.99), []),
@@ -61,8 +61,8 @@ def test_log_posteriors(name):
         (dist.Beta(0.5, 2), [0]),
     ],
 )
-def test_where_a_density_is_infinite(prior, poles):
-    assert poles(prior) == poles
+def test_where_a_density_is_infinite(prior, ends):
+    assert poles(prior) == ends
 
 
 def test_variance_shares_with_a_measurement_error():

@@ -129,4 +129,4 @@ def test_extreme_tables(refused, case):
 
 def test_a_ragged_export(refused):
     text = EXPORTS["sidra.csv"].replace("Mês", "Mês" + ";x" * 3000).replace("Fonte", "a;1\n" * 3000 + "Fonte")
-    refused(all_series, "sidra.csv", text, "2,000,000 cells")
+    refused(all_series, "sidra.csv", text, "1,000,000 cells")
