@@ -13,11 +13,13 @@ QUICK_TO_COMPILE = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codeg
 
 def pytest_configure(config):
     """Most tests compile a small program and run it once. So they skip XLA's optimiser, and share compiled code."""
+    gc.set_threshold(100_000, 20, 100)  # tracing makes many small objects, and the collector would keep scanning them
     if hasattr(config, "workerinput"):  # a worker inherits the environment
         return
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.02"
     # XLA ends the process at a flag that its release does not know.

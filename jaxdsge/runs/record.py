@@ -72,7 +72,7 @@ class Record(TypedDict):
     warmup: int
     seed: int
     target_accept: float
-    starts: int
+    starts: NotRequired[int]
     many_chains: NotRequired[bool]
     float32_error: float | None
     mode: ModeRecord
