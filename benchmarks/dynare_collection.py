@@ -2,11 +2,12 @@
 
     python benchmarks/dynare_collection.py FOLDER [--cache DIR] [--only PATTERN]
 
-Both take a file as it stands at its first computation. The errors are the largest differences in the steady
-state and in 20 periods of responses, relative to the value where that exceeds one. Dynare's steady-state
-search is tightened, since by default it stops at errors near 1e-5. If it then fails, it runs again as it comes,
-and a match within 1e-3 is called rough. The exit status is 1 if any file gives a
-traceback or a wrong number. Needs Dynare under Octave. The folder is never written to.
+Both take a file as it stands at its first computation. The errors are the largest differences in the steady state
+and in 20 periods of responses, relative to the value where that exceeds one. Dynare's steady-state search is
+tightened, since by default it stops at errors near 1e-5. If it then fails, it runs again as it comes, and a match
+within 1e-3 is called rough. A file that differs is compared again with Dynare's cycle reduction, since its QZ loses
+digits on some large models. The exit status is 1 if any file gives a traceback or a wrong number. Needs Dynare
+under Octave. The folder is never written to.
 """
 
 import argparse
@@ -37,6 +38,7 @@ FORESIGHT = re.compile(
 )  # Dynare cannot mix it with stoch_simul
 OPTIONS = "order=1, irf=20, irf_plot_threshold=0, nograph, noprint, nomoments, periods=0"
 ACCURACY = "options_.solve_tolf = 1e-10; options_.solve_tolx = 1e-12; options_.dynatol.f = 1e-10;"
+CYCLE_REDUCTION = " options_.dr_cycle_reduction = true; options_.dr_cycle_reduction_tol = 1e-13;"
 DUMP = """
 verbatim;
   if info(1), error('no solution: code %d', info(1)); end
@@ -167,6 +169,9 @@ def main() -> None:
     for mod in files:
         theirs = reference(mod, arguments.cache)
         verdict, details = compare(mod, theirs)
+        if verdict == "DIFFERS" and "values" in (again := run_dynare(mod, ACCURACY + CYCLE_REDUCTION)):
+            verdict, details = compare(mod, again)
+            details += "  (against cycle reduction)"
         accepted += [verdict] * ("values" in theirs)
         counts[verdict] += 1
         print(f"{mod.stem:<{max(len(m.stem) for m in files)}}  {verdict:<9}  {details}", flush=True)
