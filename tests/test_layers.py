@@ -1,6 +1,7 @@
 """Imports run one way, and no package reaches for another's private names. docs/architecture.md has the picture."""
 
 import ast
+import functools
 from collections import defaultdict
 from pathlib import Path
 
@@ -15,8 +16,13 @@ for file in sorted(PACKAGE.rglob("*.py")):
 del SOURCES["__init__"]  # the public names, each loaded on first use
 
 
+@functools.cache
+def parsed(source):
+    return list(ast.walk(ast.parse(source)))
+
+
 def nodes(sources):
-    return [node for source in sources for node in ast.walk(ast.parse(source))]
+    return [node for source in sources for node in parsed(source)]
 
 
 def imports_from_above(layer, sources):

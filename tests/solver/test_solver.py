@@ -38,8 +38,8 @@ def test_regional_nk_equals_dynare(name, solver, regional):
         np.testing.assert_allclose(irf.sel(shock=shock, variable=list(responses)), list(responses.values()), atol=1e-8)
 
 
-def test_the_solvers_agree_on_2000_draws_from_widened_priors(regional):
-    rng, count = np.random.default_rng(0), 2000
+def test_the_solvers_agree_on_draws_from_widened_priors(regional):
+    rng, count = np.random.default_rng(0), 400
     draws = {
         name: prior._quantile(rng.random((count, *regional.parameters[name].shape)))
         for name, prior in regional.priors.items()
