@@ -18,7 +18,8 @@ from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
 from jaxdsge.runtime.devices import Hardware, host
 from jaxdsge.runtime.host import cores, workers
-from jaxdsge.runtime.memory import batch_size, require_memory
+from jaxdsge.runtime.memory import batch_size, peak_floats, require_memory
+from jaxdsge.solver.callback import calls_numpy
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule
 
@@ -81,17 +82,17 @@ class Draws(Analyses):
         """Where the analyses run."""
         return host()
 
-    def _lanes(self, floats: Callable[[], int]) -> Lanes:
-        """For a program that needs so many `floats` a point."""
+    def _lanes(self, trace: Callable[[], Any]) -> Lanes:
+        """For a program with this `trace` at one point. One that calls LAPACK for each point stays on the host."""
         hardware = self._hardware()
-        if not hardware.accelerated:
+        if not hardware.accelerated or calls_numpy(jaxpr := trace()):
             return Lanes()
-        return Lanes(batch_size(floats(), _ACCELERATOR_BATCH, hardware.devices[0]), hardware.devices[0])
+        return Lanes(batch_size(peak_floats(jaxpr), _ACCELERATOR_BATCH, hardware.devices[0]), hardware.devices[0])
 
     def _rules(self, indices: np.ndarray) -> Rule:
         program = functools.partial(solving, structure_of(self.model), self._solver)
         if self._solving is None:
-            self._solving = self._lanes(lambda: program(Lanes()).floats(self._points(indices[:1]))[0])
+            self._solving = self._lanes(lambda: program(Lanes()).jaxpr(self._points(indices[:1])))
         return program(self._solving)(self._points(indices))
 
     def _batches(self, function: Callable[[Rule, np.ndarray], Any]) -> Any:
@@ -133,7 +134,7 @@ class Draws(Analyses):
             nonlocal lanes
             if indices[0] == 0:
                 first = jax.tree.map(lambda leaf: np.asarray(leaf)[:1], (rules, indices))
-                lanes = self._lanes(lambda: program(Lanes()).floats(*first, arrays)[0])
+                lanes = self._lanes(lambda: program(Lanes()).jaxpr(*first, arrays))
                 calls = math.ceil(self._count / len(indices))
                 program(lanes).require_memory(rules, indices, arrays, calls=calls, at_once=cores())
             return program(lanes)(rules, indices, arrays), rules.verdict.ok

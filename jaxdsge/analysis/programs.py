@@ -28,16 +28,15 @@ class AnalysisProgram:
         self.function, self._device = precise, device or host_device()
         self._jitted = jax.jit(precise, compiler_options=compiler_options(self._device.platform))
 
-    def floats(self, *arguments: Any) -> tuple[int, int]:
-        """Of one call's working memory, and of its results."""
+    def jaxpr(self, *arguments: Any) -> Any:
         make_room_to_compile()
         with on_cpu():
-            jaxpr = self._jitted.trace(*jax.device_put(arguments, self._device)).jaxpr.jaxpr
-        return peak_floats(jaxpr), floats_in(jaxpr.outvars)
+            return self._jitted.trace(*jax.device_put(arguments, self._device)).jaxpr.jaxpr
 
     def require_memory(self, *arguments: Any, calls: int = 1, at_once: int = 1) -> None:
         """Refuse, before any compilation, if so many `calls` and their results would not fit."""
-        working, results = self.floats(*arguments)
+        jaxpr = self.jaxpr(*arguments)
+        working, results = peak_floats(jaxpr), floats_in(jaxpr.outvars)
         advice = "Ask for fewer periods, lags or draws, or name only the `variables` and `shocks` that you need."
         if self._device.platform != "cpu":
             require_memory(working, "This analysis", advice, self._device)

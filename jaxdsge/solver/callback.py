@@ -6,10 +6,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import jaxprs_in_params
 
 # JAX copies a callback's argument of over 100 kB in its own thread pool. Where every thread is itself waiting in
 # a callback, as on one core or with a chain on each, that never happens. Smaller pieces are copied at once.
 _PIECE = 10_000  # numbers
+
+
+def calls_numpy(jaxpr: Any) -> bool:
+    return any(
+        eqn.primitive.name == "pure_callback" or any(map(calls_numpy, jaxprs_in_params(eqn.params)))
+        for eqn in jaxpr.eqns
+    )
 
 
 def call_numpy(function: Callable[[Any], Any], results: Any, argument: Any) -> Any:
