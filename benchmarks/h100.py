@@ -13,6 +13,7 @@ import jaxdsge as dsge
 from benchmarks import common
 from jaxdsge.infer.problem import Problem
 from jaxdsge.likelihood.protocol import Method
+from jaxdsge.runtime.compiling import compiler_options
 from jaxdsge.runtime.devices import host
 
 CHAINS = 64
@@ -43,7 +44,7 @@ def device() -> Any:
 def compile_for_h100(function: Callable[..., Any], *arguments: Any) -> str:
     on = jax.sharding.SingleDeviceSharding(device())
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=on), arguments)
-    return jax.jit(function).lower(*shapes).compile({"xla_gpu_autotune_level": 0}).as_text()
+    return jax.jit(function).lower(*shapes).compile(compiler_options("gpu") | {"xla_gpu_autotune_level": 0}).as_text()
 
 
 class Compiled:

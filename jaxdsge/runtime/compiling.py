@@ -17,9 +17,13 @@ from jaxdsge.runtime.host import cores, host_device, on_cpu
 from jaxdsge.runtime.memory import peak_floats, require_memory
 
 # XLA's flags change between releases, so each is tried first. None changes what is computed.
-_CPU_OPTIONS = {
-    "xla_cpu_multi_thread_eigen": False,  # a chain has one core, and threads slow small matrices down
-    "xla_cpu_use_fusion_emitters": False,  # halves the time to compile
+_OPTIONS = {
+    "cpu": {
+        "xla_cpu_multi_thread_eigen": False,  # a chain has one core, and threads slow small matrices down
+        "xla_cpu_use_fusion_emitters": False,  # halves the time to compile
+    },
+    # Products go to cuBLAS. Triton would tune a kernel for each of hundreds, and cannot compile some large ones.
+    "gpu": {"xla_gpu_enable_triton_gemm": False},
 }
 _BY_ROW, _WHOLE = PartitionSpec("batch"), PartitionSpec()
 _MAPS, _MOST_MAPS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
@@ -29,18 +33,17 @@ _next_count = 0.0
 
 @functools.cache
 def compiler_options(platform: str) -> dict[str, Any]:
-    if platform != "cpu":
-        return {}
+    wanted = _OPTIONS.get(platform, {})
     trivial = jax.jit(jax.lax.neg).lower(jax.device_put(0.0, host_device()))
 
     def known(name: str) -> bool:
         try:
-            trivial.compile({name: _CPU_OPTIONS[name]})
+            trivial.compile({name: wanted[name]})
         except jax.errors.JaxRuntimeError:
             return False
         return True
 
-    return {name: value for name, value in _CPU_OPTIONS.items() if known(name)}
+    return {name: value for name, value in wanted.items() if known(name)}
 
 
 def make_room_to_compile() -> None:
@@ -69,7 +72,7 @@ class Program:
 
     def __init__(self, function: Callable[..., Any], hardware: Hardware, batched: bool, large: bool = False) -> None:
         self.function, self.hardware, self.options = function, hardware, compiler_options(hardware.platform)
-        if self.options and large:
+        if large and hardware.platform == "cpu":
             # Large models spend their time in matrix libraries, so unrolled loops would only slow the compiler.
             self.options = self.options | {"xla_backend_optimization_level": 1}
         arguments = len(inspect.signature(function).parameters)

@@ -84,6 +84,14 @@ def test_the_demo_runs_when_installed_outside_the_checkout(origin, tmp_path):
         return subprocess.check_output([sys.executable, *command], cwd=tmp_path, env=environment, text=True)
 
     assert run("-c", "import jaxdsge; print(jaxdsge.__file__)").startswith(str(tmp_path))
+    if origin == "git":  # the same files as the wheel's, so the demo need not run twice
+        files = {file.relative_to(tmp_path / "site") for file in (tmp_path / "site").rglob("*")}
+        tracked = subprocess.check_output(
+            ["git", "ls-tree", "-r", "--name-only", "HEAD", "jaxdsge"], cwd=ROOT, text=True
+        )
+        assert set(map(Path, tracked.split())) <= files
+        assert "regional_nk" in run(tmp_path / "site/bin/jaxdsge", "models")
+        return
     output = run(tmp_path / "site/bin/jaxdsge", "demo", "--draws", "200")
     assert "simulated data" in output
     rows = [line.split() for line in output.split("\n\n")[1].splitlines()]
