@@ -57,6 +57,7 @@ def test_a_decomposition_adds_up_to_the_data(solution, data, sample):
     np.testing.assert_allclose(without, parts.drop_sel(shock=["national", "measurement error"]).sum("shock"))
 
 
+@pytest.mark.slow
 def test_forecasts_have_the_conditional_distribution_and_the_next_dates(solution, repeated, matrices, data):
     mean, variance = (part[-4:] for part in conditional(matrices, data.values, ahead=4))
     forecast = solution.forecast(data, periods=4, variables=ALL)
@@ -124,6 +125,7 @@ def test_a_predictive_check_finds_a_series_of_the_wrong_scale(solution, data):
     assert 0.2 < right < 0.8 and wrong == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [10.0, "diffuse"])
 def test_other_starts_and_a_trend(model, matrices, data, start):
     (T, R, covariance), rho = matrices, 1.0 if start == "diffuse" else 0.8
@@ -147,6 +149,7 @@ def test_other_starts_and_a_trend(model, matrices, data, start):
     np.testing.assert_allclose(error, data.values[12] - expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_failures_of_the_filter_are_explained(model, solution, data):
     with pytest.raises(dsge.SolveError, match="unit root"):
         dsge.solve(model.set(rho=1.0)).smoothed(data, variables=ALL)

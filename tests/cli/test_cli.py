@@ -73,6 +73,7 @@ def test_later_settings_win(cli):
     assert json.loads(output)["parameters"] == {"rho_1": 0.7, "rho_2": 0.2, "sd_e_1": 1, "sd_e_2": 3}
 
 
+@pytest.mark.slow
 def test_data_and_evaluate_on_sao_paulo(cli, shared):
     _, output, _ = cli("data --region SP --from", shared / "data")
     expected = pd.read_csv(shared / "models/regional_nk/reference/sp_observables.csv")
@@ -86,6 +87,7 @@ def test_data_and_evaluate_on_sao_paulo(cli, shared):
     assert result["gradient"] == pytest.approx(dynare["gradient"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_study_of_a_users_model_with_flags_over_it(cli):
     Path("studies").mkdir()
     Path("studies/mine.toml").write_text(
@@ -180,16 +182,19 @@ def test_the_flags_default_as_python_does():
     assert asdict(SamplerOptions()) == {name: defaults[name].default for name in asdict(SamplerOptions())}
 
 
+@pytest.mark.slow
 def test_the_command_line_starts_without_jax_and_jax_then_has_float64():
     code = "import sys, jaxdsge.cli; assert 'jax' not in sys.modules; import jax; print(jax.numpy.ones(1).dtype)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "float64"
 
 
+@pytest.mark.slow
 def test_the_shipped_sample_is_the_demos():
     shipped = dsge.data.read_table(ROOT / "data" / "simulated_sp.csv")
     pd.testing.assert_frame_equal(shipped, simulated_sample(sao_paulo_model().set(TRUE_VALUES)), rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("estimation/*.toml")), ids=lambda path: path.stem)
 def test_each_study_starts(cli, path, shared, monkeypatch):
     started = []

@@ -8,6 +8,7 @@ import numpyro.distributions as dist
 import pytest
 
 import jaxdsge as dsge
+from jaxdsge.priors.doors import poles
 
 CASES = Path(__file__).with_name("cases")
 
@@ -33,6 +34,7 @@ def test_a_drifting_level_under_nocheck():
         assert_responses(dsge.load_model(path), expected["irf"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -71,6 +73,7 @@ def test_variance_shares_with_a_measurement_error():
     assert np.ravel(shares.sel(variable="y")) == pytest.approx(expected["variance_shares"])
 
 
+@pytest.mark.slow
 def test_the_check_names_a_prior_with_an_infinite_density():
     (warning,) = dsge.check(*dsge.load_estimation(case("unbounded_prior")[0]), quick=True).warnings
     assert "rho (at 1) has an infinite density" in warning

@@ -12,6 +12,7 @@ import jaxdsge as dsge
 from jaxdsge.model.combine import Combination
 
 
+@pytest.mark.slow
 def test_every_construct_gives_dynares_steady_state_and_responses(files, dynare, caplog):
     with pytest.warns(dsge.DSGEWarning, match="the file's is 'sd_e_'"):
         model = dsge.load_model(files / "language.mod")

@@ -65,6 +65,7 @@ def exact(a):
     return -(errors @ errors + 12 * np.log(2 * np.pi * sd**2) - np.log(0.75)) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [pytest.param(f, marks=[pytest.mark.slow] * (f != "branches")) for f in FILES])
 def test_the_likelihood_and_its_gradient_follow_the_file(with_file, form):
     function = likelihood(with_file(FILES[form], "varobs y;"))

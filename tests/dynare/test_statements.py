@@ -17,6 +17,7 @@ model(linear); [name='law'] y = a*y(-1) + z + e; [name='push', kind='ar'] z = 0.
 NEARLY = "var y; varexo e; parameters a; a = 2;\nmodel; y = a^0.5*y(-1)^0.5*exp(e); end;\n"
 
 
+@pytest.mark.slow
 def test_trends_and_deflators_give_dynares_responses(files):
     solution = dsge.solve(dsge.load_model(files / "growth.mod"))
     assert np.asarray(solution.steady[2:5]) == pytest.approx([1.427907979, 1.0564970037, 3.3113901007])

@@ -49,6 +49,7 @@ def spending(request, mod):
     )
 
 
+@pytest.mark.slow
 def test_series_tied_by_an_identity_are_refused_and_one_measurement_error_cures_it(spending):
     data = simulated_sample(spending, 40)
     (error,) = dsge.check(spending, data).errors
@@ -59,6 +60,7 @@ def test_series_tied_by_an_identity_are_refused_and_one_measurement_error_cures_
     assert (cured.errors, cured.warnings) == ([], [])
 
 
+@pytest.mark.slow
 def test_two_series_and_one_shock_are_refused_unless_their_dates_never_overlap():
     model = linear(
         lambda x, e, p: [x.a - p.rho * x(-1).a - e.e, x.b - 0.2 * x(-1).b - e.e], "a b", parameters={"rho": 0.5}
@@ -71,6 +73,7 @@ def test_two_series_and_one_shock_are_refused_unless_their_dates_never_overlap()
     assert (apart.errors, apart.warnings) == ([], [])
 
 
+@pytest.mark.slow
 def test_the_commands_stop_with_status_2_before_any_folder_is_left(tmp_path, capsys):
     (file := tmp_path / "theirs.mod").write_text(SPENDING)
     simulated_sample(dsge.load_model(file), 40).to_csv(tmp_path / "table.csv")
@@ -206,6 +209,7 @@ def test_the_indeterminate_share_of_the_prior_and_divergences_at_its_edge_are_ex
     assert "cannot start" in error and "indeterminate" in error
 
 
+@pytest.mark.slow
 def test_a_parameter_or_shock_that_no_equation_uses_is_named():
     model = linear(lambda x, e, p: [x.y - p.rho * x(-1).y - e.e], "y", "e idle", parameters={"rho": 0.5, "unused": 1})
     text = " ".join(

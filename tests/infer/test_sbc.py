@@ -38,6 +38,7 @@ def test_uniform_ranks_are_rejected_as_often_as_the_level_says():
         assert np.median(uniformity(rng.binomial(20, rng.beta(*shape, size=(200, 50))), 20)) < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "presample"), [("stationary", 0), (3.0, 0), ("stationary", 2)])
 def test_the_data_follow_the_likelihood_from_their_first_date(start, presample):
     model = ar1(filtering=dsge.Filtering(start=start, presample=presample, trends=lambda p: {"y": 0.5}))

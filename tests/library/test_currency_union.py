@@ -17,6 +17,7 @@ def paths(model, *names):
     return dsge.solve(model).irf(variables=names).transpose("variable", ...).to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "options", "values"),
     [

@@ -36,6 +36,7 @@ def build(settings=""):
     return cached(**options).set({"rho_g": float(rest[0])} if rest else {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "settings"),
     [

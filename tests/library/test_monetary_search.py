@@ -18,6 +18,7 @@ def steady(model=MODEL, **values):
     return types.SimpleNamespace(**arrays)
 
 
+@pytest.mark.slow
 def test_it_matches_dynare(assert_matches_dynare):
     assert_matches_dynare(MODEL, "baseline")
     assert_matches_dynare(ASYMMETRIC, "asymmetric")

@@ -9,6 +9,7 @@ from jaxdsge.runs.record import by_flat_name
 from tests.toys import ar1, ar1_sample, difference, growth, reference
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["qz", "doubling"])
 def test_likelihood_prior_and_gradient_equal_dynares_on_sao_paulo(shared, solver):
     dynare = reference("sp_point")
@@ -21,6 +22,7 @@ def test_likelihood_prior_and_gradient_equal_dynares_on_sao_paulo(shared, solver
     assert {name: gradient[name] for name in dynare["gradient"]} == pytest.approx(dynare["gradient"], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["qz", "doubling"])
 def test_the_log_posterior_works_under_jit_vmap_and_grad(solver):
     model = growth().replace(priors={"rho": dsge.Normal(0.5, 1), "alpha": dsge.Beta(0.3, 0.1)})
@@ -38,6 +40,7 @@ def test_the_log_posterior_works_under_jit_vmap_and_grad(solver):
     assert np.isfinite(gradients).all()
 
 
+@pytest.mark.slow
 def test_the_hessian_of_the_likelihood():
     model, data = ar1(), ar1_sample(12)
     gradient = jax.jit(jax.grad(lambda x: dsge.log_likelihood(model.set(rho=x[0], sd_e=x[1]), data)))

@@ -33,6 +33,7 @@ def test_a_twice_integrated_series_with_a_presample():
     assert found == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_gradient_follows_a_cointegrating_vector_through_gaps():
     model = dsge.Model(
         lambda x, e, p: [

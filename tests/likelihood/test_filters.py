@@ -96,6 +96,7 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orders", [0, 8])
 @pytest.mark.parametrize(
     ("presample", "method"),
@@ -117,6 +118,7 @@ def test_a_stationary_start(presample, method, orders):
         assert program("stationary", presample, method)(case.parameters(), y)[0] == -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orders", [0, 8])
 @pytest.mark.parametrize(("presample", "method"), [(0, Kalman(2)), slow(4, Kalman(1))], ids=repr)
 def test_a_diffuse_start(presample, method, orders):

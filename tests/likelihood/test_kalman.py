@@ -75,6 +75,7 @@ def one_shock():
     return linear(lambda x, e, p: [x.a - 0.5 * x(-1).a - e.e, x.b - 2 * x.a], "a b")
 
 
+@pytest.mark.slow
 def test_stochastic_singularity_names_the_series_and_an_error_cures_it(one_shock):
     y = np.random.default_rng(0).normal(size=(8, 2))
     data = pd.DataFrame(y, columns=["a", "b"])

@@ -38,6 +38,7 @@ def test_a_gap_is_integrated_out_and_smoothed(one_shock, data):
     np.testing.assert_allclose(dsge.solve(one_shock).smoothed(data, variables="y")[0], [1, 0.6, 0.5])
 
 
+@pytest.mark.slow
 def test_the_gradient_passes_through_gaps_at_any_date(one_shock):
     gradient = jax.jit(jax.grad(lambda rho, y: dsge.log_likelihood(one_shock.set(rho=rho), {"y": y}), (0, 1)))
     for y in np.array([[1, np.nan, 0.5], [np.nan, 1, 0.5], [1, np.nan, np.nan]]):
@@ -47,6 +48,7 @@ def test_the_gradient_passes_through_gaps_at_any_date(one_shock):
         assert np.isfinite(by_data).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     [

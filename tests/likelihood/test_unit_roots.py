@@ -22,6 +22,7 @@ def autoregression(point, y=PI):
     return dense_log_density(0, np.full((2, 1), point[0]), np.full((2, 1), point[1]), y[:, None])
 
 
+@pytest.mark.slow
 def test_unobserved_it_changes_neither_the_likelihood_nor_its_gradient(price_level):
     value, gradient = jax.value_and_grad(dsge.log_likelihood)(price_level, {"pi": PI})
     point = np.array([0.6, 1])
@@ -29,6 +30,7 @@ def test_unobserved_it_changes_neither_the_likelihood_nor_its_gradient(price_lev
     assert [value, gradient.parameters["rho"], gradient.parameters["sd_e"]] == pytest.approx(exact, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_observed_it_gives_the_likelihood_of_its_differences_and_dynares_constant(price_level):
     expected = autoregression([0.6, 1], PI[1:]) - np.log(2 * np.pi) / 2
     assert dsge.log_likelihood(price_level, {"p": 1e4 + PI.cumsum()}) == pytest.approx(expected, abs=1e-8)
@@ -49,6 +51,7 @@ def test_a_stationary_start_names_the_unit_root_and_the_way_round():
         dsge.log_likelihood(model, {"p": PI})
 
 
+@pytest.mark.slow
 def test_identification_loses_only_what_the_free_level_absorbs():
     model = linear(
         lambda x, e, p: [x.pi - p.a * p.b * x(-1).pi - e.e, x.p - x(-1).p - x.pi, x.y - x.p - p.level],

@@ -18,6 +18,7 @@ def exact(rho):
     return dense_log_density(0, np.full((2, 1), rho), np.ones((2, 1)), DATA.to_numpy())
 
 
+@pytest.mark.slow
 def test_the_lag_is_still_a_state_with_the_right_likelihood_and_slope(autoregression):
     assert dsge.solve(autoregression).states == ["y"]
     likelihood = jax.jit(jax.value_and_grad(lambda rho: dsge.log_likelihood(autoregression.set(rho=rho), DATA)))

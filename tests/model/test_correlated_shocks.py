@@ -33,6 +33,7 @@ def test_each_of_dynares_ways_to_say_so(shocks):
     assert dict(from_mod(FILE.format(shocks)).parameters) == {"sd_u": 2, "sd_v": 3, "corr_u_v": 0.5}
 
 
+@pytest.mark.slow
 def test_every_result_has_that_covariance_after_any_other(model):
     solution, y = dsge.solve(model), np.array([[1.0, -2.0], [0.5, 4.0]])
     for _ in range(2):

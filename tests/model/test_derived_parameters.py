@@ -19,6 +19,7 @@ def derived():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [

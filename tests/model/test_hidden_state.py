@@ -22,6 +22,7 @@ def test_a_search_never_starts_from_the_last_steady_state(two_roots):
     assert found == pytest.approx([1, 0, 1, -4, 0], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_analyses_change_neither_the_model_nor_each_others_results():
     model, data = ar1(priors={"rho": dsge.Beta(0.5, 0.1)}), ar1_sample(10)
     kept, draws = data.copy(), dsge.sample_prior(model, draws=3)

@@ -63,6 +63,7 @@ def test_shares_do_not_depend_on_units_and_a_rounding_error_has_none():
     np.testing.assert_allclose(solution.autocorrelation(1)[:, 0], [0.7, 0.7 / 1.51, np.nan, np.nan])
 
 
+@pytest.mark.slow
 def test_an_endogenous_prior_is_the_density_of_the_sample_variance():
     data = ar1_sample(40)
     data.iloc[5] = np.nan

@@ -19,6 +19,7 @@ growing = twins(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values",
     [{"g": 1.02, "drift": 0}, {"g": 0.9, "drift": 0}, {"g": 1}, {"drift": -1}],
@@ -30,6 +31,7 @@ def test_a_search_that_must_fail_names_the_equations(growing, values):
         dsge.solve(growing.set(values))
 
 
+@pytest.mark.slow
 def test_under_jit_there_is_a_status_and_a_density_of_minus_infinity(growing):
     both = jax.jit(lambda model: (dsge.solve(model).status, dsge.log_likelihood(model, {"y": [0.1, 0.2]}, solver="qz")))
     assert both(growing.set(g=1.02, drift=0)) == (dsge.Status.NO_STEADY_STATE, -np.inf)

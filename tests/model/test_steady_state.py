@@ -10,6 +10,7 @@ NUMERICAL = dsge.Numerical({"c": 1.0, "k": 0.5, "z": 0.1})
 MIXED = dsge.Numerical({"k": 0.5}, closed_form=lambda x, p: {"c": x.k**p.alpha - x.k, "z": 0.0})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steady_state", [growth_steady_state, NUMERICAL, MIXED], ids=["closed", "numerical", "mixed"])
 def test_value_and_derivative_equal_the_closed_form(steady_state):
     model = growth(steady_state)

@@ -95,6 +95,7 @@ def test_a_mistake_in_a_file_is_named_with_its_line(text, message):
 autoregression = twins(lambda x, e, p: [x.y - p.rho * x(-1).y - e.e], "y = rho*y(-1) + e;", "y", rho=0.5)
 
 
+@pytest.mark.slow
 def test_new_values_and_data_of_the_same_shape_compile_nothing(autoregression):
     def results(model, data, seed):
         solution = dsge.solve(model)

@@ -29,6 +29,7 @@ def model(request):
     return growth(right_at_one_point) if request.param == "jax" else from_mod(GROWTH)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.4, 0.300001])
 def test_it_is_refused_however_slightly_wrong_and_leaves_no_trace(model, alpha):
     before = dsge.solve(model).impact

@@ -40,6 +40,7 @@ def test_commitment_matches_the_closed_form(committed):
     assert_allclose(pi, np.diff(price, prepend=0), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_discretion_matches_the_closed_form(discretionary):
     path = RHO ** np.arange(12) / (KAPPA**2 + WEIGHT * (1 - BETA * RHO))
     assert_allclose(responses(discretionary, "y", "pi"), [-KAPPA * path, WEIGHT * path], atol=1e-10)
@@ -85,6 +86,7 @@ def test_without_expectations_both_are_the_linear_regulator(planner):
     assert_allclose(responses(model, "y_h")[0], [np.linalg.matrix_power(closed, t)[0, 0] for t in range(12)], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_discretion_with_an_endogenous_state_matches_dynare():
     def equations(x, e, p):
         return [
@@ -141,6 +143,7 @@ def test_nonlinear_ramsey_matches_dynare():
     assert_matches_dynare(policy.ramsey(calvo, utility, "beta", **CALVO), "calvo")
 
 
+@pytest.mark.slow
 def test_discretion_refuses_a_nonlinear_problem():
     with pytest.raises(dsge.ModelError, match="linear equations and a quadratic objective"):
         policy.discretion(
@@ -148,6 +151,7 @@ def test_discretion_refuses_a_nonlinear_problem():
         )
 
 
+@pytest.mark.slow
 def test_discretion_says_why_it_fails_at_values_set_later():
     declaration = {"variables": "y i", "shocks": {"v": 1}, "parameters": {"b": 1.0}}
     model = policy.discretion(lambda x, e, p: [x.y - p.b * x.i - e.v], lambda x, p: x.y**2, 0.9, **declaration)

@@ -62,6 +62,7 @@ def test_a_pooled_prior_is_normal_on_the_centres_scale(model):
         dsge.log_prior(model, {"b": dsge.Pooled("a", 0.1)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "priors",
     [

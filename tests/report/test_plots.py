@@ -86,6 +86,7 @@ def test_intervals_heatmaps_and_predictive_checks_show_their_numbers(few):
     assert [ax.lines[0].get_xdata()[0] for ax in report.predictive(check)] == check.observed.values.T.ravel().tolist()
 
 
+@pytest.mark.slow
 def test_labels_stay_text_in_latex_and_csv():
     table = pd.DataFrame({"50%": [-0.12345, 1234.5]}, pd.Index([r"\input{a_b} & $", "=1+1"], name="name"))
     lines = report.to_latex(table).splitlines()

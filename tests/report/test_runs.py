@@ -37,6 +37,7 @@ def quadrature(fit, table):
     return logsumexp(density(grid)) - np.log(len(grid))
 
 
+@pytest.mark.slow
 def test_bridge_sampling_matches_quadrature(fit, quadrature):
     estimate = fit.log_marginal_likelihood()
     assert 0 < estimate.error < 0.02 and abs(estimate.value - quadrature) < 4 * estimate.error
@@ -65,6 +66,7 @@ def test_laplace_holds_under_a_pooled_prior_and_other_presamples_are_not_compare
         dsge.compare({"plain": fit, "pooled": pooled})
 
 
+@pytest.mark.slow
 def test_bayes_factors_need_the_same_data(fit, table):
     settings = {"chains": 2, "draws": 1000, "warmup": 150, "progress": False}
     rival = dsge.estimate(fit.model.set(sd_common=1.5), table[["y_2", "y_1"]], **settings)
@@ -102,6 +104,7 @@ def test_a_python_model_runs_only_if_named_and_unchanged(saved, edited, model_fi
     assert not marker.exists()
 
 
+@pytest.mark.slow
 def test_a_model_with_other_equations_is_refused(fit, saved):
     other = fit.model.replace(equations=lambda x, e, p: {"y": x.y - 0.9 * p.rho * x(-1).y - e.common - e.own})
     with pytest.raises(dsge.ModelError, match="log posterior at its mode"):

@@ -13,6 +13,7 @@ from jaxdsge.runs.folder import claimed
 FILES = ["checkpoint.npz", "posterior.nc", "run.json", "summary.csv"]
 
 
+@pytest.mark.slow
 def test_two_runs_cannot_share_a_folder(estimate, unbroken, tmp_path):
     with claimed(tmp_path):
         with pytest.raises(dsge.DSGEError, match="Another run is using"):

@@ -40,6 +40,7 @@ def interrupt(patch, after):
     patch.setattr(Progress, "advance", advance)
 
 
+@pytest.mark.slow
 def test_ctrl_c_again_and_again_changes_no_draw(estimate, unbroken, tmp_path, monkeypatch):
     stops = []
     for _ in range(200):
@@ -104,6 +105,7 @@ def other_equations(x, e, p):
     return {"law": x.y - p.mu - 0.9 * p.rho * (x(-1).y - p.mu) - e.e}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

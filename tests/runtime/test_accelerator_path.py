@@ -45,6 +45,7 @@ def assert_same(cpu, accelerator):
     np.testing.assert_allclose(accelerator[1][solved] / size, cpu[1][solved] / size, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_same_values_and_verdicts_on_each_side_of_the_unit_circle():
     model = linear(
         lambda x, e, p: [x.y - p.lead * x(+1).y - x.z, x.z - p.rho * x(-1).z - e.e],

@@ -66,6 +66,7 @@ def python(code, **environment):
     return subprocess.check_output(command, env=os.environ | environment, text=True, cwd=Path(__file__).parents[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imports", ["jaxdsge, jax", "jax, jaxdsge"])
 def test_the_cpu_is_added_to_jax_platforms(imports):
     assert python(f"import {imports}; print(jax.config.jax_platforms)", JAX_PLATFORMS="cuda") == "cuda,cpu\n"

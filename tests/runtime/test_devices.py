@@ -52,6 +52,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("platform", "precision"), [("cuda", "float64"), ("tpu", "float32")])
 @pytest.mark.parametrize(
     "name", ["two regions", *(pytest.param(name, marks=pytest.mark.slow) for name in ("eleven, pooled", "numerical"))]

@@ -116,6 +116,7 @@ def test_a_containers_limit_counts(line, file, tmp_path, monkeypatch):
         memory.require_memory(10**7, "This", "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not psutil.LINUX, reason="reads Linux's limit on the address space")
 def test_ulimit_counts():
     code = "from jaxdsge.runtime.memory import require_memory; require_memory(10**9 // 2, 'This', '')"

@@ -61,6 +61,7 @@ def test_its_standard_deviation(model, root, sd):
     assert dsge.solve(model.set(c=coefficients([root] * 4))).std().item() == pytest.approx(sd, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_computed_is_refused_with_its_cause(model):
     with pytest.raises(dsge.SolveError, match="variances cannot be computed accurately: several persistent roots"):
         dsge.solve(model.set(c=coefficients([0.999] * 4))).std()
@@ -69,6 +70,7 @@ def test_what_cannot_be_computed_is_refused_with_its_cause(model):
         dsge.log_likelihood(model.set(c=c), {"y": y})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shortcut", [None, (Chandrasekhar(0, DATES), 0), (Kalman(20), 6)], ids=repr)
 def test_every_answer_is_right_or_refused(model, shortcut):
     likelihood = KalmanLikelihood(model._structure, (0,), Method(), Kalman(4), *shortcut or ())
@@ -83,6 +85,7 @@ def test_every_answer_is_right_or_refused(model, shortcut):
     assert answered > 45
 
 
+@pytest.mark.slow
 def test_the_gradient_and_the_smoother_keep_their_digits(model):
     y = simulated(c := coefficients([0.98, 0.95, 0.9, 0.8]))
     gradient = jax.grad(lambda c: dsge.log_likelihood(model.set(c=c), {"y": y}))(c)

@@ -42,6 +42,7 @@ def test_the_solution_and_the_verdict(solver, kind, orders):
     assert refused <= (2 if orders > 8 else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orders", [0, 8])
 def test_a_variance_is_infinite_only_where_a_unit_root_reaches(orders):
     rng = np.random.default_rng(orders)

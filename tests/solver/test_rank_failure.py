@@ -25,6 +25,7 @@ pair = twins(
 solve_jitted = jax.jit(dsge.solve, static_argnames="solver")
 
 
+@pytest.mark.slow
 @both_solvers
 @pytest.mark.parametrize(
     ("values", "status", "message"),

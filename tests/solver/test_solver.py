@@ -22,6 +22,7 @@ def regional():
     return dsge.load_model("regional_nk")
 
 
+@pytest.mark.slow
 @both_solvers
 @pytest.mark.parametrize("name", ["two_regions", "two_regions_thesis", "five_regions"])
 def test_regional_nk_equals_dynare(name, solver, regional):
@@ -38,6 +39,7 @@ def test_regional_nk_equals_dynare(name, solver, regional):
         np.testing.assert_allclose(irf.sel(shock=shock, variable=list(responses)), list(responses.values()), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_solvers_agree_on_draws_from_widened_priors(regional):
     rng, count = np.random.default_rng(0), 400
     draws = {
@@ -93,6 +95,7 @@ def test_random_badly_scaled_systems(solver, root, status):
             np.testing.assert_allclose(units[:, None] * found / units[:3], G, atol=1e-6)
 
 
+@pytest.mark.slow
 @both_solvers
 def test_forward_reverse_and_second_derivatives_equal_finite_differences(solver):
     rng = np.random.default_rng(2)
@@ -111,6 +114,7 @@ def test_forward_reverse_and_second_derivatives_equal_finite_differences(solver)
     np.testing.assert_allclose(jax.jit(jax.hessian(function))(x) @ direction, curvature, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 @both_solvers
 def test_long_leads_and_lags_of_variables_and_shocks(solver):
     model = linear(
@@ -158,6 +162,7 @@ def test_float32_gives_no_wrong_verdict_outside_its_band(root, status):
     assert verdicts.count(status) >= 45
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs to pin a process to one core")
 def test_a_large_callback_does_not_deadlock_on_one_core():
     code = """

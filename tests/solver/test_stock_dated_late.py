@@ -88,6 +88,7 @@ def test_an_exogenous_process_written_forward_is_the_suspect():
 TEXTBOOK = "y = y(+1) - (i - {0}(+1)); {0} = beta*{0}(+1) + kappa*y; i = rho*i(-1) + (1-rho)*({1}*{0} + phi_y*y) + e;"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "equations", "opening"),
     [

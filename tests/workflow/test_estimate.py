@@ -68,11 +68,13 @@ def test_a_short_single_chain_warns_in_words(model, capsys):
     assert "Compiling" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_qz_drives_the_same_chains(model):
     by_qz, by_doubling = (quiet(model, DATA, solver=s, draws=5, warmup=0).posterior for s in ("qz", "doubling"))
     xr.testing.assert_allclose(by_qz, by_doubling, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_run_folder(fit, tmp_path):
     fit.save(tmp_path / "run")
     saved = _arviz().from_netcdf(tmp_path / "run" / "posterior.nc")
@@ -122,6 +124,7 @@ def test_a_start_with_no_solution_is_explained(product):
         quiet(product.set(a=2, b=2), DATA)
 
 
+@pytest.mark.slow
 def test_a_small_second_mode_and_divergences_at_an_edge_are_reported(product):
     priors = dict.fromkeys("ab", dsge.Normal(0.65, 1))
     text = " ".join(quiet(product, ar1_sample(30, rho=0.97), priors, draws=200, warmup=100).warnings)
@@ -161,6 +164,7 @@ def test_modes_far_apart_get_their_exact_weights_whatever_the_chunks(monkeypatch
     xr.testing.assert_identical(quiet(model, data, draws=10, warmup=100).posterior.a, draws[:, :10])
 
 
+@pytest.mark.slow
 def test_jumps_alone_keep_a_mixture_whose_approximations_are_wrong():
     rng, weights, centres = np.random.default_rng(0), np.array([0.6, 0.3, 0.1]), np.array([[0, 0], [9, 2], [-3, 9.0]])
     covariances = np.array([[[1, 0.5], [0.5, 1]], [[0.3, -0.2], [-0.2, 2]], [[2, 0], [0, 0.2]]])

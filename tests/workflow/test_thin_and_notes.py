@@ -16,6 +16,7 @@ def fit():
     return dsge.load_run(Path(__file__).parents[1] / "released" / "format_1" / "run")
 
 
+@pytest.mark.slow
 def test_a_thinned_fit_gives_arviz_the_same_draws_as_every_analysis(fit):
     short = fit.thin(10).thin(5)
     for group in ("posterior", "sample_stats"):

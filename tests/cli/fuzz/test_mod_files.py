@@ -57,6 +57,7 @@ def data(tmp_path):
     shutil.copy(FILES / "simulated.m", tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("read", "sample", "count"),
     [
@@ -101,6 +102,7 @@ EXTREMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", EXTREMES)
 def test_extreme_models(refused, case):
     refused(dsge.load_estimation, "theirs.mod", *EXTREMES[case])

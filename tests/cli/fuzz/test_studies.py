@@ -74,6 +74,7 @@ def test_damaged_studies(fuzz):
     fuzz(studied, "study.toml", STUDY, 200, WORDS)
 
 
+@pytest.mark.slow
 def test_damaged_parameters(fuzz):
     fuzz(with_parameters, "point.json", PARAMETERS, 50, WORDS)
 

@@ -122,6 +122,7 @@ EXTREMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", EXTREMES)
 def test_extreme_tables(refused, case):
     refused(read_table, *EXTREMES[case])

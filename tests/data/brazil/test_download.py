@@ -54,6 +54,7 @@ def test_saved_replies(server, shared):
     assert series.sum() == pytest.approx(3080.56)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault",
     [HTML, (429, b"", {}), (504, b"", {}), (200, b'[{"data":"01/0', {}), (200, [], {})]
