@@ -16,7 +16,7 @@ from jaxdsge.analysis.labels import Names, describe, elements, one_element
 from jaxdsge.analysis.observed import Observed
 from jaxdsge.analysis.paths import baseline, draw_future, follow, retrace
 from jaxdsge.analysis.raw import removed
-from jaxdsge.analysis.responses import propagate
+from jaxdsge.analysis.steering import steering
 from jaxdsge.errors import DataError, DSGEError, listing, whole_number
 from jaxdsge.likelihood.observations import observe
 from jaxdsge.likelihood.smoother import predicted_states, started
@@ -28,28 +28,6 @@ from jaxdsge.runtime.memory import require_memory
 from jaxdsge.solver.rule import Rule
 
 _LEAST_HISTORY = 8  # periods before the first rolling forecast
-
-
-def _steering(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax.Array, on: jax.Array) -> jax.Array:
-    """The likeliest change to the shocks that are `on` which closes `gap`, by date; NaN there is left free.
-
-    With F their rows of the shocks' factor and M the responses to F z by date, it is F M⁺ gap.
-    """
-    factor, periods = on[:, None] * rule.factor, len(gap)
-    lag = jnp.arange(periods)[:, None] - jnp.arange(periods)
-    M = (
-        propagate(structure, rule, rule.impact(factor), periods, fixed)[jnp.maximum(lag, 0)]
-        * (lag >= 0)[..., None, None]
-    )
-    M = M.transpose(0, 2, 1, 3).reshape(gap.size, -1)
-    # Rows of one size, so that units do not decide what counts as out of reach.
-    size = jnp.linalg.norm(M, axis=1)
-    units = scales.units(structure, rule)
-    largest = jnp.abs(rule.impact(factor)[: len(units)] / units[:, None]).max()
-    used = ~jnp.isnan(gap.ravel()) & (size > 1e-12 * largest * jnp.tile(units[np.array(fixed)], periods))
-    weight = jnp.where(used, 1 / size, 0)
-    z = jnp.linalg.lstsq(weight[:, None] * M, weight * jnp.nan_to_num(gap.ravel()), rcond=1e-10)[0]
-    return z.reshape(periods, -1) @ factor.T
 
 
 def _forecast(
@@ -76,7 +54,7 @@ def _forecast(
 
     miss = jnp.zeros_like(path)
     if fixed:
-        shocks += _steering(structure, rule, fixed, path - levels(shocks, fixed), on)
+        shocks += steering(structure, rule, fixed, path - levels(shocks, fixed), on)
         errors = errors.at[:, np.array(fixed)].multiply(jnp.isnan(path))
         scale = (jnp.abs(rule.steady) + scales.reach(structure, rule))[np.array(fixed)] + jnp.abs(path)
         miss = jnp.abs(path - levels(shocks, fixed)) / jnp.where(scale == 0, 1, scale)

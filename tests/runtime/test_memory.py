@@ -38,7 +38,7 @@ def solution():
         lambda source: source.autocorrelation(HUGE, hp_lambda=1600),
         lambda source: source.identification(lags=HUGE),
         lambda source: source.forecast(DATA, periods=HUGE),
-        lambda source: source.forecast(DATA, periods=10**5, given={"y": [1]}),
+        lambda source: source.forecast(DATA, periods=HUGE, given={"y": [1]}),
     ],
     ids=["irf", "simulate", "burn-in", "lags", "filtered lags", "identification", "forecast", "path"],
 )
