@@ -27,7 +27,7 @@ STAGES = {"checking": b"Checking", "checked": b"Compiling", "first_draw": b"Warm
 
 def point(regions: int, source: str | None, folder: str) -> dict[str, Any]:
     """Write the data for the peers, and give the parameters and our likelihood there."""
-    from jaxdsge.runs.record import by_flat_name
+    from jaxdsge.plain import by_flat_name
 
     model, table = common.case(regions, source=source)
     table.to_csv(Path(folder, "data.csv"), na_rep="NaN")

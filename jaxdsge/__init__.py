@@ -37,6 +37,7 @@ _HOMES = {
     **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "likelihood.density"),
     **dict.fromkeys(["check", "Checkup"], "infer.checks.checkup"),
     "estimate": "workflow.estimate",
+    **dict.fromkeys(["Mode", "find_mode"], "workflow.mode"),
     "sbc": "infer.calibration.ranks",
     **dict.fromkeys(["Fit", "load_run"], "workflow.fit"),
     "compare": "workflow.comparison",
@@ -81,6 +82,8 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.workflow.estimate import estimate as estimate
     from jaxdsge.workflow.fit import Fit as Fit
     from jaxdsge.workflow.fit import load_run as load_run
+    from jaxdsge.workflow.mode import Mode as Mode
+    from jaxdsge.workflow.mode import find_mode as find_mode
 else:
 
     def __getattr__(name: str) -> object:

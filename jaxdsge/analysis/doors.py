@@ -30,6 +30,10 @@ def levels_of(source: Points, chosen: Grid) -> xr.DataArray:
     return source._label(source._map(scales.levels)[..., chosen.kept], "steady_state", chosen.coords)
 
 
+def rule_of(solution: Solution) -> Rule:
+    return solution._rule
+
+
 def of_rule(solution: Solution, function: Callable[[Rule], Any]) -> Any:
     """In JAX's arrays, so that it can be differentiated. NaN if the model has no solution."""
     return jax.tree.map(solution._if_ok, function(solution._rule))

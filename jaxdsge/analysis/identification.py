@@ -110,6 +110,10 @@ class Identification(Points):
             raise ModelError("The model declares no observables. Name the observed variables in `observables`.")
         return self.model.observables
 
+    def _estimated(self) -> Names:
+        """The parameters to examine, if they are not those that have a prior."""
+        return None
+
     def identification(self, *, parameters: Names = None, observables: Names = None, lags: int = 10) -> xr.Dataset:
         """Whether the means and autocovariances of the `observables` pin the `parameters` down near each point.
 
@@ -123,7 +127,7 @@ class Identification(Points):
         confounded: by `other` parameter, true if the two are in one change that moves no moment.
         """
         structure, priors = structure_of(self.model), self.model.priors
-        if parameters is not None:
+        if (parameters := self._estimated() if parameters is None else parameters) is not None:
             priors = dict.fromkeys(elements(structure.parameters, parameters), Normal(0, 1))  # only to mark them
         free = joint_prior(structure, priors)
         if not free.positions:

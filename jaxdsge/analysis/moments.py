@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from jaxdsge.analysis import scales
 from jaxdsge.analysis.history import MEASUREMENT
 from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
 from jaxdsge.analysis.points import Points
@@ -127,10 +128,6 @@ def _transition(structure: Structure, rule: Rule) -> tuple[jax.Array, jax.Array]
     return Form.of(structure, rule).T, jnp.ones(())  # the second is NaN only where there is no solution
 
 
-def _rounding(structure: Structure, rule: Rule) -> jax.Array:
-    return rule.rounding
-
-
 def _error_variances(structure: Structure, rule: Rule) -> jax.Array:
     return structure.measurement_sd(rule.parameters) ** 2
 
@@ -157,7 +154,7 @@ class Moments(Points):
 
     def _least_variances(self, kept: Sequence[int]) -> np.ndarray:
         """What rounding errors alone could give."""
-        return self._map(_rounding)[..., list(kept)] ** 2
+        return self._map(scales.rounding)[..., list(kept)] ** 2
 
     def _covariances(self, kept: Sequence[int], lags: int, crossed: bool, hp_lambda: float | None) -> np.ndarray:
         if hp_lambda is not None and not (isinstance(hp_lambda, numbers.Real) and 0 < float(hp_lambda) <= 1e12):

@@ -10,6 +10,7 @@ import numpy as np
 from jaxdsge.analysis.labels import Grid, Names, grid
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import DataError, DSGEWarning, SolveError
+from jaxdsge.likelihood.density import with_verdict
 from jaxdsge.likelihood.factory import likelihood_of
 from jaxdsge.likelihood.observations import Observations, observe
 from jaxdsge.likelihood.protocol import Method
@@ -43,7 +44,7 @@ class Observed(Points):
         if failed.any():
             likelihood = likelihood_of(self.model, data, Method("qz"))
             point = self._point(int(failed.argmax()))
-            status = Status(int(likelihood(point, data.values)[1].status))
+            status = Status(int(with_verdict(likelihood, point, data.values)[1].status))
             cause = likelihood.explain(point, data.values, status or Status.STOCHASTIC_SINGULARITY)
             if failed.all():
                 raise SolveError(cause)

@@ -11,6 +11,7 @@ from jaxdsge.errors import whole_number
 from jaxdsge.model.structure import Structure
 from jaxdsge.runtime.compiling import compiler_options, make_room_to_compile
 from jaxdsge.runtime.host import host_device, on_cpu
+from jaxdsge.runtime.interpreter import interpret_first
 from jaxdsge.runtime.memory import floats_in, peak_floats, require_memory
 from jaxdsge.solver.rule import Rule, decision_rule
 
@@ -18,14 +19,15 @@ _COPIES = 4  # of a result, while it is scaled and labelled
 
 
 class AnalysisProgram:
-    """A function that runs on the host, or on an accelerator's `device`."""
+    """A function that runs on the host, or on an accelerator's `device`. Over `draws` it is compiled at once."""
 
-    def __init__(self, function: Callable[..., Any], device: Any = None) -> None:
+    def __init__(self, function: Callable[..., Any], device: Any = None, draws: bool = False) -> None:
         def precise(*arguments: Any) -> Any:
             with jax.default_matmul_precision("highest"):
                 return function(*arguments)
 
         self.function, self._device = precise, device or host_device()
+        self._draws = draws
         self._jitted = jax.jit(precise, compiler_options=compiler_options(self._device.platform))
 
     def jaxpr(self, *arguments: Any) -> Any:
@@ -45,7 +47,8 @@ class AnalysisProgram:
 
     def __call__(self, *arguments: Any) -> Any:
         with on_cpu():
-            return self._jitted(*jax.device_put(arguments, self._device))
+            arguments = jax.device_put(arguments, self._device)
+            return self._jitted(*arguments) if self._draws else interpret_first(self._jitted, *arguments)
 
 
 class Lanes(NamedTuple):
@@ -87,11 +90,11 @@ def at_each_point(
 
         return jax.lax.map(at, (rules, indices), batch_size=lanes.width)
 
-    return AnalysisProgram(run, lanes.device)
+    return AnalysisProgram(run, lanes.device, True)
 
 
 @functools.lru_cache(maxsize=16)
 def solving(structure: Structure, solver: str, lanes: Lanes) -> AnalysisProgram:
     """A program of its own, so that each analysis compiles only its kernel."""
     rule = functools.partial(decision_rule, structure, solver=solver)
-    return AnalysisProgram(lambda points: jax.lax.map(rule, points, batch_size=lanes.width), lanes.device)
+    return AnalysisProgram(lambda points: jax.lax.map(rule, points, batch_size=lanes.width), lanes.device, True)

@@ -24,6 +24,11 @@ def reach(structure: Structure, rule: Rule) -> jax.Array:
     return jax.lax.scan(step, impact, length=_PERIODS)[1].max(axis=0)
 
 
+def rounding(structure: Structure, rule: Rule) -> jax.Array:
+    """By variable, a standard deviation that cannot be told from zero."""
+    return rule.rounding
+
+
 def levels(structure: Structure, rule: Rule) -> jax.Array:
     """The steady state, with an exact zero where it is nothing beside the variable's own moves."""
     moves = reach(structure, rule)

@@ -16,6 +16,7 @@ from jaxdsge.errors import SolveError, whole_number
 from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
 from jaxdsge.runtime.compiling import make_room_to_compile
+from jaxdsge.runtime.interpreter import interpret_first
 from jaxdsge.runtime.memory import require_memory
 from jaxdsge.solver.explain import explain, held_names, roots
 from jaxdsge.solver.implicit import check_solver
@@ -108,7 +109,7 @@ class Solution(Analyses):
     @property
     def _is_traced(self) -> bool:
         """Under `grad` the status is a plain number, and only what depends on a parameter is traced."""
-        return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self))
+        return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((self.model, self._rule)))
 
     def _require_one(self) -> None:
         if self._is_traced or self.status.ndim:
@@ -136,5 +137,6 @@ def solve(model: Model, *, solver: str = "qz") -> Solution:
     check_solver(solver)
     make_room_to_compile()
     structure_of(model).equations.warn_of_bounds()
-    solution = Solution(model, decision_rule(structure_of(model), values_of(model), solver))
+    rule = interpret_first(decision_rule, structure_of(model), values_of(model), solver, static=(0, 2))
+    solution = Solution(model, rule)
     return solution if solution._is_traced else solution._checked()

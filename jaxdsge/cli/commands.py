@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+import jaxdsge as dsge
 from jaxdsge.cli.multipliers import multipliers
 from jaxdsge.cli.options import (
     ClusterOptions,
@@ -23,6 +24,7 @@ from jaxdsge.cli.options import (
     SamplerOptions,
     SeriesOptions,
     Solver,
+    Starts,
     TableOptions,
     with_groups,
 )
@@ -77,12 +79,36 @@ def models() -> None:
 
 @app.command()
 @with_groups
-def solve(options: ModelOptions, region: Region = None, solver: Solver = "qz", as_json: Json = False) -> None:
+def solve(
+    options: ModelOptions,
+    region: Region = None,
+    solver: Solver = "qz",
+    as_json: Json = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the responses, as PNG, PDF or SVG.")] = None,
+    show: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A shock or a variable to draw.")] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Do it again whenever the model's file is saved.")] = False,
+) -> None:
     """Print a model's determinacy, steady state and standard deviations."""
-    from jaxdsge.cli import models, results, startup
+    if show and plot is None:
+        raise DSGEError("--show chooses what --plot draws. Add --plot FILE.png.")
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise DSGEError(f"--plot takes a file that ends in .png, .pdf or .svg, not {plot}.")
+    from jaxdsge.cli import startup
 
     startup.start_jax()
-    results.show_solution(models.build_model(options, region, estimating=False), solver, as_json)
+    from jaxdsge.cli import models, solution
+
+    def once() -> None:
+        solved = dsge.solve(models.build_model(options, region, estimating=False), solver=solver)
+        solution.show_solution(solved, as_json)
+        if plot:
+            solution.plot_responses(solved, show or [], user_path(plot))
+
+    if watch:
+        from jaxdsge.cli.watch import on_each_save
+
+        return on_each_save(once, user_path(options.model), options.params and user_path(options.params))
+    return once()
 
 
 @app.command()
@@ -141,12 +167,42 @@ def check(
     """Say what would go wrong in an estimation. MODEL may also be a study file, STUDY.toml."""
     sampler = SamplerOptions(solver=solver)
     study = _study(context, options, problem, table, series, steps, sampler, RunOptions())
-    from jaxdsge.cli import results, runs, startup
+    from jaxdsge.cli import problems, results, startup
 
     startup.start_jax()
     with noting_warnings() as noted:
-        model, observed = runs.read_problem(options, problem, table, series, steps, study)
+        model, observed = problems.read_problem(options, problem, table, series, steps, study)
     results.show_checks(model, observed, noted, quick, sampler.solver or solver, as_json)
+
+
+@app.command()
+@with_groups
+def mode(
+    context: typer.Context,
+    options: ModelOptions,
+    problem: ProblemOptions,
+    table: TableOptions,
+    series: SeriesOptions,
+    steps: PreparationOptions,
+    free: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Estimate it without a prior.")] = None,
+    starts: Starts = None,
+    seed: Annotated[int | None, typer.Option(show_default="0", help="It chooses those starts.")] = None,
+    solver: Solver = "doubling",
+    as_json: Json = False,
+) -> None:
+    """Find the posterior's mode, or the maximum likelihood. MODEL may also be a study file, STUDY.toml."""
+    sampler = SamplerOptions(solver=solver, starts=starts, seed=seed)
+    study = _study(context, options, problem, table, series, steps, sampler, RunOptions())
+    from jaxdsge.cli import startup
+
+    startup.start_jax()
+    from jaxdsge.cli import problems, results
+    from jaxdsge.workflow.mode import mode_under_priors
+
+    with noting_warnings() as noted:
+        model, observed = problems.read_problem(options, problem, table, series, steps, study, free or [])
+    note("Finding the mode")
+    results.show_mode(mode_under_priors(model, observed, sampler.starts, sampler.seed, sampler.solver), noted, as_json)
 
 
 @app.command()
@@ -167,7 +223,7 @@ def estimate(
     study = _study(context, options, run, problem, table, series, steps, sampler)
     if run.out is None:
         raise DSGEError("Name a folder for the run, as in --out runs/first.")
-    from jaxdsge.cli import runs, startup
+    from jaxdsge.cli import problems, runs, startup
 
     startup.start_jax(sampler.device)
     folder = user_path(run.out)
@@ -176,7 +232,7 @@ def estimate(
         series.offline = series.offline or not (series.sources or series.refresh)
     with claimed(folder, run.overwrite, run.resume) if runs.join_cluster(cluster) else contextlib.nullcontext():
         with noting_warnings() as noted:
-            model, observed = runs.read_problem(options, problem, table, series, steps, study)
+            model, observed = problems.read_problem(options, problem, table, series, steps, study)
         runs.run(model, observed, sampler, folder, started, run, noted, study)
 
 

@@ -18,6 +18,9 @@ _hardware = functools.partial(_option, rich_help_panel="Hardware")
 
 Region = Annotated[str | None, _data(metavar="SP[,RJ...]", help="States or macro-regions; the rest comes last.")]
 Solver = Annotated[str, typer.Option(metavar="qz|doubling", help="How to solve the model.")]
+Starts = Annotated[
+    int | None, _sampler(show_default="8, or up to 64 for a large model", help="Starts of the search for modes.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, by flat name.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that the folder holds.")]
 
@@ -86,9 +89,7 @@ class SamplerOptions:
     target_accept: Annotated[
         float | None, _sampler(show_default="0.8", help="Nearer to 1 gives fewer divergences.")
     ] = None
-    starts: Annotated[
-        int | None, _sampler(show_default="8, or up to 64 for a large model", help="Starts of the search for modes.")
-    ] = None
+    starts: Starts = None
     many_chains: Annotated[
         bool | None, _sampler("--many-chains", show_default=False, help="Many short chains, 256 by default, for a GPU.")
     ] = None

@@ -34,7 +34,7 @@ def noting_warnings() -> Iterator[list[str]]:
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    from jaxdsge.runs.record import plain
+    from jaxdsge.plain import plain
 
     print(json.dumps(plain(result), allow_nan=False))
 

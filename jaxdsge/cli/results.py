@@ -1,4 +1,4 @@
-"""What `solve`, `evaluate` and `check` print."""
+"""What `evaluate`, `check` and `mode` print."""
 
 import math
 import warnings
@@ -10,8 +10,6 @@ import pandas as pd
 import xarray as xr
 
 import jaxdsge as dsge
-from jaxdsge.analysis import scales
-from jaxdsge.analysis.doors import at_each
 from jaxdsge.analysis.history import STEADY
 from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.cli.printing import note, print_json, print_table
@@ -19,37 +17,10 @@ from jaxdsge.errors import counted, listing
 from jaxdsge.infer.checks.checkup import facts_table
 from jaxdsge.likelihood.observations import observe
 from jaxdsge.model.doors import structure_of, values_of
+from jaxdsge.plain import by_flat_name
 from jaxdsge.priors.joint import joint_prior
-from jaxdsge.runs.record import by_flat_name
 
 _HORIZONS = (1, 4, 20, math.inf)
-
-
-def show_solution(model: dsge.Model, solver: str, as_json: bool) -> None:
-    solution, structure = dsge.solve(model, solver=solver), structure_of(model)
-    steady, std = (f(model.variables).to_numpy() for f in (solution.steady_state, solution.std))
-    if as_json:
-        responses = solution.irf(variables=model.variables).to_numpy()
-        result = {
-            "parameters": by_flat_name(structure.parameters, solution.parameters),
-            "shock_std": dict(zip(model.shocks, np.asarray(structure.shock_sd(solution.parameters)), strict=True)),
-            "steady_state": dict(zip(model.variables, steady, strict=True)),
-            "std": dict(zip(model.variables, std, strict=True)),
-            "irf": {
-                e: dict(zip(model.variables, r, strict=True)) for e, r in zip(model.shocks, responses, strict=True)
-            },
-        }
-        return print_json(result)
-    roots, states = solution.roots(), len(solution.states)
-    unstable = len(roots) - states
-    print(f"{model.name} is determinate: {unstable} unstable roots for {unstable} forward-looking variables.")
-    edges = [f"Largest stable root {roots[states - 1]:.6g}."] if states else []
-    print(*edges, *([f"Smallest unstable root {roots[states]:.6g}."] if unstable else []), end="\n\n")
-    index = pd.Index(structure.variables.labelled, name="variable")
-    moves = std / at_each(solution, scales.units)
-    std = np.where(moves < 1e-12 * moves[np.isfinite(moves)].max(initial=0), 0, std)  # rounding error
-    table = pd.DataFrame({"steady state": at_each(solution, scales.levels), "std": std}, index)
-    return print_table(with_descriptions(table, model, structure.variables))
 
 
 def _nested(array: xr.DataArray, labels: dict[str, list[str]]) -> Any:
@@ -120,3 +91,21 @@ def show_checks(
         raise dsge.DSGEError(checkup.errors[0])
     if not as_json:
         print(f"\nThe estimation can start, with {counted(count, 'warning')}." if count else "\nNothing is wrong.")
+
+
+def show_mode(mode: "dsge.Mode", noted: list[str], as_json: bool) -> None:
+    layout, table = structure_of(mode.model).parameters, mode.summary()
+    densities = {"log_likelihood": mode.log_likelihood, "log_posterior": mode.log_posterior, "laplace": mode.laplace}
+    if as_json:
+        columns = table.rename(index=dict(zip(layout.labelled, layout.flat, strict=True))).to_dict()
+        parameters = by_flat_name(layout, mode.parameters)
+        return print_json(columns | densities | {"parameters": parameters, "warnings": [*noted, *mode.warnings]})
+    print("Maximum likelihood estimates\n" if mode.log_posterior is None else "The posterior's mode\n")
+    print_table(with_descriptions(table, mode.model, layout))
+    print()
+    for name, density in zip(
+        ["log likelihood", "log posterior", "log marginal likelihood (Laplace)"], densities.values(), strict=True
+    ):
+        if density is not None:
+            print(f"{name:<34}{density:16.6f}")
+    return None

@@ -10,26 +10,18 @@ import pandas as pd
 
 import jaxdsge as dsge
 from jaxdsge.analysis.labels import with_descriptions
-from jaxdsge.cli import models, tables
 from jaxdsge.cli.options import (
     ClusterOptions,
-    ModelOptions,
-    PreparationOptions,
-    ProblemOptions,
     RunOptions,
     SamplerOptions,
-    SeriesOptions,
-    TableOptions,
 )
 from jaxdsge.cli.printing import note, print_table
 from jaxdsge.cli.study import Study
-from jaxdsge.errors import DSGEError, ModelError, counted, listing
+from jaxdsge.errors import DSGEError, counted
 from jaxdsge.infer.progress import Progress
-from jaxdsge.model.doors import structure_of, values_of
-from jaxdsge.priors.joint import joint_prior
-from jaxdsge.priors.spec import from_spec
+from jaxdsge.model.doors import structure_of
+from jaxdsge.plain import by_flat_name
 from jaxdsge.runs.folder import CHECKPOINT, REPORT
-from jaxdsge.runs.record import by_flat_name
 from jaxdsge.runtime.cluster import join
 from jaxdsge.workflow import estimate
 from jaxdsge.workflow.fit import try_report
@@ -47,47 +39,6 @@ def join_cluster(cluster: ClusterOptions) -> bool:
     note("Waiting for the other hosts")
     join(None if automatic else cluster.coordinator, cluster.hosts, cluster.host_index)
     return jax.process_index() == 0
-
-
-def with_study_priors(model: dsge.Model, study: Study | None) -> dsge.Model:
-    """A study's priors amend the model's own."""
-    for key, spec in study.priors.items() if study else ():
-        try:
-            model = model.replace(priors=model.priors | {key: from_spec(spec)})
-        except ModelError as error:
-            raise ModelError(f"In the study's prior of '{key}': {error}") from None
-    return model
-
-
-def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge.Model:
-    """Drop the priors of `fixed`, and say so where a value that was set is only a starting point."""
-    layout = structure_of(model).parameters
-    dropped = layout.positions([name for names in fixed for name in names.replace(",", " ").split()])
-    if dropped:
-        priors = {key: p for key, p in model.priors.items() if not set(layout.positions([key])) <= set(dropped)}
-        covered = set(layout.positions(list(priors)))
-        model = model.replace(priors=priors | {layout.flat[i]: None for i in dropped if i in covered})
-        values = list(by_flat_name(layout, values_of(model)).values())  # a .mod file's are its estimation's start
-        held = [f"{layout.labelled[i]} = {values[i]:g}" for i in dropped]
-        note(f"Fixed {listing(held, 12)}. --set gives other values.")
-    estimated = joint_prior(structure_of(model), model.priors).positions
-    if starts := [layout.labelled[i] for i in layout.positions(assigned) if i in estimated]:
-        note(f"--set gives only the starting value of {listing(starts)}, which is estimated. --fix holds it there.")
-    return model
-
-
-def read_problem(
-    options: ModelOptions,
-    problem: ProblemOptions,
-    table: TableOptions,
-    series: SeriesOptions,
-    steps: PreparationOptions,
-    study: Study | None,
-) -> tuple[dsge.Model, pd.DataFrame]:
-    """The model with its priors, and its data."""
-    model = with_study_priors(models.build_model(options, problem.region), study)
-    model = with_fixed(model, problem.fix or [], list(models.assigned(options)))
-    return model, tables.read_data(model, problem.region, table, series, steps)
 
 
 def run(

@@ -6,9 +6,10 @@ from typing import Any
 
 from jaxdsge.dynare.estimation import Options
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
-from jaxdsge.dynare.priors import FLAT_RANGE, prior_of
+from jaxdsge.dynare.priors import prior_of
 from jaxdsge.dynare.state import FileState, Value
 from jaxdsge.errors import ModelError, listing
+from jaxdsge.priors.flat import FLAT_RANGE
 
 Key = tuple[str, ...]  # a parameter, the shock or variable of a standard deviation, or a pair of shocks
 

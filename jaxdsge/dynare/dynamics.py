@@ -20,6 +20,7 @@ from jaxdsge.dynare.state import DETERMINISTIC, FileState, Value
 from jaxdsge.dynare.tape import Tape
 from jaxdsge.model.roots import find_root, least_squares
 from jaxdsge.model.steady import CONVERGED, Explained, Numerical
+from jaxdsge.runtime.interpreter import interpret_first
 
 
 class Dynamics:
@@ -89,7 +90,8 @@ class Dynamics:
         """Whether Newton's step from `initval` removes its residuals. Under a unit root there may be no such step."""
         residuals, parameters = self._residuals(static), {name: node.data for name, node in numbers.items()}
         start = jnp.asarray(np.array([*self.guess.values()], float))
-        value, slope = jax.jit(lambda u: (residuals(u, parameters), jax.jacfwd(residuals)(u, parameters)))(start)
+        expansion = jax.jit(lambda u: (residuals(u, parameters), jax.jacfwd(residuals)(u, parameters)))
+        value, slope = jax.device_get(interpret_first(expansion, start))
         if not np.isfinite(slope).all():
             return True
         step = np.linalg.lstsq(slope, value, rcond=1e-12)[0]
@@ -227,5 +229,5 @@ def searched(state: FileState, values: dict[str, Value]) -> dict[str, float]:
     parameters = {name: then.number(name) for name in then.names(PARAMETER)}
     dynamics = Dynamics(then, {name: name for name in parameters})
     search = dynamics._search(ex.at_rest(dynamics.static.values(), VARIABLE, dynamics.rest))
-    found = {name: float(value) for name, value in jax.jit(search)(None, parameters).items()}
+    found = {name: float(value) for name, value in interpret_first(jax.jit(search), None, parameters).items()}
     return found if found[CONVERGED] else {}

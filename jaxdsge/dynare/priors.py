@@ -11,6 +11,7 @@ from jaxdsge.dynare.tokens import Cursor
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.priors import families as priors
 from jaxdsge.priors.doors import quantile_of
+from jaxdsge.priors.flat import flat_prior
 
 FAMILIES: dict[str, type[priors.Prior]] = {
     "beta_pdf": priors.Beta,
@@ -22,7 +23,6 @@ FAMILIES: dict[str, type[priors.Prior]] = {
     "inv_gamma2_pdf": priors.InvGamma,
     "weibull_pdf": priors.Weibull,
 }
-FLAT_RANGE = 100  # times the starting value, or one: how far a flat prior reaches where it has no bound
 
 
 def _subject(state: FileState, fields: list[Cursor]) -> tuple[str, ...]:
@@ -89,11 +89,7 @@ def prior_of(row: Estimated, limits: tuple[float, float], start: float, tail: fl
         if not row.shape:
             if math.isnan(start):
                 raise ModelError("A parameter without a prior needs a starting value.")
-            reach = FLAT_RANGE * max(1, abs(start))
-            return priors.Uniform(
-                lower=lower if math.isfinite(lower) else start - reach,
-                upper=upper if math.isfinite(upper) else start + reach,
-            )
+            return flat_prior(start, lower, upper)
         family, moved = FAMILIES[row.shape], {}
         if family is priors.Uniform and not (math.isnan(third) and math.isnan(fourth)):
             if not (math.isnan(mean) and math.isnan(sd)):

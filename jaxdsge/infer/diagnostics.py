@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.arviz_api import ess_and_r_hat
@@ -27,8 +27,8 @@ def nested_r_hat(values: np.ndarray, superchains: int) -> np.ndarray:
     """
 
     def of(values: np.ndarray) -> np.ndarray:
-        ranks = stats.rankdata(values.reshape(-1, values.shape[-1]), axis=0)
-        scores = special.ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(-1, superchains, *values.shape[1:])
+        ranks = scipy.stats.rankdata(values.reshape(-1, values.shape[-1]), axis=0)
+        scores = scipy.special.ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(-1, superchains, *values.shape[1:])
         within = scores.var(axis=2, ddof=min(1, values.shape[1] - 1)).mean(axis=0)
         within += scores.mean(axis=2).var(axis=0, ddof=1)
         return np.sqrt(1 + scores.mean(axis=(0, 2)).var(axis=0, ddof=1) / within.mean(axis=0))

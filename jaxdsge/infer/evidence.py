@@ -4,13 +4,12 @@ import math
 import warnings
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from scipy import special, stats
+import scipy
 
 from jaxdsge.errors import DSGEError, DSGEWarning
 from jaxdsge.infer.arviz_api import ess_and_r_hat
-from jaxdsge.infer.modes.optimiser import hessian
+from jaxdsge.infer.modes.curvature import Curvature
 from jaxdsge.infer.potential import Potential
 from jaxdsge.priors.joint import JointPrior
 
@@ -21,26 +20,16 @@ class Estimate(NamedTuple):
 
 
 def laplace(prior: JointPrior, potential: Potential, mode: np.ndarray, draws: np.ndarray) -> Estimate:
-    """log p(y | θ) p(θ) + (d log 2π - log |H|) / 2 at the mode, in the parameters' own units, as in Dynare.
-
-    The gradient is zero there, so |H| is the determinant in unconstrained space over |dθ/du|².
-    """
-    potential = potential.in_own_units()
+    """At the mode, as in Dynare."""
     points = prior.points(np.vstack([mode, *draws]))
-    point, sd = points[0], np.maximum(points[1:].std(axis=0), 1e-6)
-    value, gradient = potential(point)
-    curvature = hessian(potential, point, 1e-4 * sd) if math.isfinite(value) else np.zeros((len(sd), len(sd)))
-    roots, axes = np.linalg.eigh(curvature * np.outer(sd, sd))
-    # Towards a bound the density flattens out in unconstrained space, and Newton's step never shrinks.
-    if roots[0] < 1e-3 or np.abs(axes @ ((gradient * sd) @ axes / roots)).max() > 0.1:
+    sd = np.maximum(points[1:].std(axis=0), 1e-6)
+    found = Curvature.at(potential.in_own_units(), points[0], sd, np.arange(len(sd)))
+    if found.flat.any() or not found.is_peak:
         raise DSGEError(
             "The Laplace approximation does not hold: the mode lies on an edge, or the posterior is flat there. "
             'Use bridge sampling (method="bridge").'
         )
-    values, log_jacobian = jax.jit(prior.constrain)(point)
-    log_jacobian -= prior.pooling_jacobian(values)  # which `value` holds already
-    log_determinant = np.log(roots).sum() - 2 * np.log(sd).sum() - 2 * float(log_jacobian)
-    return Estimate(-value + (len(sd) * math.log(2 * math.pi) - log_determinant) / 2, math.nan)
+    return Estimate(found.laplace(prior.derivatives(points[0])[1]), math.nan)
 
 
 def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, seed: int) -> Estimate:
@@ -56,7 +45,7 @@ def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, seed: int
     first = first.reshape(-1, dimension)
     centre, sd = first.mean(axis=0), first.std(axis=0)
     try:
-        normal = stats.multivariate_normal(
+        normal = scipy.stats.multivariate_normal(
             np.zeros(dimension), np.cov((first - centre).T / np.where(sd, sd, 1)[:, None])
         )
     except np.linalg.LinAlgError:
@@ -68,13 +57,13 @@ def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, seed: int
 
     value = float(np.median(own))
     for _ in range(1000):
-        from_normal, from_posterior = special.expit(others - value), special.expit(value - own)
+        from_normal, from_posterior = scipy.special.expit(others - value), scipy.special.expit(value - own)
         value += (step := math.log(max(from_normal.mean(), 1e-300) / from_posterior.mean()))
         if abs(step) < 1e-10:
             break
     effective = ess_and_r_hat(from_posterior.reshape(chains, count, 1))[0][0]
     error = math.sqrt(
-        stats.variation(from_normal) ** 2 / len(others) + stats.variation(from_posterior) ** 2 / effective
+        scipy.stats.variation(from_normal) ** 2 / len(others) + scipy.stats.variation(from_posterior) ** 2 / effective
     )
     if not (abs(step) < 1e-10 and error < 0.3):
         warnings.warn(

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxdsge.errors import listing
+from jaxdsge.infer.modes.curvature import on_bounds
 from jaxdsge.infer.modes.optimiser import hessian
 from jaxdsge.infer.nuts.metric import FLAT
 from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.infer.potential import Potential, Walk
 from jaxdsge.infer.start import prior_points
 from jaxdsge.infer.target import Target
+from jaxdsge.likelihood.density import with_verdict
 from jaxdsge.priors.joint import JointPrior
 from jaxdsge.solver.explain import heaviest
 from jaxdsge.solver.status import MEANINGS, Status
@@ -21,21 +23,11 @@ _PATHS, _STEPS = 48, 12
 
 def at_the_mode(prior: JointPrior, potential: Potential, peak: np.ndarray, draws: Draw) -> Iterator[str]:
     """Judged in the parameters' own units: the map to unconstrained space would curve a flat prior."""
-    sd, mode = prior_points(prior)[1], np.asarray(prior.values(peak))
-    potential = potential.in_own_units()
+    sd, potential = prior_points(prior)[1], potential.in_own_units()
     curvature, directions = np.linalg.eigh(hessian(potential, peak, 1e-4 * sd) * np.outer(sd, sd))
-    bounds, spread = prior.bounds(), np.vstack(draws.values).std(axis=0)
-    nearest = bounds[np.abs(bounds - mode).argmin(axis=0), np.arange(len(mode))]
-
-    def is_on_bound(i: int) -> bool:
-        """The optimiser never reaches a bound, so ask whether the density falls on the rest of the way."""
-        nearer = np.where(np.arange(len(mode)) == i, nearest[i] + (mode - nearest[i]) / 100, mode)
-        gap = abs(mode[i] - nearest[i]) / spread[i]
-        return gap < 1e-6 or gap < 0.2 and potential(prior.points(nearer))[0] < potential(peak)[0] + 1e-3
-
-    bound = [i for i in np.flatnonzero(np.isfinite(nearest) & (spread > 0)).tolist() if is_on_bound(i)]
+    bound = on_bounds(prior, potential, peak, np.vstack(draws.values).std(axis=0))
     # A spread's mode is zero wherever the elements may be alike, which is a finding and no fault.
-    if named := [f"{prior.labelled[i]} ({nearest[i]:g})" for i in bound if i not in prior.spreads]:
+    if named := [f"{prior.labelled[i]} ({bound[i]:g})" for i in bound if i not in prior.spreads]:
         yield (
             f"The posterior's mode lies on the bound of the prior of {listing(named, 6)}. The draws are right for "
             "that prior, but the bound shapes them. Widen it, or fix the parameter there if the bound is a true limit."
@@ -86,7 +78,8 @@ def divergences(target: Target, potential: Potential, covariance: np.ndarray, dr
             advice = "The estimates may be biased. Raise --target-accept, to 0.99 if need be, or tighten the priors."
         yield f"{opening} where the posterior bends sharply. {advice}"
         return
-    verdicts = (target.likelihood(prior.placed(prior.values(u), inputs.parameters), inputs.y)[1] for u in beyond[:5])
+    failing = (prior.placed(prior.values(u), inputs.parameters) for u in beyond[:5])
+    verdicts = (with_verdict(target.likelihood, parameters, inputs.y)[1] for parameters in failing)
     status = Status(statistics.mode(int(verdict.status) for verdict in verdicts))
     normal = np.linalg.solve(factor @ factor.T, beyond.mean(axis=0) - points.mean(axis=0)) * points.std(axis=0)
     outside = np.mean(~np.isfinite(potential.at(prior_points(prior)[0][:200])[0]))

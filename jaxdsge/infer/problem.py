@@ -40,13 +40,18 @@ class Problem(NamedTuple):
         likelihood = self.target.likelihood.on_accelerator(self.data.values, batch, hardware.precision)
         return self._replace(target=Target(likelihood, self.prior))
 
+    def for_longer_samples(self) -> "Problem":
+        """For its density alone, whose compiled program then serves a sample that has grown a little."""
+        likelihood, y = self.target.likelihood.for_longer_samples(self.data.values)
+        return self._replace(data=self.data._replace(values=y), target=Target(likelihood, self.prior))
+
     @property
     def prior(self) -> JointPrior:
         return self.target.prior
 
     @property
     def inputs(self) -> Inputs:
-        return Inputs(values_of(self.model), self.data.values)
+        return Inputs(values_of(self.model), self.data.values, self.prior.numbers)
 
     @property
     def series(self) -> list[str]:

@@ -1,6 +1,7 @@
 """The public log densities."""
 
 import functools
+import operator
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from typing import Any
@@ -17,7 +18,8 @@ from jaxdsge.model.equations import Arrays
 from jaxdsge.model.model import Model
 from jaxdsge.priors.joint import JointPrior, joint_prior
 from jaxdsge.runtime.host import on_cpu
-from jaxdsge.solver.status import Status
+from jaxdsge.runtime.interpreter import interpret_first
+from jaxdsge.solver.status import Status, Verdict
 
 _USUAL_BATCH = 64
 
@@ -42,6 +44,14 @@ def _flat_where_impossible(density: Callable[[Any], jax.Array]) -> Callable[[Any
         return value, jax.tree.map(lambda leaf: jnp.where(value > -jnp.inf, leaf, 0), gradient)
 
     return linear_in_tangents(density, value_and_grad)
+
+
+_called = jax.jit(operator.call, static_argnums=0)
+
+
+def with_verdict(likelihood: Likelihood, parameters: Arrays, y: Any) -> tuple[jax.Array, Verdict]:
+    """Its own result at one point, with no wait for the compiler."""
+    return interpret_first(_called, likelihood, parameters, y, static=[0])
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -69,7 +79,7 @@ def checked_likelihood(likelihood: Likelihood, parameters: Arrays, y: Any) -> ja
     if _is_traced(parameters, y):
         return _traced_likelihood(likelihood, parameters, y)
     with on_cpu():
-        value, verdict = likelihood(parameters, y)
+        value, verdict = with_verdict(likelihood, parameters, y)
         if isinstance(value, jax.core.Tracer) or verdict.ok:
             return value
         raise SolveError(likelihood.explain(parameters, y, Status(int(verdict.status))))
@@ -94,7 +104,8 @@ def log_likelihood(model: Model, data: Any, *, solver: str = "doubling") -> jax.
 
 def log_prior(model: Model, priors: Mapping[str, Any] | None = None) -> jax.Array:
     """The log density of `priors`, by default the model's own, at its parameters and in their own units."""
-    return _log_prior(joint_prior(structure_of(model), model.priors if priors is None else priors), values_of(model))
+    prior = joint_prior(structure_of(model), model.priors if priors is None else priors)
+    return interpret_first(_log_prior, prior, values_of(model), static=[0])
 
 
 def log_posterior(

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxdsge.errors import DataError, DSGEError, ModelError
 from jaxdsge.likelihood.choice import FIXED_DOUBLINGS, Filter, Kalman, for_accelerator, for_cpu, work_of_gradient
@@ -26,6 +27,8 @@ from jaxdsge.solver.loops import or_else
 from jaxdsge.solver.lyapunov import quick_variance
 from jaxdsge.solver.rule import decision_rule
 from jaxdsge.solver.status import Status, Verdict, require
+
+_ROUND_LENGTH = 12  # periods, which every length of a step divides
 
 
 def _is_changed(basis: jax.Array) -> jax.Array:
@@ -72,6 +75,15 @@ class KalmanLikelihood:
         shortcut = long_steps if precision == "float64" else self.filter
         is_diffuse = start_of(self.structure) == "diffuse"
         return dataclasses.replace(self, shortcut=None if is_diffuse else shortcut, steps=FIXED_DOUBLINGS)
+
+    def for_longer_samples(self, y: Any) -> tuple[Self, Any]:
+        """Missing periods at the end change nothing, unless a formula counts the periods or pays for each gap."""
+        filtering = self.structure.filtering
+        if self.shortcut or filtering.endogenous_prior or (filtering.demeaned and filtering.trends):
+            return self, y
+        padded = np.pad(y, ((0, -len(y) % _ROUND_LENGTH), (0, 0)), constant_values=np.nan)
+        plain, _ = for_cpu(len(plan(self.structure.equations).indices.states), padded, False)
+        return dataclasses.replace(self, filter=plain), padded
 
     def work(self, y: Any, batch: int, precision: str = "float64") -> Work:
         layout, there = plan(self.structure.equations), self.on_accelerator(y, batch, precision).shortcut

@@ -42,6 +42,9 @@ class Likelihood(Protocol):
     def on_accelerator(self, y: Any, batch: int, precision: str = "float64") -> "Likelihood":
         """The same function, in few launches and with few decisions for the host, for a `batch` of points a call."""
 
+    def for_longer_samples(self, y: Any) -> tuple["Likelihood", Any]:
+        """The same function and data, in a shape that a few more periods would leave as it is, if there is one."""
+
     def work(self, y: Any, batch: int, precision: str = "float64") -> Work:
         """Of one gradient: on a CPU as this is, and as `on_accelerator` makes it."""
 

@@ -12,6 +12,8 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from jaxdsge.runtime.primitives import RULES
+
 
 class Combination:
     """The matrix with `weights` at (`rows`, `columns`). A NaN reaches only the rows that read it."""
@@ -42,6 +44,11 @@ def _product(x: jax.Array, *, matrix: Combination) -> jax.Array:
     return (padded.at[matrix.columns].get(mode="promise_in_bounds") * weights).sum(axis=1)
 
 
+def _in_numpy(x: np.ndarray, *, matrix: Combination) -> np.ndarray:
+    padded = np.concatenate([x, np.zeros((1, *x.shape[1:]), x.dtype)])
+    return np.einsum("ij...,ij->i...", padded[matrix.columns], matrix.weights)
+
+
 def _batched(arguments: Any, axes: Any, *, matrix: Combination) -> tuple[jax.Array, int]:
     return jnp.moveaxis(matrix(jnp.moveaxis(arguments[0], axes[0], -1)), -1, 0), 0
 
@@ -52,3 +59,4 @@ _combine.def_abstract_eval(lambda x, *, matrix: x.update(shape=(matrix.shape[0],
 mlir.register_lowering(_combine, mlir.lower_fun(_product, multiple_results=False))
 ad.deflinear2(_combine, lambda cotangent, _, *, matrix: [matrix.transposed(cotangent)])
 batching.primitive_batchers[_combine] = _batched
+RULES["combine"] = _in_numpy

@@ -1,8 +1,9 @@
 """The parts of a joint prior, each over a vector of parameters."""
 
+import copy
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +14,19 @@ from numpyro.distributions import constraints
 
 from jaxdsge.errors import ModelError
 from jaxdsge.priors.families import Normal, Prior
+from jaxdsge.priors.spec import family_of
 
 
 class Block:
     """Parameters whose prior depends on no others."""
+
+    form: Any  # what a compiled program depends on
+    numbers: Any = ()  # the rest, which is an argument of that program
+
+    def with_numbers(self, numbers: Any) -> Self:
+        block = copy.copy(self)
+        block.numbers = numbers
+        return block
 
     def support(self) -> Any:
         raise NotImplementedError
@@ -31,18 +41,23 @@ class Family(Block):
 
     def __init__(self, priors: Sequence[Prior]) -> None:
         self.priors, self.shape = priors, (len(priors),)
-        self.arguments = np.transpose([prior._arguments() for prior in priors])
-        self.lower, self.upper = np.transpose([prior._bounds() for prior in priors])
-        self.log_mass = sum(math.log(prior._mass()) for prior in priors if prior.renormalise)
+        self.numbers = {
+            "arguments": np.transpose([prior._arguments() for prior in priors]),
+            "bounds": np.transpose([prior._bounds() for prior in priors]),
+            "log_mass": np.sum([math.log(prior._mass()) for prior in priors if prior.renormalise]),
+        }
+        self.bounded = tuple(np.isfinite(priors[0]._bounds()).tolist())
+        self.form = type(self), family_of(priors[0]) or id(priors[0]), self.bounded
 
     def support(self) -> Any:
-        lower, upper = jnp.asarray(self.lower), jnp.asarray(self.upper)
-        if np.isfinite(self.lower[0]):
-            return constraints.interval(lower, upper) if np.isfinite(self.upper[0]) else constraints.greater_than(lower)
-        return constraints.less_than(upper) if np.isfinite(self.upper[0]) else constraints.real
+        lower, upper = map(jnp.asarray, self.numbers["bounds"])
+        if self.bounded[0]:
+            return constraints.interval(lower, upper) if self.bounded[1] else constraints.greater_than(lower)
+        return constraints.less_than(upper) if self.bounded[1] else constraints.real
 
     def log_density(self, values: jax.Array) -> jax.Array:
-        return self.priors[0]._distribution(*map(jnp.asarray, self.arguments)).log_prob(values).sum() - self.log_mass
+        distribution = self.priors[0]._distribution(*map(jnp.asarray, self.numbers["arguments"]))
+        return distribution.log_prob(values).sum() - self.numbers["log_mass"]
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return np.column_stack([prior._quantile(rng.uniform(size=count)) for prior in self.priors])
@@ -59,7 +74,7 @@ class HalfNormals(Family):
         return isinstance(prior, Normal) and prior.lower == prior.mean == 0 and prior.upper == math.inf
 
     def transform(self) -> Any:
-        return _HalfNormalQuantile(jnp.array([prior.sd for prior in self.priors]))
+        return _HalfNormalQuantile(jnp.asarray(self.numbers["arguments"][1] * self.numbers["arguments"][3]))
 
 
 class _HalfNormalQuantile(dist.transforms.Transform):
@@ -91,7 +106,7 @@ class Given(Block):
             raise ModelError(f"The prior of '{key}' has shape {distribution.shape()}, but the parameter {shape}.")
         if distribution.support is None or distribution.support.is_discrete:
             raise ModelError(f"The prior of '{key}' must be continuous: NUTS follows gradients.")
-        self.key, self.shape = key, shape
+        self.key, self.shape, self.form = key, shape, (distribution, shape)
         self.leaves, self.tree = jax.tree.flatten(jax.device_get(distribution))
 
     def _distribution(self) -> dist.Distribution:
@@ -120,11 +135,18 @@ class Pool:
 
     def __init__(self, slots: np.ndarray, centre: int, centre_prior: Prior, spread: int | float) -> None:
         self.slots, self.centre, self.spread = slots, centre, spread  # an int is a slot; a float, a value
-        self.scale = Family([centre_prior])
+        self.scale, self.is_estimated = Family([centre_prior]), isinstance(spread, int)
+        self.form = tuple(slots), centre, self.scale.form, spread if self.is_estimated else None
+        self.numbers = self.scale.numbers, float(spread)
+
+    def with_numbers(self, numbers: Any) -> Self:
+        pool = copy.copy(self)
+        pool.scale, pool.numbers = self.scale.with_numbers(numbers[0]), numbers
+        return pool
 
     def _parts(self, values: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
         transform = self.scale.transform()
-        spread = values[self.spread] if isinstance(self.spread, int) else jnp.asarray(self.spread)
+        spread = values[self.spread] if self.is_estimated else jnp.asarray(self.numbers[1])
         return transform, transform.inv(values[self.centre, None]), spread
 
     def constrain(self, z: jax.Array, values: jax.Array) -> jax.Array:

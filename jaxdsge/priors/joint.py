@@ -1,5 +1,6 @@
 """The priors of all estimated parameters as one density, with its map from unconstrained space."""
 
+import copy
 import functools
 import math
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from jaxdsge.priors.blocks import Family, Given, HalfNormals, Pool
 from jaxdsge.priors.families import Prior
 from jaxdsge.priors.pooled import Pooled
 from jaxdsge.priors.spec import family_of
+from jaxdsge.runtime.interpreter import interpret_first
 
 _CHUNK = 400
 
@@ -65,6 +67,17 @@ class JointPrior:
             for slot in slots[: math.prod(block.transform().inverse_shape(block.shape))]
         ] + [self.labelled[slot] for slot in pooled]
         self.dimension, self._pooled = len(self.coordinates), len(pooled)
+        # A compiled program depends on the form, and takes the numbers as an argument.
+        blocks = [(tuple(slots), block.form) for slots, block in self._blocks]
+        self.form = tuple(self.positions), *blocks, *(pool.form for pool in self._pools)
+        self.numbers = [block.numbers for _, block in self._blocks], [pool.numbers for pool in self._pools]
+
+    def with_numbers(self, numbers: Any) -> "JointPrior":
+        """With the density and the map of any prior of the same `form`, for use in a traced program."""
+        prior = copy.copy(self)
+        prior._blocks = [(at, block.with_numbers(n)) for (at, block), n in zip(self._blocks, numbers[0], strict=True)]
+        prior._pools = [pool.with_numbers(own) for pool, own in zip(self._pools, numbers[1], strict=True)]
+        return prior
 
     def _pool(self, key: str, slots: list[int]) -> Pool:
         def slot_of(name: str) -> int:
@@ -164,26 +177,48 @@ class JointPrior:
         )
 
     def points(self, values: np.ndarray) -> np.ndarray:
-        """`unconstrain` along the last axis, in chunks of one size so that it compiles once."""
+        """`unconstrain` along the last axis, in chunks of one size so that it is traced once."""
         flat = values.reshape(-1, values.shape[-1])
         chunks = np.resize(flat, (math.ceil(len(flat) / _CHUNK), _CHUNK, flat.shape[1]))
-        points = np.vstack([self._unconstrain_rows(chunk) for chunk in chunks])[: len(flat)]
+        points = np.vstack([_on_host(_unconstrain_rows, self, chunk) for chunk in chunks])[: len(flat)]
         return points.reshape(*values.shape[:-1], -1)
 
-    @functools.partial(jax.jit, static_argnums=0)
-    def _unconstrain_rows(self, values: jax.Array) -> jax.Array:
-        return jax.vmap(self.unconstrain)(values)
+    def values(self, point: Any) -> np.ndarray:
+        """The parameters at an unconstrained point, on the host."""
+        return _on_host(_constrain, self, point)[0]
 
-    @functools.partial(jax.jit, static_argnums=0)
-    def values(self, point: jax.Array) -> jax.Array:
-        """The parameters at an unconstrained point."""
-        return self.constrain(point)[0]
+    def derivatives(self, point: np.ndarray) -> tuple[np.ndarray, float]:
+        """dθ/du there, and the log of its determinant less the `pooling_jacobian`."""
+        return _on_host(_derivatives, self, point)
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         independent = np.hstack([block.sample(rng, count) for _, block in self._blocks])
         if not self._pools:
             return independent[:, self._order]
-        return np.asarray(jax.jit(jax.vmap(self._with_pools))(independent, rng.normal(size=(count, self._pooled))))
+        return _on_host(_rows_with_pools, self, independent, rng.normal(size=(count, self._pooled)))
+
+
+def _on_host(jitted: Any, prior: JointPrior, *arrays: Any) -> Any:
+    return jax.device_get(interpret_first(jitted, prior, *arrays, static=[0], always=True))
+
+
+_constrain = jax.jit(JointPrior.constrain, static_argnums=0)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _derivatives(prior: JointPrior, point: jax.Array) -> tuple[jax.Array, jax.Array]:
+    values, log_jacobian = prior.constrain(point)
+    return jax.jacfwd(prior.constrain, has_aux=True)(point)[0], log_jacobian - prior.pooling_jacobian(values)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _unconstrain_rows(prior: JointPrior, values: jax.Array) -> jax.Array:
+    return jax.vmap(prior.unconstrain)(values)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _rows_with_pools(prior: JointPrior, independent: jax.Array, z: jax.Array) -> jax.Array:
+    return jax.vmap(prior._with_pools)(independent, z)
 
 
 def _owners(structure: Structure, priors: Mapping[str, Any]) -> dict[int, str]:

@@ -24,8 +24,7 @@ from jaxdsge.priors.spec import from_spec
 from jaxdsge.runs import checkpoint
 from jaxdsge.runs.folder import CHECKPOINT, POSTERIOR, RECORD, require_format
 from jaxdsge.runs.record import Record, checksum
-from jaxdsge.runs.run import Run, matrix_of, mode_of, observations_of, potential_of, prior_of, record_of
-from jaxdsge.runtime.devices import host
+from jaxdsge.runs.run import Run, matrix_of, mode_of, observations_of, prior_of, problem_of, record_of
 from jaxdsge.runtime.host import on_cpu
 from jaxdsge.user_files import user_path
 
@@ -174,10 +173,8 @@ def _prior(key: str, spec: dict[str, Any] | None, model: Model) -> Any:
 
 def _check_mode(fit: Run, path: Path) -> None:
     with on_cpu():
-        mode, value = (
-            record_of(fit)["mode"],
-            -potential_of(fit, host()).in_own_units()(prior_of(fit).points(mode_of(fit)))[0],
-        )
+        mode, problem = record_of(fit)["mode"], problem_of(fit)
+        value = -problem.target.once(problem.prior.points(mode_of(fit)), problem.inputs._replace(jacobian=0.0))
     if not math.isclose(value, mode["log_posterior"], rel_tol=1e-7, abs_tol=1e-4):
         raise ModelError(
             f"The model, priors or data are not those of the run in {path}: the log posterior at its mode is now "

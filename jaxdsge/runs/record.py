@@ -1,13 +1,11 @@
 """What `run.json` says: enough to know what was run, and to build the model again."""
 
 import hashlib
-import math
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NotRequired, TypedDict
 
-import jax
 import numpy as np
 
 from jaxdsge.errors import listing
@@ -16,8 +14,8 @@ from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.doors import declared, origin_of, structure_of
-from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
+from jaxdsge.plain import by_flat_name
 from jaxdsge.priors.joint import JointPrior
 from jaxdsge.priors.spec import to_spec
 from jaxdsge.runs.folder import FORMAT_VERSION
@@ -86,24 +84,6 @@ class Record(TypedDict):
 def method_of(record: Record) -> Method:
     """A run that names none is of first order."""
     return Method(**record.get("method", {"solver": record["solver"]}))
-
-
-def plain(value: Any) -> Any:
-    """`value` in strict JSON's types. A number that is not finite becomes null."""
-    if isinstance(value, np.ndarray | np.generic | jax.Array):
-        return plain(value.tolist())
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if hasattr(value, "keys"):
-        return {str(key): plain(item) for key, item in dict(value).items()}
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else repr(value)
-
-
-def by_flat_name(layout: Layout, arrays: Mapping[str, Any]) -> dict[str, float]:
-    values = [float(value) for name in layout.dims for value in np.ravel(arrays[name])]
-    return dict(zip(layout.flat, values, strict=True))
 
 
 def checksum(names: Sequence[str], values: np.ndarray) -> str:

@@ -20,7 +20,7 @@ def keep_compiled_programs() -> None:
 
     if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         jax.config.update("jax_compilation_cache_dir", str(_folder()))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         trim(_folder(), _MOST_BYTES)
 
 

@@ -2,8 +2,10 @@
 
 import functools
 import gc
+import hashlib
 import inspect
 import time
+import weakref
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -29,6 +31,8 @@ _BY_ROW, _WHOLE = PartitionSpec("batch"), PartitionSpec()
 _MAPS, _MOST_MAPS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 _SECONDS = 2  # between two counts of the maps; too short to compile thousands of kernels
 _next_count = 0.0
+# An entry lasts while a `Program` holds it.
+_RECENT: "weakref.WeakValueDictionary[Any, Any]" = weakref.WeakValueDictionary()
 
 
 @functools.cache
@@ -62,6 +66,18 @@ def make_room_to_compile() -> None:
     if crowded:
         jax.clear_caches()
         gc.collect()
+
+
+def _compiled_once(lowered: Any, options: dict[str, Any], hardware: Hardware) -> Any:
+    """A model that is loaded again, after an edit to its numbers, gives the same program and finds it compiled."""
+    text = lowered.as_text()
+    # The text would not say what a callback calls, or hold the constants that this setting makes arguments.
+    if "_callback" in text or getattr(jax.config, "jax_use_simplified_jaxpr_constants", False):
+        return lowered.compile(options)
+    key = hashlib.sha256(text.encode()).digest(), lowered.in_tree, tuple(options.items()), hardware
+    if (compiled := _RECENT.get(key)) is None:
+        _RECENT[key] = compiled = lowered.compile(options)
+    return compiled
 
 
 class Program:
@@ -113,7 +129,7 @@ class Program:
         return lambda: functools.partial(self._call, self._compiled.setdefault(key, self._compile(lowered)))
 
     def _compile(self, lowered: Any) -> Any:
-        compiled = lowered.compile(self.options)
+        compiled = _compiled_once(lowered, self.options, self.hardware)
         floats = use.temp_size_in_bytes // 8 if (use := compiled.memory_analysis()) else 0
         if self.hardware.accelerated:
             advice = "Use fewer chains, more devices, or --device cpu."

@@ -12,31 +12,29 @@ from jaxdsge.errors import counted, listing
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.steady import Explained, Numerical, SteadyState
 from jaxdsge.model.structure import CUT_OFF, Structure
+from jaxdsge.runtime.interpreter import interpret_first
 from jaxdsge.solver.implicit import at_generic_root, equilibrate, with_roots_over
-from jaxdsge.solver.linearise import Expansion, System, linearise, plan
+from jaxdsge.solver.linearise import Expansion, System, plan
 from jaxdsge.solver.qz import Schur, schur
+from jaxdsge.solver.rule import expansion_at
 from jaxdsge.solver.status import Status
 from jaxdsge.solver.suspects import cause_of_indeterminacy
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def _expand(structure: Structure, parameters: Arrays) -> tuple[SteadyState, jax.Array, Expansion, System]:
-    structure.require_unchanged()
-    steady = structure.steady_state(parameters)
-    expansion = linearise(structure.equations, steady)
+    steady, expansion = expansion_at(structure, parameters)
     system = with_roots_over(expansion.system, structure.cut_off / CUT_OFF)
     scaled, _ = equilibrate(system, plan(structure.equations).indices)
     return steady, structure.steady_state.residuals(steady.variables, steady.parameters), expansion, scaled
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _scaled_system(structure: Structure, parameters: Arrays) -> System:
-    """Compiled apart from the residuals, which a large model takes as long again to compile."""
-    return _expand(structure, parameters)[3]
+def _expanded(structure: Structure, parameters: Arrays) -> tuple[SteadyState, jax.Array, Expansion, System]:
+    return jax.device_get(interpret_first(_expand, structure, parameters, static=[0]))
 
 
 def roots(structure: Structure, parameters: Arrays) -> Schur:
-    found = schur(_scaled_system(structure, parameters), plan(structure.equations).indices)
+    found = schur(_expanded(structure, parameters)[3], plan(structure.equations).indices)
     return found._replace(roots=found.roots * (structure.cut_off / CUT_OFF))
 
 
@@ -72,7 +70,7 @@ def too_persistent(structure: Structure, transition: np.ndarray, what: str) -> s
 
 
 def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
-    steady, residuals, expansion, system = jax.device_get(_expand(structure, parameters))
+    steady, residuals, expansion, system = _expanded(structure, parameters)
     equations = structure.equations
     if status == Status.NO_STEADY_STATE:
         return _no_steady_state(structure, steady, residuals, expansion.misfit)
@@ -162,7 +160,7 @@ def _blanchard_kahn(structure: Structure, parameters: Arrays, found: Schur) -> s
     if status == Status.INDETERMINATE:
         # Stable paths that start from the same states: what moves along them is not pinned down.
         free = basis[len(states) :] @ right[min(len(states), stable - 1) :].T
-        cause = cause_of_indeterminacy(structure, parameters, lambda values: jax.device_get(_expand(structure, values)))
+        cause = cause_of_indeterminacy(structure, parameters, functools.partial(_expanded, structure))
         return (
             f"The model is indeterminate: it has {count}, so many stable solutions exist. Least pinned down: "
             f"{heaviest(free, forward)}. {cause}"

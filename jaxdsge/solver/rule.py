@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 
 from jaxdsge.model.equations import Arrays
+from jaxdsge.model.steady import SteadyState
 from jaxdsge.model.structure import CUT_OFF, Structure
 from jaxdsge.solver.implicit import solve_system, with_roots_over
-from jaxdsge.solver.linearise import judge, linearise, plan
+from jaxdsge.solver.linearise import Expansion, judge, linearise, plan
 from jaxdsge.solver.rounding import rounding_sd
 from jaxdsge.solver.status import Status, Verdict, require
 
@@ -34,14 +35,25 @@ class Rule(NamedTuple):
         return self.H @ shocks
 
 
+# Jitted so that the model's own part is traced once, however many programs hold it.
+@functools.partial(jax.jit, static_argnums=0)
+def _expansion(structure: Structure, parameters: Arrays) -> tuple[SteadyState, Expansion]:
+    steady = structure.steady_state(parameters)
+    return steady, linearise(structure.equations, steady)
+
+
+def expansion_at(structure: Structure, parameters: Arrays) -> tuple[SteadyState, Expansion]:
+    structure.require_unchanged()
+    with jax.default_matmul_precision("highest"):
+        return _expansion(structure, parameters)
+
+
 @functools.partial(jax.jit, static_argnums=(0, 2, 3))
 def decision_rule(structure: Structure, parameters: Arrays, solver: str, steps: int = 0) -> Rule:
     """`steps` is a fixed number of doublings to try first, and changes no result."""
-    structure.require_unchanged()
+    steady, expansion = expansion_at(structure, parameters)
     stretch, indices = structure.cut_off / CUT_OFF, plan(structure.equations).indices
     with jax.default_matmul_precision("highest"):
-        steady = structure.steady_state(parameters)
-        expansion = linearise(structure.equations, steady)
         G, H, solved = solve_system(with_roots_over(expansion.system, stretch), indices, solver, steps)
         factor = structure.shock_factor(steady.parameters)
         rounding = rounding_sd(expansion.system, indices, stretch * G, H, factor)

@@ -21,6 +21,7 @@ from jaxdsge.infer.schedule import Schedule
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
+from jaxdsge.plain import plain
 from jaxdsge.runs import checkpoint, record
 from jaxdsge.runs.folder import claimed
 from jaxdsge.runs.groups import groups
@@ -139,7 +140,7 @@ def run(
         4 * schedule.chains * draws_at_most * (2 * prior.dimension + 6), "These draws", "Ask for fewer chains or draws."
     )
     info = record.of_inputs(problem.model, problem.data, getattr(data, "attrs", {}).get("origin"))
-    info = record.plain(info | {"study": job.study} | hardware.describe() | problem.target.likelihood.describe())
+    info = plain(info | {"study": job.study} | hardware.describe() | problem.target.likelihood.describe())
     if saved:
         require_same_inputs(saved, info)
     with display.stage("compile", "Checking the model and the data"):
@@ -148,13 +149,13 @@ def run(
 
     folder = job.folder if jax.process_index() == 0 else None
     with workers() as pool:
-        with checkpoint.keeping(folder, lambda: record.plain(info | {"seconds": display.seconds})) as keep:
+        with checkpoint.keeping(folder, lambda: plain(info | {"seconds": display.seconds})) as keep:
             result = sample(
                 problem.target, problem.inputs, schedule, hardware, display, pool, saved and saved.state, keep
             )
         state, draws = result.state, result.state.draws
         info |= dataclasses.asdict(state.schedule) | {"draws": state.kept, "float32_error": result.rounding_error}
-        info = record.plain(info | record.of_results(prior, draws, state.laplace))
+        info = plain(info | record.of_results(prior, draws, state.laplace))
         fit = Fit(problem.model, groups(prior, structure_of(model).variables, draws, problem.data), info, state)
         findings = _judge(problem, result, fit)
     info |= {"warnings": [*job.earlier_warnings, *doubts, *findings], "seconds": display.seconds}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxdsge as dsge
-from jaxdsge.runs.record import by_flat_name
+from jaxdsge.plain import by_flat_name
 from tests.toys import ar1, ar1_sample, difference, growth, reference
 
 

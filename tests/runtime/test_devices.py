@@ -34,7 +34,10 @@ def exported(model, platform, precision, solver="doubling"):
     likelihood = likelihood_of(model, observations, Method(solver), precision)
     target = Target(likelihood.on_accelerator(observations.values, 8, precision), prior)
     hardware = Hardware(tuple(jax.devices("cpu")), precision, accelerated=True)
-    inputs, (chains, settings) = Inputs(model._values, observations.values), placeholder(8, prior.dimension)
+    inputs, (chains, settings) = (
+        Inputs(model._values, observations.values, prior.numbers),
+        placeholder(8, prior.dimension),
+    )
     programs = [
         (gradient_program(target, hardware), (chains.point, inputs)),
         (nuts_program(target, (5, 10), hardware, True), (chains, 0, 0, settings, inputs)),

@@ -6,7 +6,7 @@ import xarray as xr
 
 import jaxdsge as dsge
 from jaxdsge.analysis.forecasts import _autoregression
-from jaxdsge.cli.results import show_solution
+from jaxdsge.cli.solution import show_solution
 from tests.toys import ar1_sample
 
 EXTREMES = pytest.mark.parametrize("level", [1e-15, 1e15])
@@ -63,6 +63,6 @@ def test_the_rival_autoregression(level):
 
 
 def test_the_printed_table_keeps_tiny_numbers_and_drops_rounding(model, capsys):
-    show_solution(model.set(level=1e15), "qz", as_json=False)
+    show_solution(dsge.solve(model.set(level=1e15)), as_json=False)
     rows = {name: cells for name, *cells in map(str.split, capsys.readouterr().out.splitlines()[-5:])}
     assert (rows["w"], rows["gap"]) == (["1e-15", "1.1547e-17"], ["0", "0.011547"])

@@ -14,6 +14,7 @@ from jaxdsge.likelihood.statespace import state_space
 from jaxdsge.model.doors import values_of
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
+from jaxdsge.runtime.interpreter import interpret_first
 from jaxdsge.solver.rule import decision_rule
 from jaxdsge.solver.status import Status
 
@@ -47,7 +48,8 @@ def form_at(problem: Problem, values: np.ndarray) -> Form:
 
 def status_at(problem: Problem, values: np.ndarray) -> Status:
     likelihood, parameters = problem.target.likelihood, problem.prior.placed(values, values_of(problem.model))
-    return Status(int(decision_rule(likelihood.structure, parameters, likelihood.method.solver).verdict.status))
+    rule = interpret_first(decision_rule, likelihood.structure, parameters, likelihood.method.solver, static=(0, 2))
+    return Status(int(rule.verdict.status))
 
 
 def simulate(form: Form, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

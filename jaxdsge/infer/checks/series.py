@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.checks.forms import Form, simulate
@@ -128,7 +128,7 @@ def _mismatches(
             "use its growth (--growth SERIES) or remove the trend (--detrend SERIES)",
         )
     noise = np.var(np.diff(residual)) / 2
-    regular = seasons > 1 and len(t) * season**2 > stats.chi2.isf(1e-6, seasons - 1) * noise and season > 0.3 * sd
+    regular = seasons > 1 and len(t) * season**2 > scipy.special.chdtri(seasons - 1, 1e-6) * noise and season > 0.3 * sd
     if regular and all(season > 2 * np.quantile(model.season, 0.95) for model in models):
         yield (
             f"it has a seasonal pattern with a standard deviation of {season:.3g} in the data and "

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.sparse.csgraph import connected_components
 
 from jaxdsge.analysis.draws import Draws
@@ -40,7 +40,7 @@ def _culprits(problem: Problem, draws: np.ndarray, ok: np.ndarray) -> str:
     """The parameters whose ranks differ most between the draws that fail and the others."""
     if not ok.any():
         return ""
-    ranks = stats.rankdata(draws, axis=0) / len(draws) - 0.5
+    ranks = scipy.stats.rankdata(draws, axis=0) / len(draws) - 0.5
     shifts, spreads = ([np.corrcoef(column, ~ok)[0, 1] for column in part.T] for part in (ranks, abs(ranks)))
     strength = np.maximum(np.abs(shifts), spreads)
     sides = np.where(spreads > np.abs(shifts), "extreme", np.where(np.greater(shifts, 0), "high", "low"))

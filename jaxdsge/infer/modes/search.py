@@ -1,6 +1,7 @@
 """Where the posterior's mass lies: the best of several searches for the mode, and the curvature there."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,11 @@ class Laplace(NamedTuple):
     rivals: list[Rival]
     peak: Minimum  # the mode of the density over the parameters' own units, as Dynare reports it
 
+    @property
+    def modes(self) -> list[Rival]:
+        """All of them, the heaviest first."""
+        return [Rival(self.mode, self.covariance, 1 - sum(rival.share for rival in self.rivals)), *self.rivals]
+
 
 class _Mode(NamedTuple):
     point: np.ndarray
@@ -48,7 +54,7 @@ def _solvable(potential: Potential, draws: np.ndarray, count: int) -> list[np.nd
     return list(itertools.islice((u for part in parts for u in part[np.isfinite(potential.at(part)[0])]), count))
 
 
-def find_mode(target: Target, potential: Potential, schedule: Schedule) -> Laplace:
+def search_modes(target: Target, potential: Potential, schedule: Schedule) -> Laplace:
     draws, sd = prior_points(target.prior, schedule.seed)
     first = first_point(target.prior, potential.inputs.parameters)
     require_start(target, potential, first)
@@ -62,5 +68,13 @@ def find_mode(target: Target, potential: Potential, schedule: Schedule) -> Lapla
     shares = softmax([log_mass(target.prior, *mode) for mode in modes]) if len(modes) > 1 else np.ones(1)
     best = modes[np.argmax(shares)]
     rivals = [Rival(m.point, m.covariance, share) for m, share in zip(modes, shares, strict=True) if m is not best]
-    (peak,) = potential.in_own_units().follow([minimise(best.point, np.linalg.cholesky(best.covariance), 200)])
-    return Laplace(best.point, best.covariance, rivals, peak)
+    return Laplace(best.point, best.covariance, rivals, *_peaks([best], potential))
+
+
+def _peaks(modes: Sequence[_Mode | Rival], potential: Potential) -> list[Minimum]:
+    return potential.in_own_units().follow(minimise(m.point, np.linalg.cholesky(m.covariance), 200) for m in modes)
+
+
+def peaks_of(found: Laplace, potential: Potential) -> list[Minimum]:
+    """The `peak` beside each of its `modes`."""
+    return [found.peak, *_peaks(found.rivals, potential)]

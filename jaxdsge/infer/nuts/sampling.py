@@ -13,7 +13,7 @@ from jax.experimental import multihost_utils
 
 from jaxdsge.errors import DSGEError, ModelError
 from jaxdsge.infer.diagnostics import more_draws_would_help
-from jaxdsge.infer.modes.search import Laplace, Rival, find_mode
+from jaxdsge.infer.modes.search import Laplace, Rival, search_modes
 from jaxdsge.infer.nuts.chains import Runner, as_argument, join
 from jaxdsge.infer.nuts.jumps import LEAST_TOTAL, Jumps, worth_jumping_to
 from jaxdsge.infer.nuts.metric import Metric, from_covariance
@@ -78,7 +78,7 @@ def sample(
     if state is None:
         with display.stage("mode", "Finding the mode"):
             schedule = schedule.with_starts(target.prior.dimension)
-            state = _start(find_mode(target, exact, schedule), exact, schedule, hardware)
+            state = _start(search_modes(target, exact, schedule), exact, schedule, hardware)
     else:
         _require_same_density(exact.in_own_units(), state.laplace)
         state = state._replace(schedule=dataclasses.replace(state.schedule, draws=schedule.draws))

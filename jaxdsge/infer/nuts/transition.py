@@ -90,7 +90,7 @@ def transition(
     statistics = state.energy, state.num_steps, state.accept_prob, state.diverging, step_size
     return (
         Chain(chain.index, point, potential, gradient, tuning),
-        Draw(point, gradient, target.prior.constrain(point)[0], potential, *statistics),
+        Draw(point, gradient, target.prior_at(inputs).constrain(point)[0], potential, *statistics),
     )
 
 

@@ -7,7 +7,7 @@ import math
 import pytest
 
 import jaxdsge as dsge
-from jaxdsge.cli import models, options, runs
+from jaxdsge.cli import models, options, problems
 from jaxdsge.cli.study import apply_study, read_study
 from jaxdsge.data import Preparation
 from jaxdsge.priors.spec import from_spec
@@ -62,8 +62,8 @@ def studied(path):
     apply_study(study := read_study(path), [model, *groups], ())
     problem, steps, sampler, *_ = groups
     Preparation(**dataclasses.asdict(steps))
-    built = runs.with_study_priors(models.build_model(model, problem.region), study)
-    return runs.with_fixed(built, problem.fix or [], list(models.assigned(model))), sampler
+    built = problems.with_study_priors(models.build_model(model, problem.region), study)
+    return problems.with_fixed(built, problem.fix or [], list(models.assigned(model))), sampler
 
 
 def with_parameters(path):
