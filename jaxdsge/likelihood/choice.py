@@ -29,8 +29,10 @@ class Chandrasekhar:
     first_gap: int
     least_share: ClassVar[float] = 1e-6  # the recursion never corrects its rounding errors
 
-    def __call__(self, space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array) -> jax.Array:
-        return chandrasekhar(space, start, y, floor, self.gaps, self.first_gap)
+    def __call__(
+        self, space: StateSpace, start: jax.Array, y: jax.Array, floor: jax.Array, driving: int = 0
+    ) -> jax.Array:
+        return chandrasekhar(space, start, y, floor, self.gaps, self.first_gap, driving)
 
 
 Filter = Kalman | Chandrasekhar
@@ -66,7 +68,9 @@ def for_cpu(states: int, y: Any, low_rank: bool) -> tuple[Kalman, Chandrasekhar 
     other = Chandrasekhar(int(missing.sum()), int(np.append(missing.any(axis=1), True).argmax()))
     # With whole series or long stretches absent, the data can be regular although the complete data would not be.
     few_gaps = missing.sum(axis=0).max() <= len(y) / 4
-    return plain, other if few_gaps and cost(other) < cost(plain) else None
+    if not few_gaps or cost(other) >= cost(plain):
+        return plain, None
+    return Kalman(max(2, plain.periods)), other  # it seldom runs now, and one period a step would double the memory
 
 
 def _filter_on_accelerator(method: Kalman, states: int, dates: int, p: int) -> tuple[int, float, int]:

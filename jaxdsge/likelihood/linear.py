@@ -9,7 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.errors import DataError, DSGEError, ModelError
-from jaxdsge.likelihood.choice import FIXED_DOUBLINGS, Filter, Kalman, for_accelerator, for_cpu, work_of_gradient
+from jaxdsge.likelihood.choice import (
+    FIXED_DOUBLINGS,
+    Chandrasekhar,
+    Filter,
+    Kalman,
+    for_accelerator,
+    for_cpu,
+    work_of_gradient,
+)
 from jaxdsge.likelihood.diffuse import diffuse, diffuse_start
 from jaxdsge.likelihood.endogenous_prior import endogenous_prior, is_defined
 from jaxdsge.likelihood.explain import explain
@@ -17,10 +25,18 @@ from jaxdsge.likelihood.kalman import kalman
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.likelihood.start import first_period, observe_first, offsets, start_of
-from jaxdsge.likelihood.statespace import StateSpace, state_space, stationary_start, variance_floor, variances
+from jaxdsge.likelihood.statespace import (
+    StateSpace,
+    in_block_order,
+    state_space,
+    stationary_start,
+    variance_floor,
+    variances,
+)
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
 from jaxdsge.runtime.choice import Work
+from jaxdsge.solver.blocks import blocks_of
 from jaxdsge.solver.implicit import check_solver
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.loops import or_else
@@ -107,7 +123,7 @@ class KalmanLikelihood:
         verdict = rule.verdict.then(require(jnp.isfinite(value), status))
         return jnp.where(verdict.ok, value, -jnp.inf), verdict
 
-    def _from_stationary(self, method: Filter, space: StateSpace, start: jax.Array, y: jax.Array, floor: Any) -> Any:
+    def _from_stationary(self, method: Any, space: StateSpace, start: jax.Array, y: jax.Array, floor: Any) -> Any:
         filtering, value = self.structure.filtering, method(space, start, y, floor)
         if filtering.endogenous_prior:
             value += endogenous_prior(variances(space, start), y)
@@ -123,9 +139,15 @@ class KalmanLikelihood:
             assert isinstance(self.shortcut, Kalman)
             value = self._from_variance(self.shortcut.periods, space, y, self.shortcut.least_share)
         else:
-            start = quick_variance(space.G[len(space.mean) :], space.H[len(space.mean) :], self.steps)
-            floor = variance_floor(space, start, self.shortcut.least_share)
-            value = self._from_stationary(self.shortcut, space, start, y, floor)
+            method: Any = self.shortcut
+            p, idle, driving = len(space.mean), 0, 0
+            if isinstance(method, Chandrasekhar) and (blocks := blocks_of(plan(self.structure.equations))):
+                space, idle, driving = in_block_order(space, blocks), len(blocks.idle), len(blocks.driving)
+                method = functools.partial(method, driving=driving)
+            start = quick_variance(space.G[p:], space.H[p:], self.steps, idle, driving)
+            value = self._from_stationary(
+                method, space, start, y, variance_floor(space, start, self.shortcut.least_share)
+            )
         return value, jnp.int32(Status.OK.value)
 
     def _from_variance(self, periods: int, space: StateSpace, y: jax.Array, least_share: float = 0.0) -> jax.Array:

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.model.structure import Structure
-from jaxdsge.solver.linalg import eps_of
+from jaxdsge.solver.blocks import Blocks
+from jaxdsge.solver.linalg import eps_of, part
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.lyapunov import stationary
 from jaxdsge.solver.rule import Rule
@@ -32,6 +33,14 @@ def state_space(structure: Structure, rule: Rule, series: tuple[int, ...]) -> St
         factor = structure.measurement_factor(rule.parameters, [series[row] for row in errors])
         H = jnp.hstack([H, np.eye(len(kept))[:, errors] @ factor])
     return StateSpace(rows(rule.steady, series), rule.G[pick], H)
+
+
+def in_block_order(space: StateSpace, blocks: Blocks) -> StateSpace:
+    """With the idle states first and the driving ones last."""
+    p, ends = len(space.mean), np.append(blocks.idle, blocks.driving)
+    order = np.concatenate([blocks.idle, np.setdiff1d(range(len(space.G) - p), ends), blocks.driving])
+    kept = np.append(np.arange(p), p + order)
+    return StateSpace(space.mean, part(space.G, kept, order), rows(space.H, kept))
 
 
 class Start(NamedTuple):

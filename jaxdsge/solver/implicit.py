@@ -10,6 +10,8 @@ from jax import lax
 from jax.numpy.linalg import solve
 
 from jaxdsge.errors import DSGEError, unknown
+from jaxdsge.solver.blocks import Blocks
+from jaxdsge.solver.core import core_policy, core_tangents
 from jaxdsge.solver.doubling import doubling
 from jaxdsge.solver.linalg import largest, stein
 from jaxdsge.solver.linearise import Indices, System, rows, widened
@@ -74,13 +76,15 @@ def _refined(system: System, indices: Indices, policy: jax.Array) -> jax.Array:
     return policy + jnp.where(jnp.isfinite(step), step, 0)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
-def _solve(system: System, indices: Indices, solver: str, steps: int) -> tuple[tuple[jax.Array, ...], Verdict]:
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3, 4))
+def _solve(system: System, indices: Indices, solver: str, steps: int, blocks: Blocks | None) -> tuple[Any, Verdict]:
     """G = -M⁻¹ C, H = -M⁻¹ D and M⁻¹ itself, for x(t) = G s(t-1) + H e(t)."""
     A, B, C, D = system
-    policy, verdict = qz(system, indices) if solver == "qz" else doubling(system, indices, steps)
     if solver == "qz":
+        policy, verdict = qz(system, indices)
         policy = _refined(system, indices, policy)
+    else:
+        policy, verdict = doubling(system, indices, steps, blocks and core_policy(system, indices, blocks))
     inverse = response_inverse(system, indices, policy)
     G, H = -inverse @ C, -inverse @ D
 
@@ -96,29 +100,42 @@ def _solve(system: System, indices: Indices, solver: str, steps: int) -> tuple[t
     return (G, H, inverse), require(verdict.ok, jnp.where(singular, Status.SINGULAR_SYSTEM.value, verdict.status))
 
 
-@_solve.defjvp
-def _solve_jvp(indices: Indices, solver: str, steps: int, primals: tuple[System], tangents: tuple[System]) -> Any:
-    """The implicit function theorem on A Y T + B G + C = 0, where Y and T are the rows f and s of G:
+def _tangents(system: System, d: System, indices: Indices, steps: int, solution: Any) -> tuple[jax.Array, ...]:
+    """The changes in G, in H and in A Y.
+
+    They come from the implicit function theorem on A Y T + B G + C = 0, where Y and T are the rows f and s of G:
 
     M dG + A dY T = -(dA Y T + dB G + dC),
 
     whose rows f, after M⁻¹, are a Stein equation in dY. No factorisation is differentiated.
     """
-    (system,), (d,) = primals, tangents
-    (G, H, inverse), verdict = _solve(system, indices, solver, steps)
+    G, H, inverse = solution
     Y, T = rows(G, indices.forward), rows(G, indices.states)
     K = -inverse @ system.A
     direct = -inverse @ (d.A @ (Y @ T) + d.B @ G + d.C)
     dY = stein(rows(K, indices.forward), T, rows(direct, indices.forward), steps)
     dAY = d.A @ Y + system.A @ dY
     dH = -inverse @ (d.D + d.B @ H + dAY @ rows(H, indices.states))
-    dM = d.B + widened(dAY, indices.states, len(G))
+    return direct + K @ dY @ T, dH, dAY
+
+
+@_solve.defjvp
+def _solve_jvp(indices: Indices, solver: str, steps: int, blocks: Blocks | None, primals: Any, tangents: Any) -> Any:
+    (system,), (d,) = primals, tangents
+    solution, verdict = _solve(system, indices, solver, steps, blocks)
+    if blocks:
+        dG, dH, dAY = core_tangents(system, d, indices, blocks, solution)
+    else:
+        dG, dH, dAY = _tangents(system, d, indices, steps, solution)
+    inverse, dM = solution[2], d.B + widened(dAY, indices.states, len(dG))
     flat: Any = np.zeros((), jax.dtypes.float0)
-    return ((G, H, inverse), verdict), ((direct + K @ dY @ T, dH, -inverse @ dM @ inverse), Verdict(flat, flat))
+    return (solution, verdict), ((dG, dH, -inverse @ dM @ inverse), Verdict(flat, flat))
 
 
-def solve_system(system: System, indices: Indices, solver: str, steps: int = 0) -> tuple[jax.Array, jax.Array, Verdict]:
+def solve_system(
+    system: System, indices: Indices, solver: str, steps: int = 0, blocks: Blocks | None = None
+) -> tuple[jax.Array, jax.Array, Verdict]:
     """G and H in x(t) = G s(t-1) + H e(t), the system's one stable solution."""
     scaled, units = equilibrate(system, indices)
-    (G, H, _), verdict = _solve(scaled, indices, solver, steps)
+    (G, H, _), verdict = _solve(scaled, indices, solver, steps, blocks)
     return units[:, None] * G / rows(units, indices.states), units[:, None] * H, verdict

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +31,7 @@ class System(NamedTuple):
     D: jax.Array
 
 
-def rows(matrix: jax.Array, indices: tuple[int, ...]) -> jax.Array:
+def rows(matrix: jax.Array, indices: tuple[int, ...] | np.ndarray) -> jax.Array:
     return matrix.at[np.array(indices, np.int32)].get(mode="promise_in_bounds", unique_indices=True)
 
 
@@ -40,7 +40,7 @@ def selector(indices: tuple[int, ...], size: int) -> np.ndarray:
     return np.eye(size)[list(indices)]
 
 
-def widened(matrix: jax.Array, indices: tuple[int, ...], size: int) -> jax.Array:
+def widened(matrix: jax.Array, indices: tuple[int, ...] | np.ndarray, size: int) -> jax.Array:
     """`matrix` S, for the `selector` S: its columns at `indices`, and zeros elsewhere."""
     source = np.full(size, len(indices), np.int32)
     source[list(indices)] = range(len(indices))
@@ -54,7 +54,7 @@ class Plan:
     variables: list[Column]  # what each entry of x(t) holds
     indices: Indices
     seeds: np.ndarray  # colour by column of the equations
-    spread: np.ndarray  # colour by column of [A B C D]
+    colours: np.ndarray  # by column of [A B C D]
     mask: np.ndarray  # the entries of [A B C D] that can be non-zero
     definitions: np.ndarray  # the rows of [A B C D] that define the extra variables
 
@@ -88,14 +88,14 @@ def plan(equations: Equations) -> Plan:
     sources, targets = [i for i, _ in used], [order[key] for key in places]
     colours = colour(equations.incidence[:, sources])
     seeds = np.zeros((colours.max() + 1, len(equations.columns)))
-    spread = np.zeros((len(seeds), len(order)))
-    seeds[colours, sources] = spread[colours, targets] = 1
+    seeds[colours, sources], by_target = 1, np.zeros(len(order), int)
+    by_target[targets] = colours
     mask = np.zeros((len(equations.rows), len(order)), bool)
     mask[:, targets] = equations.incidence[:, sources]
     definitions = np.zeros((len(defined), len(order)))
     for row, key in enumerate(defined):
         definitions[row, [order["B", equations.variables.size + row], order[key]]] = 1, -1
-    return Plan(list(held), Indices(forward, states), seeds, spread, mask, definitions)
+    return Plan(list(held), Indices(forward, states), seeds, by_target, mask, definitions)
 
 
 class Expansion(NamedTuple):
@@ -118,7 +118,10 @@ def linearise(equations: Equations, steady: SteadyState) -> Expansion:
 
     seeds = jax.tree.map(jnp.asarray, equations.split(layout.seeds))
     residuals, compressed = jax.vmap(derivative, out_axes=(None, 1))(seeds)
-    matrix = jnp.where(layout.mask, compressed @ layout.spread, 0)
+    i, j = np.nonzero(layout.mask)
+    promises: Any = {"mode": "promise_in_bounds", "unique_indices": True}
+    entries = compressed.at[i, layout.colours[j]].get(**promises)
+    matrix = jnp.zeros(layout.mask.shape, entries.dtype).at[i, j].set(entries, **promises)
 
     # A residual is judged against the size of its equation's terms, so that units do not matter.
     level = jax.lax.stop_gradient(jnp.abs(equations.variables.pack(steady.variables)))

@@ -43,11 +43,30 @@ def as_units(variances: jax.Array) -> jax.Array:
     return jnp.where(sd > 1e-13 * most, sd, jnp.where(most > 0, most, 1))
 
 
-def _series(T: jax.Array, constant: jax.Array, steps: int, transposed: bool = False) -> tuple[Any, ...]:
-    """Σ Tᵏ constant Tᵏ', doubling the terms at each step; whether it converged; and the powers' largest entries."""
+def _by_blocks(total: jax.Array, power: jax.Array, cut: int) -> tuple[jax.Array, jax.Array]:
+    """power total power' and power², in half the arithmetic, for power = [a b; 0 r] with `cut` rows in a."""
+    top, a, b, r = power[:cut], power[:cut, :cut], power[:cut, cut:], power[cut:, cut:]
+    half = top @ total
+    cross = half[:, cut:] @ r.T
+    term = jnp.block([[half @ top.T, cross], [cross.T, r @ total[cut:, cut:] @ r.T]])
+    return term, jnp.block([[a @ a, a @ b + b @ r], [jnp.zeros_like(b.T), r @ r]])
+
+
+def _series(T: jax.Array, constant: jax.Array, steps: int, transposed: bool = False, driving: int = 0) -> Any:
+    """Σ Tᵏ constant Tᵏ', doubling the terms at each step; whether it converged; and the powers' largest entries.
+
+    The last states, `driving` in number, depend on no others. In T' that is true of the rest.
+    """
+    if driving and transposed:
+        return (
+            jnp.flip(_series(jnp.flip(T.T), jnp.flip(constant + constant.T) / 2, steps, False, len(T) - driving)[0]),
+        )
 
     def double(state: Any) -> Any:
         total, power, peak = state
+        if driving:
+            term, square = _by_blocks(total, power, len(T) - driving)
+            return total + term, square, jnp.maximum(peak, jnp.abs(power))
         term = power.T @ total @ power if transposed else power @ total @ power.T
         return total + term, power @ power, jnp.maximum(peak, jnp.abs(power))
 
@@ -80,38 +99,45 @@ def _rebased(T: jax.Array, R: jax.Array) -> tuple[jax.Array, jax.Array]:
     return jnp.where(ok, basis, jnp.eye(len(T))), jnp.where(ok, P, jnp.nan)
 
 
-def _in_own_basis(T: jax.Array, Q: jax.Array, steps: int) -> jax.Array:
+def _in_own_basis(T: jax.Array, Q: jax.Array, steps: int, driving: int = 0) -> jax.Array:
     """NaN if the sum does not converge, if its terms cancel heavily, or if it leaves a residual."""
-    P, converged, peak = _series(T, Q, steps)
+    P, converged, peak = _series(T, Q, steps, False, driving)
     sd = jnp.sqrt(jnp.abs(jnp.diag(P)))
     terms = sd + (peak * sd).sum(axis=1)
     solved = jnp.all(jnp.abs(T @ P @ T.T + Q - P) <= RESIDUAL * eps_of(T) * jnp.outer(terms, terms))
     return jnp.where(converged & solved & jnp.all(terms <= _CANCELLATION * sd), P, jnp.nan)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(3,))
-def _solving(T: jax.Array, Q: jax.Array, P: jax.Array, steps: int) -> jax.Array:
+@functools.partial(jax.custom_jvp, nondiff_argnums=(3, 4))
+def _solving(T: jax.Array, Q: jax.Array, P: jax.Array, steps: int, driving: int) -> jax.Array:
     """P, which solves P = T P T' + Q, as a function of T and Q."""
     return P
 
 
 @_solving.defjvp
-def _solving_jvp(steps: int, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+def _solving_jvp(steps: int, driving: int, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
     """dP = T dP T' + dT P T' + T P dT' + dQ, whose sum converges as fast as P's did."""
-    T, P = primals[0], _solving(*primals, steps)
+    T, P = primals[0], _solving(*primals, steps, driving)
     half = tangents[0] @ (P @ T.T) + tangents[1] / 2
     return P, lax.custom_linear_solve(
         lambda X: X - T @ X @ T.T,
         half + half.T,
-        solve=lambda _, b: _series(T, b, steps)[0],
-        transpose_solve=lambda _, b: _series(T, b, steps, transposed=True)[0],
+        solve=lambda _, b: _series(T, b, steps, False, driving)[0],
+        transpose_solve=lambda _, b: _series(T, b, steps, True, driving)[0],
     )
 
 
-def quick_variance(T: jax.Array, R: jax.Array, steps: int) -> jax.Array:
-    """P = T P T' + R R', in fixed `steps` if any are given. NaN unless that is accurate in the states' own basis."""
+def quick_variance(T: jax.Array, R: jax.Array, steps: int, idle: int = 0, driving: int = 0) -> jax.Array:
+    """P = T P T' + R R', in fixed `steps` if any are given. NaN unless that is accurate in the states' own basis.
+
+    No state depends on the first `idle` states, and the last `driving` depend on no others.
+    """
+    if idle:
+        P = quick_variance(T[idle:, idle:], R[idle:], steps, 0, driving)
+        first = T[:idle, idle:] @ P @ T[:, idle:].T + R[:idle] @ R.T
+        return jnp.block([[first], [first[:, idle:].T, P]])
     Q = R @ R.T
-    return _solving(T, Q, _in_own_basis(*lax.stop_gradient((T, Q)), steps), steps)
+    return _solving(T, Q, _in_own_basis(*lax.stop_gradient((T, Q)), steps, driving), steps, driving)
 
 
 def stationary(T: jax.Array, R: jax.Array) -> Stationary:
@@ -123,4 +149,4 @@ def stationary(T: jax.Array, R: jax.Array) -> Stationary:
     needed = jnp.isnan(P).any() & jnp.isfinite(sum(map(largest, fixed)))
     basis, P = rescue(needed, functools.partial(_rebased, *fixed), (jnp.eye(len(T)), P))
     T, R = in_basis(basis, T, R)
-    return Stationary(basis, T, R, _solving(T, R @ R.T, P, 0))
+    return Stationary(basis, T, R, _solving(T, R @ R.T, P, 0, 0))

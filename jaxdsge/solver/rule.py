@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.steady import SteadyState
 from jaxdsge.model.structure import CUT_OFF, Structure
+from jaxdsge.solver.blocks import blocks_of
 from jaxdsge.solver.implicit import solve_system, with_roots_over
 from jaxdsge.solver.linearise import Expansion, judge, linearise, plan
 from jaxdsge.solver.rounding import rounding_sd
@@ -53,8 +54,9 @@ def decision_rule(structure: Structure, parameters: Arrays, solver: str, steps: 
     """`steps` is a fixed number of doublings to try first, and changes no result."""
     steady, expansion = expansion_at(structure, parameters)
     stretch, indices = structure.cut_off / CUT_OFF, plan(structure.equations).indices
+    blocks = None if steps else blocks_of(plan(structure.equations))
     with jax.default_matmul_precision("highest"):
-        G, H, solved = solve_system(with_roots_over(expansion.system, stretch), indices, solver, steps)
+        G, H, solved = solve_system(with_roots_over(expansion.system, stretch), indices, solver, steps, blocks)
         factor = structure.shock_factor(steady.parameters)
         rounding = rounding_sd(expansion.system, indices, stretch * G, H, factor)
         errors = structure.measurement_factor(steady.parameters, structure.noisy)
