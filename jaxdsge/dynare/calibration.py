@@ -68,8 +68,9 @@ class Calibration:
         self.priors = priors
         if flat := [key for key, row in state.estimated.items() if not row.shape]:
             state.caution(
-                f"{listing(map(self.name, flat))} have no prior, so each gets a flat one between its bounds, or "
-                f"else out to {FLAT_RANGE} times its start, or {FLAT_RANGE}. The mode is then the maximum likelihood.",
+                f"No prior is given for {listing(map(self.name, flat))}. Such a parameter gets a flat one between its "
+                f"bounds, or else out to {FLAT_RANGE} times its start, or {FLAT_RANGE}. `jaxdsge mode` then maximises "
+                "the likelihood.",
                 state.estimated[flat[0]].line,
             )
 

@@ -12,7 +12,8 @@ from jaxdsge.analysis.doors import rule_of
 from jaxdsge.analysis.solution import Solution, solve
 from jaxdsge.errors import DSGEWarning, ModelError, collecting_warnings
 from jaxdsge.infer.checks.quick import quick_checks
-from jaxdsge.infer.modes.curvature import describe_peak
+from jaxdsge.infer.modes.curvature import Peak, describe_peak
+from jaxdsge.infer.modes.optimiser import Minimum
 from jaxdsge.infer.modes.search import Laplace, peaks_of, search_modes
 from jaxdsge.infer.potential import lower_potential
 from jaxdsge.infer.problem import Problem
@@ -21,6 +22,7 @@ from jaxdsge.likelihood.observations import Observations, observe
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.model import Model
 from jaxdsge.priors.flat import is_flat, with_flat_priors
+from jaxdsge.priors.joint import JointPrior
 from jaxdsge.runtime.devices import host
 from jaxdsge.runtime.host import on_cpu, workers
 from jaxdsge.solver.explain import heaviest
@@ -107,9 +109,10 @@ def mode_under_priors(model: Model, data: Any, starts: int | None, seed: int | N
         peaks = peaks_of(search, potential)
         best = min(range(len(peaks)), key=lambda i: peaks[i].value)
         centre, covariance, _ = search.modes[best]
-        peak = describe_peak(prior, potential.in_own_units(), peaks[best].point, centre, np.sqrt(np.diag(covariance)))
+        width = np.linalg.norm(prior.derivatives(centre)[0] @ np.linalg.cholesky(covariance), axis=1)
+        peak = describe_peak(prior, potential, peaks[best].point, width)
         log_prior = -potential.of_prior().in_own_units()(peak.point)[0]
-    findings = [*peak.doubts, *_other_peaks(problem, search, best, [-each.value for each in peaks], bool(flat))]
+    findings = [*peak.doubts, *_other_peaks(prior, search, peaks, peak, width, bool(flat))]
     _warn(findings)
 
     solution = solve(model.set(dict(zip(prior.flat, peak.values, strict=True))), solver=method.solver)
@@ -129,12 +132,17 @@ def mode_under_priors(model: Model, data: Any, starts: int | None, seed: int | N
     )
 
 
-def _other_peaks(problem: Problem, search: Laplace, best: int, heights: list[float], no_prior: bool) -> Iterator[str]:
+def _other_peaks(
+    prior: JointPrior, search: Laplace, peaks: list[Minimum], best: Peak, width: np.ndarray, no_prior: bool
+) -> Iterator[str]:
     """Without priors there is no mass to compare, so a peak counts if a likelihood ratio test would keep it."""
-    centre, covariance, _ = search.modes[best]
-    for i, (point, _, share) in enumerate(search.modes):
-        if i != best and ((gap := heights[best] - heights[i]) < 2 or share >= 0.05 and not no_prior):
-            names = heaviest(((point - centre) ** 2 / np.diag(covariance))[:, None], problem.prior.coordinates)
+    sd = np.sqrt(np.diag(best.covariance))
+    sd = np.where(sd > 0, sd, np.where(width > 0, width, np.inf))
+    for (_, _, share), peak in zip(search.modes, peaks, strict=True):
+        apart, gap = (prior.values(peak.point) - best.values) / sd, best.log_density + peak.value
+        # Two modes of the unconstrained density may lead to one peak.
+        if np.abs(apart).max() > 0.5 and (gap < 2 or share >= 0.05 and not no_prior):
+            names = heaviest(apart[:, None] ** 2, prior.labelled)
             mass = "" if no_prior else f" It holds roughly {share:.0%} of the posterior."
             yield (
                 f"Another peak, which differs most in {names}, is lower by only {gap:.2f} log points. The standard "

@@ -86,7 +86,7 @@ def test_a_mode_file_by_dynares_order_or_by_name(write, tmp_path, stored):
 
 
 def test_a_parameter_without_a_prior_gets_a_flat_one(write):
-    with pytest.warns(dsge.DSGEWarning, match="b, sd_e have no prior"):
+    with pytest.warns(dsge.DSGEWarning, match="No prior is given for b, sd_e"):
         model, _ = dsge.load_estimation(write("estimated_params; b, , -1, 1; stderr e, 2; end; estimation;"), DATA)
     assert model.priors == {"b": dsge.Uniform(lower=-1, upper=1), "sd_e": dsge.Uniform(lower=0, upper=202)}
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.modes.optimiser import hessian
+from jaxdsge.infer.nuts.metric import from_hessian
 from jaxdsge.infer.potential import Potential
+from jaxdsge.infer.start import prior_points
 from jaxdsge.priors.joint import JointPrior
 from jaxdsge.solver.explain import heaviest
 
@@ -81,11 +83,16 @@ class Peak(NamedTuple):
     doubts: list[str]
 
 
-def describe_peak(
-    prior: JointPrior, potential: Potential, point: np.ndarray, centre: np.ndarray, sd: np.ndarray
-) -> Peak:
-    """With the covariance J H⁻¹ J', for J = dθ/du. The posterior over u lies about `centre`, with this `sd`."""
-    bound = on_bounds(prior, potential, point, np.linalg.norm(prior.derivatives(centre)[0] * sd, axis=1))
+def spread_at(prior: JointPrior, potential: Potential, point: np.ndarray) -> np.ndarray:
+    """The standard deviations of u that the curvature implies, or the prior's where there is no curvature."""
+    sd = prior_points(prior)[1]
+    return np.sqrt(np.diag(from_hessian(hessian(potential, point, 1e-5 * sd), sd)))
+
+
+def describe_peak(prior: JointPrior, potential: Potential, point: np.ndarray, width: np.ndarray) -> Peak:
+    """With the covariance J H⁻¹ J', for J = dθ/du. `width` is roughly the posterior's, in the parameters' units."""
+    sd, potential = spread_at(prior, potential, point), potential.in_own_units()
+    bound = on_bounds(prior, potential, point, width)
     kept = np.flatnonzero(~np.isin(prior.coordinates, [prior.labelled[i] for i in bound]))
     found, point = Curvature.at(potential, point, sd, kept), point.copy()
     if found.is_peak:
@@ -118,7 +125,7 @@ def _doubts(prior: JointPrior, found: Curvature, bound: dict[int, float], kept: 
         )
     elif found.flat.any():
         yield (
-            f"At the mode, the density is flat along {heaviest(found.axes[:, found.flat], names)}, which have no "
-            "standard errors. Fix one of these parameters, or give it an informative prior; `jaxdsge check` tests "
+            f"At the mode, the density is flat along {heaviest(found.axes[:, found.flat], names)}. That leaves no "
+            "standard error there. Fix one such parameter, or give it an informative prior; `jaxdsge check` tests "
             "identification."
         )
