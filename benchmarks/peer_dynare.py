@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import time
 from pathlib import Path
 from typing import Any
 
@@ -67,18 +68,52 @@ def _timings(output: str) -> list[dict[str, Any]]:
     ]
 
 
-def time_regional(regions: int, ours: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
-    """Each mode's likelihood and time, at our parameters and on the folder's data.csv."""
-    shutil.copy(FILES / "regional_nk.mod", folder)
+def _timed(text: str, folder: Path, printed: str) -> tuple[float, list[float]]:
+    """The seconds of a new process that runs the text, and the numbers of a MATLAB expression after it."""
+    started = time.perf_counter()
+    output = _run(f"{text}verbatim;\nfprintf('RESULT %.15g\\n', {printed});\nend;\n", folder, "theirs.mod")
+    if not (found := re.findall(r"RESULT (\S+)", output)):
+        raise RuntimeError(f"Dynare failed:\n{output[-3000:]}")
+    return time.perf_counter() - started, list(map(float, found))
+
+
+def time_solution(mod: Path, folder: Path) -> tuple[float, list[float]]:
+    """With the variables' standard deviations."""
+    command = "stoch_simul(order=1, nograph, noprint, nodecomposition, nocorr);\n"
+    return _timed(mod.read_text() + command, folder, "sqrt(diag(oo_.var))")
+
+
+def time_mode(mod: Path, folder: Path) -> tuple[float, float]:
+    """With the log posterior there, by its default optimiser and the fastest of `MODES` for São Paulo."""
+    text = mod.read_text().replace("estimation(", "estimation(lyapunov=doubling, plot_priors=0, nograph, ")
+    seconds, [height] = _timed(text, folder, "oo_.posterior.optimization.log_density")
+    return seconds, height
+
+
+def write_data(folder: Path) -> None:
+    """The folder's data.csv as observed.m."""
     data = pd.read_csv(folder / "data.csv", index_col=0)
     (folder / "observed.m").write_text("".join(f"{name} = {data[name].tolist()}';\n" for name in data))
+
+
+def observing(text: str, series: list[str]) -> str:
+    return re.sub(r"varobs .*?;", f"varobs {' '.join(series)};", text)
+
+
+def regional_file(ours: dict[str, Any], folder: Path) -> str:
+    """The text of the model with its priors, at our parameters."""
+    shutil.copy(FILES / "regional_nk.mod", folder)
     values = "".join(
         f"shocks; var {name[3:]}; stderr {value!r}; end;\n" if name.startswith("sd_") else f"{name} = {value!r};\n"
         for name, value in ours["parameters"].items()
     )
-    text = (FILES / "estimate.mod").read_text()
-    text = re.sub(r"size_1 = .*?\nvarobs .*?;", f"{values}varobs {' '.join(ours['series'])};", text, flags=re.S)
-    text += "estimated_params_init(use_calibration); end;\n"
+    return observing(re.sub(r"size_1 = .*", values, (FILES / "estimate.mod").read_text()), ours["series"])
+
+
+def time_regional(regions: int, ours: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
+    """Each mode's likelihood and time, at our parameters and on the folder's data.csv."""
+    write_data(folder)
+    text = regional_file(ours, folder) + "estimated_params_init(use_calibration); end;\n"
     text += "estimation(datafile=observed, mode_compute=0, mh_replic=0, nograph, plot_priors=0, cova_compute=0);\n"
     return _timings(_run(text + TIMING, folder, "timed.mod", f"-DN={regions}"))
 

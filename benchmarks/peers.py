@@ -1,6 +1,6 @@
-"""jaxdsge beside Dynare and gEconpy: one core each, the same model and data, the likelihoods checked first.
+"""jaxdsge beside Dynare, gEconpy and puremacro: one core each, the same model and data, the likelihoods checked first.
 
-python -m benchmarks.peers [--from PATH] [--geconpy PYTHON]
+python -m benchmarks.peers [--from PATH] [--geconpy PYTHON] [--puremacro PYTHON]
 python -m benchmarks.peers --mod FILE.mod
 """
 
@@ -57,11 +57,23 @@ def dynare(regions: int, ours: dict[str, Any], folder: Path) -> dict[str, Any] |
     return best
 
 
+def imports(python: str, modules: str) -> bool:
+    command = [python, "-c", f"import {modules}"]
+    return bool(shutil.which(python)) and not subprocess.run(command, capture_output=True).returncode
+
+
+def puremacro(python: str, ours: dict[str, Any], folder: Path) -> dict[str, Any] | None:
+    if not imports(python, "puremacro"):
+        return None
+    (mod := folder / "puremacro.mod").write_text(peer_dynare.regional_file(ours, folder))
+    job = {"mod": str(mod), "data": str(folder / "data.csv"), "parameters": ours["parameters"]}
+    (folder / "job.json").write_text(json.dumps(job))
+    result = common.last_json(common.on_one_core([python, FILES / "puremacro_worker.py", folder / "job.json"]))
+    return fastest("puremacro", [result], ours)
+
+
 def geconpy(python: str, backends: list[str], ours: dict[str, Any], folder: Path) -> dict[str, Any] | None:
-    if (
-        not shutil.which(python)
-        or subprocess.run([python, "-c", "import gEconpy, nutpie"], capture_output=True).returncode
-    ):
+    if not imports(python, "gEconpy, nutpie"):
         return None
     modes = []
     for backend in backends:
@@ -78,7 +90,7 @@ def fastest(peer: str, modes: list[dict[str, Any]], ours: dict[str, Any]) -> dic
     return min(agreeing, key=lambda mode: mode["ms"]) | {"tried": modes}
 
 
-def regional_rows(source: str | None, python: str, backends: list[str], folder: Path) -> Rows:
+def regional_rows(source: str | None, pythons: dict[str, str], backends: list[str], folder: Path) -> Rows:
     rows: Rows = {}
     for regions in (2, 11):
         ours = common.in_worker("peers", "point", regions=regions, source=source, folder=str(folder))
@@ -88,7 +100,8 @@ def regional_rows(source: str | None, python: str, backends: list[str], folder: 
             timing = common.in_worker("common", "nuts_timing", regions=regions)
         row = {"jaxdsge": timing | {"log_likelihood": ours["log_likelihood"]}, "Dynare": dynare(regions, ours, folder)}
         if regions == 2:
-            row["gEconpy"] = geconpy(python, backends, ours, folder)
+            row["gEconpy"] = geconpy(pythons["gEconpy"], backends, ours, folder)
+            row["puremacro"] = puremacro(pythons["puremacro"], ours, folder)
         rows[f"{regions} regions"] = row
     return rows | {"27 regions": {"jaxdsge": common.in_worker("common", "nuts_timing", regions=27)}}
 
@@ -161,6 +174,7 @@ def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--from", dest="source", help="official series; without them, simulated data")
     parser.add_argument("--geconpy", default=sys.executable, help="a Python that has gEconpy and nutpie")
+    parser.add_argument("--puremacro", default=sys.executable, help="a Python that has puremacro")
     parser.add_argument("--backends", nargs="+", default=["numba", "jax"], help="gEconpy's")
     parser.add_argument("--mod", type=Path, help="compare on this file's own estimation instead; it needs a mode_file")
     parser.add_argument("--dynare-draws", type=int, default=30_000, help="of its Metropolis chain; 0 for none")
@@ -172,15 +186,16 @@ def main() -> None:
         if options.mod:
             rows, command = file_rows(options.mod.resolve(), options.dynare_draws, folder), {}
         else:
-            rows = regional_rows(source, options.geconpy, options.backends, folder)
+            pythons = {"gEconpy": options.geconpy, "puremacro": options.puremacro}
+            rows = regional_rows(source, pythons, options.backends, folder)
             command = whole_command(source, folder)
 
     for size, row in rows.items():
         for peer, result in row.items():
             if result is None:
-                print(f"{size:11} {peer:8} absent")
+                print(f"{size:11} {peer:9} absent")
                 continue
-            line = f"{size:11} {peer:8} {result['ms']:8.2f} ms ({result['ms'] / row['jaxdsge']['ms']:5.1f} x ours)"
+            line = f"{size:11} {peer:9} {result['ms']:8.2f} ms ({result['ms'] / row['jaxdsge']['ms']:5.1f} x ours)"
             rate = f", {result['ess_per_second']:.3g} ESS a second" if "ess_per_second" in result else ""
             print(line + rate, result.get("mode", ""))
     for cache, seconds in command.items():

@@ -37,3 +37,4 @@ def test_a_peer_that_is_not_installed_is_absent(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert peers.dynare(2, {}, tmp_path) is None
     assert peers.geconpy("python", ["numba"], {}, tmp_path) is None
+    assert peers.puremacro("python", {}, tmp_path) is None
