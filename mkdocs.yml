@@ -57,6 +57,7 @@ nav:
       - MATLAB in Dynare files: matlab.md
   - Estimating a model:
       - Writing a model: models.md
+      - Working on a model: editing.md
       - Data: data.md
       - Brazil's official series: brazil.md
       - Checks: checks.md

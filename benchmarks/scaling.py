@@ -3,6 +3,7 @@
 python -m benchmarks.scaling
 """
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -40,27 +41,37 @@ def stages(regions: int) -> dict[str, Any]:
 
     from jaxdsge.likelihood.choice import for_cpu
     from jaxdsge.likelihood.observations import observe
-    from jaxdsge.likelihood.statespace import state_space, stationary_start
+    from jaxdsge.likelihood.statespace import in_block_order, state_space
+    from jaxdsge.solver.blocks import blocks_of
     from jaxdsge.solver.implicit import solve_system
     from jaxdsge.solver.linearise import linearise, plan
+    from jaxdsge.solver.lyapunov import quick_variance
     from jaxdsge.solver.rule import decision_rule
 
     model, table = common.case(regions)
     structure, (y, series, _) = model._structure, observe(model, table)
-    indices = plan(structure.equations).indices
+    indices, blocks = plan(structure.equations).indices, blocks_of(plan(structure.equations))
 
     def jacobians(values: dict[str, Any]) -> Any:
         return linearise(structure.equations, structure.steady_state(model._values | values)).system
 
     system, rule = jax.jit(jacobians)({}), decision_rule(structure, model._values, "qz")
     space, (plain, shortcut) = state_space(structure, rule, series), for_cpu(len(indices.states), y, True)
-    method = shortcut or plain
+    method: Any = shortcut or plain
+    p, idle, driving = len(series), 0, 0
+    if blocks and shortcut:
+        space, idle, driving = in_block_order(space, blocks), len(blocks.idle), len(blocks.driving)
+        method = functools.partial(shortcut, driving=driving)
+
+    def start(space: Any) -> jax.Array:
+        return quick_variance(space.G[p:], space.H[p:], 0, idle, driving)
+
     return {
         "Jacobians": measure(jacobians, {name: model._values[name] for name in model.priors}),
-        "doubling": measure(lambda s: solve_system(s, indices, "doubling")[:2], system),
-        "QZ": measure(lambda s: solve_system(s, indices, "qz")[:2], system),
-        "stationary start": measure(stationary_start, space),
-        "filter": measure(lambda a: method(*a, y, np.zeros(len(series))), stationary_start(space)[:2]),
+        "doubling": measure(lambda s: solve_system(s, indices, "doubling", 0, blocks)[:2], system),
+        "QZ": measure(lambda s: solve_system(s, indices, "qz", 0, blocks)[:2], system),
+        "stationary start": measure(start, space),
+        "filter": measure(lambda a: method(*a, y, np.zeros(p)), (space, start(space))),
     }
 
 

@@ -11,7 +11,7 @@ from jax.numpy.linalg import solve
 from jaxdsge.model.structure import CUT_OFF
 from jaxdsge.solver.blocks import Blocks
 from jaxdsge.solver.doubling import Span, converge, dies_out
-from jaxdsge.solver.linalg import largest, part, stein, transposed
+from jaxdsge.solver.linalg import largest, part, stein, stein_series, transposed
 from jaxdsge.solver.linearise import Indices, System, rows, widened
 
 
@@ -49,14 +49,14 @@ def core_policy(system: System, indices: Indices, blocks: Blocks) -> tuple[jax.A
 
     span, converged = converge(Span(E / CUT_OFF, X, Y0, F * CUT_OFF))
     N = solve(jnp.eye(len(F)) - span.Y @ X, jnp.eye(len(F)))
-    Vz = stein(F @ N, rho, Yz + F @ (N @ (span.Y @ Ez)))
+    Vz, solved = stein_series(F @ N, rho, Yz + F @ (N @ (span.Y @ Ez)), 0)
     w = N @ jnp.hstack([span.Y @ E, span.Y @ Ez + Vz @ rho])
     policy = widened(
         widened(f[:, : cuts[1]] + f[:, cuts[1] :] @ w, np.append(s, z), len(states)).T, unknown, len(forward)
     )
     policy = policy.T + widened(rows(Gz, forward), z, len(states))
     stable = dies_out(rows(alone, _among(outer, states[outer_states])))
-    return policy, converged & stable & (largest(policy) < 1e9)
+    return policy, converged & solved & stable & (largest(policy) < 1e9)
 
 
 def core_tangents(

@@ -82,7 +82,7 @@ def contracting_basis(transition: jax.Array, units: jax.Array) -> tuple[jax.Arra
     return basis, periods
 
 
-def _series(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -> tuple[jax.Array, jax.Array]:
+def stein_series(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -> tuple[jax.Array, jax.Array]:
     """Σ leftᵏ constant rightᵏ, doubling the terms at each step; and whether that solves the equation."""
     eps = eps_of(constant)
 
@@ -106,12 +106,12 @@ def _rebased_series(left: jax.Array, right: jax.Array, constant: jax.Array) -> j
     """X = L Y M', where Y solves the same equation with L⁻¹ left L and (M⁻¹ right' M)'."""
     (L, _), (M, _) = (contracting_basis(matrix, jnp.ones(len(matrix))) for matrix in (left, right.T))
     inner = from_basis(L, left @ L), from_basis(M, right.T @ M).T, from_basis(M, from_basis(L, constant).T).T
-    total, solved = _series(*inner, 0)
+    total, solved = stein_series(*inner, 0)
     return jnp.where(solved, L @ total @ M.T, jnp.nan)
 
 
 def _stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -> jax.Array:
-    total, solved = _series(left, right, constant, steps)
+    total, solved = stein_series(left, right, constant, steps)
     hopeless = ~jnp.isfinite(largest(left) + largest(right) + largest(constant))
     return rescue(~solved & ~hopeless, functools.partial(_rebased_series, left, right, constant), total)
 
