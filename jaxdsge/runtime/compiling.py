@@ -1,7 +1,6 @@
 """Compiling a function for a run's devices, and calling it with NumPy arrays."""
 
 import functools
-import gc
 import hashlib
 import inspect
 import time
@@ -14,7 +13,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
-from jaxdsge.runtime.devices import Hardware
+from jaxdsge.runtime.devices import Hardware, forget_programs
 from jaxdsge.runtime.host import cores, host_device, on_cpu
 from jaxdsge.runtime.memory import peak_floats, require_memory
 
@@ -64,8 +63,7 @@ def make_room_to_compile() -> None:
     except OSError:  # not Linux
         return
     if crowded:
-        jax.clear_caches()
-        gc.collect()
+        forget_programs()
 
 
 def _compiled_once(lowered: Any, options: dict[str, Any], hardware: Hardware) -> Any:

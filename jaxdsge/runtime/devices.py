@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import gc
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -14,6 +15,12 @@ from jaxdsge.runtime.host import host_device
 
 _EXTRAS = {"cpu": "", "gpu": '".[cuda13]" (or ".[cuda]" for CUDA 12)', "tpu": '".[tpu]"'}
 _PRECISIONS = ("float64", "float32")
+
+
+def forget_programs() -> None:
+    """Drop JAX's traces and compiled programs. Some hold each other, and so would last until the next collection."""
+    jax.clear_caches()
+    gc.collect()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,12 +54,12 @@ class Hardware:
             yield
             return
         # JAX remembers the type that it gave each NumPy constant, whatever the precision was then.
-        jax.clear_caches()
+        forget_programs()
         try:
             with jax.enable_x64(False):
                 yield
         finally:
-            jax.clear_caches()
+            forget_programs()
 
     def cast(self, tree: Any) -> Any:
         """Host arrays of the types that compiled programs take."""

@@ -90,6 +90,15 @@ def test_each_device_gets_as_many_chains():
     assert list(as_argument(chains, Hardware(2 * tuple(jax.devices("cpu")[:1]), "float64")).index) == [0, 1, 2, 3, 4, 0]
 
 
+def test_a_constant_that_was_traced_in_float32_keeps_its_digits_in_float64():
+    third = np.array([1 / 3, 2 / 3])
+    with choose_hardware("cpu", "float32").tracing():
+        garbage = [jax.make_jaxpr(lambda x: x * third)(np.ones(2, np.float32))]
+        garbage.append(garbage)
+        del garbage
+    np.testing.assert_array_equal(jax.jit(lambda x: x * third)(np.ones(2)), third)
+
+
 @pytest.mark.slow
 def test_float32_samples_the_same_posterior_and_refuses_where_it_cannot():
     model, data = ar1(priors={"rho": dsge.Beta(0.5, 0.2), "mu": dsge.Normal(0, 1e7)}), ar1_sample(30)
