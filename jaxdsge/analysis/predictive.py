@@ -1,5 +1,6 @@
 """Whether data simulated from the model look like the real ones."""
 
+import functools
 from typing import Any
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.observed import Observed
+from jaxdsge.analysis.programs import AnalysisProgram
 from jaxdsge.likelihood.smoother import draw_causes, observed, smooth, started
 from jaxdsge.likelihood.start import offsets, start_of
 from jaxdsge.model.doors import structure_of
@@ -17,11 +19,15 @@ from jaxdsge.solver.rule import Rule
 STATISTICS = ["mean", "std", "autocorrelation"]
 
 
-@jax.jit
 def _statistics(y: jax.Array) -> jax.Array:
     """By statistic and series, over the dates that are not NaN."""
     mean, variance = jnp.nanmean(y, axis=0), jnp.nanvar(y, axis=0)
     return jnp.stack([mean, jnp.sqrt(variance), jnp.nanmean((y[1:] - mean) * (y[:-1] - mean), axis=0) / variance])
+
+
+@functools.cache
+def _data_statistics() -> AnalysisProgram:
+    return AnalysisProgram(_statistics)
 
 
 def _replicated(structure: Structure, rule: Rule, series: tuple[int, ...], y: jax.Array, key: jax.Array) -> jax.Array:
@@ -43,6 +49,6 @@ class Predictive(Observed):
         names = [structure_of(self.model).variables.labelled[i] for i in observations.series]
         values = self._over_data(_replicated, observations, seed=seed)
         simulated = self._label(values, "simulated", {"statistic": STATISTICS, "variable": names}).drop_vars("units")
-        actual = xr.DataArray(np.asarray(_statistics(observations.values)), dims=("statistic", "variable"))
+        actual = xr.DataArray(np.asarray(_data_statistics()(observations.values)), dims=("statistic", "variable"))
         above = (simulated > actual).where(simulated.notnull() & actual.notnull()).mean(list(self._sample_coords))
         return xr.Dataset({"simulated": simulated, "observed": actual, "probability": above})

@@ -1,7 +1,6 @@
 """The CPU, which does all work but an accelerator's batches."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
@@ -11,10 +10,7 @@ import scipy.linalg  # noqa: F401  (loads the BLAS that JAX calls, so that its t
 from threadpoolctl import threadpool_limits
 
 from jaxdsge.errors import DSGEError
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from jaxdsge.runtime.threads import cores
 
 
 def host_device() -> Any:

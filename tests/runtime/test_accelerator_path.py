@@ -65,6 +65,7 @@ def test_the_same_values_and_verdicts_over_sao_paulos_prior(shared):
     model = dsge.load_model("regional_nk", regions=dsge.data.regions("SP").gdp_share)
     prior = Problem.of(model, data := dsge.data.observables("SP", shared / "data"), None, Method()).prior
     points = jax.vmap(lambda u: prior.write(prior.constrain(u)[0], model._values))(1.5 * prior_points(prior)[0][:200])
+    points["gammaPi"] = points["gammaPi"].at[:20].set(0.5)  # against the Taylor principle
     cpu, accelerator = both_ways(model, data, points)
     assert 100 < np.isfinite(cpu[0]).sum() < 200
     assert_same(cpu, accelerator)

@@ -168,6 +168,7 @@ def test_a_large_callback_does_not_deadlock_on_one_core():
     code = """
 import os
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+os.environ["PJRT_NPROC"] = "1"
 import jax, numpy as np
 from jaxdsge.solver.callback import call_numpy
 a = np.arange(600 * 600, dtype="float32").reshape(600, 600)
