@@ -37,9 +37,9 @@ def both_ways(model, data, points):
         yield value, np.hstack([leaf.reshape(len(value), -1) for leaf in gradient.values()]), verdict.status
 
 
-def assert_same(cpu, accelerator):
+def assert_same(cpu, accelerator, tolerance=1e-9):
     np.testing.assert_array_equal(accelerator[2], cpu[2])
-    np.testing.assert_allclose(accelerator[0], cpu[0], rtol=1e-9)
+    np.testing.assert_allclose(accelerator[0], cpu[0], rtol=tolerance)
     solved = np.isfinite(cpu[0])
     size = np.abs(cpu[1][solved]).max(axis=1, keepdims=True)
     np.testing.assert_allclose(accelerator[1][solved] / size, cpu[1][solved] / size, atol=1e-6)
@@ -64,11 +64,13 @@ def test_the_same_values_and_verdicts_on_each_side_of_the_unit_circle():
 def test_the_same_values_and_verdicts_over_sao_paulos_prior(shared):
     model = dsge.load_model("regional_nk", regions=dsge.data.regions("SP").gdp_share)
     prior = Problem.of(model, data := dsge.data.observables("SP", shared / "data"), None, Method()).prior
-    points = jax.vmap(lambda u: prior.write(prior.constrain(u)[0], model._values))(1.5 * prior_points(prior)[0][:200])
+    draws = prior_points(prior)[0][:200]
+    points = jax.vmap(lambda u: prior.write(prior.constrain(u)[0], model._values))(np.vstack([draws, 1.5 * draws]))
     points["gammaPi"] = points["gammaPi"].at[:20].set(0.5)  # against the Taylor principle
     cpu, accelerator = both_ways(model, data, points)
-    assert 100 < np.isfinite(cpu[0]).sum() < 200
-    assert_same(cpu, accelerator)
+    assert 300 < np.isfinite(cpu[0]).sum() < 400
+    assert_same([part[:200] for part in cpu], [part[:200] for part in accelerator])
+    assert_same(cpu, accelerator, 1e-8)  # far outside the prior the log likelihood reaches -1e9, and loses a digit
 
 
 @pytest.mark.parametrize(("shape", "rank"), [((5, 5), 5), ((7, 4), 4), ((5, 5), 3)])
