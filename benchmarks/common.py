@@ -46,7 +46,7 @@ def one_core(env: dict[str, str] | None = None) -> dict[str, Any]:
     """Options for a process that sees one core from its start, so that it builds no thread pools."""
     pin = getattr(os, "sched_setaffinity", None)
     return {
-        "env": os.environ | ONE_THREAD | {"PJRT_NPROC": "1"} | (env or {}),
+        "env": os.environ | ONE_THREAD | (env or {}),
         "preexec_fn": pin and (lambda: pin(0, {max(os.sched_getaffinity(0))})),
     }
 

@@ -109,7 +109,7 @@ def regional_rows(source: str | None, pythons: dict[str, str], backends: list[st
 def file_rows(mod: Path, dynare_draws: int, folder: Path) -> Rows:
     """A .mod file's own estimation. Our default run takes all cores, and its seconds count once for each."""
     from jaxdsge.infer.diagnostics import summarise
-    from jaxdsge.runtime.threads import cores
+    from jaxdsge.runtime.host import cores
 
     ours = common.in_worker("common", "nuts_timing", mod=str(mod), seconds=10)
     ours |= common.in_worker("peers", "file_point", mod=str(mod))

@@ -9,14 +9,12 @@ import sys as _sys
 import typing as _typing
 
 from jaxdsge.errors import DataError, DSGEError, DSGEWarning, ModelError, SolveError
-from jaxdsge.runtime.threads import keep_spare_threads as _keep_spare_threads
 
 
 def _with_cpu(platforms: str | None) -> str | None:
     return f"{platforms},cpu" if platforms and "cpu" not in platforms.split(",") else platforms
 
 
-_keep_spare_threads()
 if "jax" in _sys.modules:
     _config = _sys.modules["jax"].config
     _config.update("jax_enable_x64", True)

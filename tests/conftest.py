@@ -22,6 +22,8 @@ def pytest_configure(config):
     os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.02"
+    # Up to jaxlib 0.11.0, batched LAPACK calls can block six of XLA's threads, and hang if it has no more.
+    os.environ["PJRT_NPROC"] = "8"
     # XLA ends the process at a flag that its release does not know.
     probe, flags = [sys.executable, "-c", "import jax; jax.devices('cpu')"], {"XLA_FLAGS": QUICK_TO_COMPILE}
     if subprocess.run(probe, env=os.environ | flags, capture_output=True).returncode == 0:

@@ -17,9 +17,8 @@ from jaxdsge.errors import DSGEWarning, whole_number
 from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
 from jaxdsge.runtime.devices import Hardware, host
-from jaxdsge.runtime.host import workers
+from jaxdsge.runtime.host import cores, workers
 from jaxdsge.runtime.memory import batch_size, peak_floats, require_memory
-from jaxdsge.runtime.threads import cores
 from jaxdsge.solver.callback import calls_numpy
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule

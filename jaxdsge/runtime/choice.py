@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax
 
 from jaxdsge.runtime.devices import Hardware, choose_hardware, find_hardware, host
+from jaxdsge.runtime.host import cores
 from jaxdsge.runtime.memory import free_memory
-from jaxdsge.runtime.threads import cores
 
 _LAUNCH = 1e-5  # seconds
 _WAITING = 3  # the deepest tree in a batch of chains, over the average one

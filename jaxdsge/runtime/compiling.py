@@ -14,9 +14,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
 from jaxdsge.runtime.devices import Hardware, forget_programs
-from jaxdsge.runtime.host import host_device, on_cpu
+from jaxdsge.runtime.host import cores, host_device, on_cpu
 from jaxdsge.runtime.memory import peak_floats, require_memory
-from jaxdsge.runtime.threads import cores
 
 # XLA's flags change between releases, so each is tried first. None changes what is computed.
 _OPTIONS = {

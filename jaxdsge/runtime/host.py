@@ -1,6 +1,7 @@
 """The CPU, which does all work but an accelerator's batches."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
@@ -10,7 +11,10 @@ import scipy.linalg  # noqa: F401  (loads the BLAS that JAX calls, so that its t
 from threadpoolctl import threadpool_limits
 
 from jaxdsge.errors import DSGEError
-from jaxdsge.runtime.threads import cores
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def host_device() -> Any:

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def as_a_user(**variables):
-    return os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": ""} | variables
+    return os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": "", "PJRT_NPROC": ""} | variables
 
 
 def estimate(region, shared, folder, *flags, **variables):
