@@ -28,7 +28,7 @@ class AnalysisProgram:
 
         self.function, self._device = precise, device or host_device()
         self._draws = draws
-        self._jitted = jax.jit(precise, compiler_options=compiler_options(self._device.platform))
+        self._jitted = jax.jit(precise, compiler_options=compiler_options(self._device.platform, quick=True))
 
     def jaxpr(self, *arguments: Any) -> Any:
         make_room_to_compile()

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from numpyro.distributions import Distribution
 
 from jaxdsge.analysis.doors import count_of, solver_of
-from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import with_descriptions
+from jaxdsge.analysis.solution import solve
 from jaxdsge.analysis.summaries import difference, peak, sample_dims
 from jaxdsge.data.countries import country_of
 from jaxdsge.errors import listing
@@ -219,11 +219,9 @@ class Sections:
         yield Table("predictive", f"The data's statistics against those of simulated samples, {self.over}.", table)
 
     def identification(self) -> Items:
-        fit, one = self.fit, xr.Dataset(coords={"chain": [0], "draw": [0]})
-        mode = Draws(
-            fit.model.set(record_of(fit)["mode"]["parameters"]), one, solver_of(fit)
-        )  # its solver is compiled already
-        result = mode.identification(observables=record_of(fit)["data"]["series"]).squeeze(["chain", "draw"], drop=True)
+        record = record_of(self.fit)
+        mode = solve(self.fit.model.set(record["mode"]["parameters"]), solver=solver_of(self.fit))
+        result = mode.identification(observables=record["data"]["series"])
         if lost := result["parameter"].to_numpy()[~result["identified"].to_numpy()].tolist():
             yield (
                 f"At the mode, the data's means and autocovariances do not pin down {listing(lost)}. Only the priors "

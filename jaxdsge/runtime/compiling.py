@@ -35,7 +35,10 @@ _RECENT: "weakref.WeakValueDictionary[Any, Any]" = weakref.WeakValueDictionary()
 
 
 @functools.cache
-def compiler_options(platform: str) -> dict[str, Any]:
+def compiler_options(platform: str, quick: bool = False) -> dict[str, Any]:
+    """`quick` leaves a CPU's loops as they are, which saves a quarter of the compiling and costs little to run."""
+    if quick and platform == "cpu":
+        return compiler_options(platform) | {"xla_backend_optimization_level": 1}
     wanted = _OPTIONS.get(platform, {})
     trivial = jax.jit(jax.lax.neg).lower(jax.device_put(0.0, host_device()))
 
@@ -85,10 +88,8 @@ class Program:
     """
 
     def __init__(self, function: Callable[..., Any], hardware: Hardware, batched: bool, large: bool = False) -> None:
-        self.function, self.hardware, self.options = function, hardware, compiler_options(hardware.platform)
-        if large and hardware.platform == "cpu":
-            # Large models spend their time in matrix libraries, so unrolled loops would only slow the compiler.
-            self.options = self.options | {"xla_backend_optimization_level": 1}
+        # Large models spend their time in matrix libraries, so unrolled loops would only slow the compiler.
+        self.function, self.hardware, self.options = function, hardware, compiler_options(hardware.platform, large)
         arguments = len(inspect.signature(function).parameters)
         self.shardings: list[Any] = [SingleDeviceSharding(hardware.devices[0])] * arguments
         if batched:

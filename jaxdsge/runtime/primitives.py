@@ -171,6 +171,10 @@ def _triangular_solve(
 
 
 @_by_matrix
+def _qr(matrix: Array, *, full_matrices: bool, pivoting: bool, **_: Any) -> Any:
+    return scipy.linalg.qr(matrix, mode="full" if full_matrices else "economic", pivoting=pivoting, check_finite=False)
+
+
 def _svd(matrix: Array, *, full_matrices: bool, compute_uv: bool, **_: Any) -> list[Array]:
     finite = np.isfinite(matrix).all()
     U, s, Vt = np.linalg.svd(matrix if finite else np.zeros_like(matrix), full_matrices)
@@ -202,7 +206,7 @@ RULES: dict[str, Callable[..., Any]] = {
     **{"scatter": _scatter(np.ndarray.__setitem__), "scatter-add": _scatter(np.add.at), "gather": _gather},
     **{"select_n": _select, "sort": _sort, "broadcast_in_dim": _broadcast, "iota": _iota, "reshape": _reshape},
     **{"slice": _slice, "pad": _pad, "dynamic_update_slice": _update_slice, "dot_general": _dot},
-    **{"lu": _lu, "cholesky": _cholesky, "triangular_solve": _triangular_solve, "svd": _svd},
+    **{"lu": _lu, "cholesky": _cholesky, "triangular_solve": _triangular_solve, "qr": _qr, "svd": _svd},
     **dict.fromkeys(["optimization_barrier", "device_put"], lambda *operands, **_: operands),
     "argmax": lambda x, *, axes, **_: x.argmax(*axes),
     "argmin": lambda x, *, axes, **_: x.argmin(*axes),

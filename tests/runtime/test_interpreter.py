@@ -51,6 +51,7 @@ PROGRAMS = {
     "products": lambda m: jnp.einsum("abc,cad->dba", m.reshape(2, 4, 2), m.reshape(2, 2, 4)),
     "solving": lambda m: (jnp.linalg.solve(m, m.T), jnp.linalg.slogdet(m), jnp.linalg.svd(m, compute_uv=False)),
     "factors": lambda m: [jax.scipy.linalg.solve_triangular(jnp.linalg.cholesky(m @ m.T), m, 1, True)],
+    "rotations": lambda m: [*jnp.linalg.qr(m[:, :3]), jnp.linalg.qr(m[:, :3], mode="complete")[1]],
     "failures": lambda m: (jnp.linalg.cholesky(-m @ m.T), jnp.isfinite(jnp.linalg.solve(0 * m, m))),
     "scan": lambda m: lax.scan(lambda x, row: (m @ x + row, x.sum()), m[0], m, reverse=True),
     "while": lambda m: lax.while_loop(lambda x: x < 100 * m[0, 0], lambda x: 2 * x + m[0, 2], 1.0),
