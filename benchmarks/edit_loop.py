@@ -6,6 +6,7 @@ python -m benchmarks.edit_loop --baseline ../release [--from PATH] [--jobs solve
 The data are simulated, unless --from gives São Paulo's.
 """
 
+import compileall
 import dataclasses
 import json
 import os
@@ -95,7 +96,8 @@ def solve(bench: Bench) -> Iterator[Timing]:
     """The median over the edits, after a first run that fills the cache."""
     seconds = statistics.median(bench.checkouts[0].python("-c", "import jax")[0] for _ in range(5))
     yield Timing("import JAX", _OURS, seconds)
-    for original, term in [(FILES / "regional_nk.mod", "zM"), (common.ROOT / "jaxdsge/library/regional_nk.py", "x.zM")]:
+    in_python = bench.checkouts[-1].root / "jaxdsge/library/regional_nk.py"  # the oldest, which all can read
+    for original, term in [(FILES / "regional_nk.mod", "zM"), (in_python, "x.zM")]:
         files, deviations, responses = rule_edits(original, term, bench.folder), [], []
         job = f"solve an edited {original.suffix} file"
         for checkout in bench.checkouts:
@@ -217,6 +219,8 @@ def main() -> None:
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
     options = parser.parse_args()
     roots = {_OURS: common.ROOT} | ({"baseline": options.baseline.resolve()} if options.baseline else {})
+    for root in roots.values():
+        compileall.compile_dir(root / "jaxdsge", quiet=1)  # as pip does
     timings = []
     for job in options.jobs:
         with tempfile.TemporaryDirectory() as name:
