@@ -32,10 +32,14 @@ def _near_the_model(problem: Problem, count: int) -> np.ndarray:
 
 
 def agreement(device: str, source: str | None) -> Iterator[Row]:
-    """The accelerator's path on `device` against the CPU's: near São Paulo's estimates, and over a widened prior."""
+    """The accelerator's path on `device` against the CPU's: near São Paulo's estimates, over the prior, and beyond.
+
+    Beyond the prior the CPU's own two solvers differ by over 1e-9, so the values there need agree only to 1e-8.
+    """
     problem = Problem.of(*common.case(2, source=source), None, Method())
     hardware = dataclasses.replace(choose_hardware(device, None).local(), accelerated=True)
-    points = np.vstack([_near_the_model(problem, POINTS // 2), 1.5 * prior_points(problem.prior)[0][: POINTS // 2]])
+    draws = prior_points(problem.prior)[0][: POINTS // 2]
+    points = np.vstack([_near_the_model(problem, POINTS // 2), draws, 1.5 * draws])
     programs = (
         gradient_program(problem.target, host()).lower(points[0], problem.inputs),
         gradient_program(problem.on(hardware, POINTS).target, hardware).lower(points, problem.inputs),
@@ -46,16 +50,18 @@ def agreement(device: str, source: str | None) -> Iterator[Row]:
     there, slopes = batch(points, problem.inputs)
     solved = np.isfinite(values)
     value_error = np.abs(there[solved] - values[solved]) / np.maximum(1, np.abs(values[solved]))
+    usual, beyond = (part.max(initial=0) for part in np.split(value_error, [solved[:POINTS].sum()]))
     gradient_error = np.abs(slopes - gradients)[solved].max(axis=1) / np.abs(gradients[solved]).max(axis=1)
     same_failures = bool(np.array_equal(solved, np.isfinite(there)))
     yield {
         "device": device,
-        "points": POINTS,
+        "points": len(points),
         "points_that_fail": int((~solved).sum()),
         "same_failures": same_failures,
-        "value_error": float(value_error.max()),
+        "value_error": float(usual),
+        "value_error_beyond_the_prior": float(beyond),
         "gradient_error": float(gradient_error.max()),
-        "agrees": bool(same_failures and value_error.max() < 1e-9 and gradient_error.max() < 1e-6),
+        "agrees": bool(same_failures and usual < 1e-9 and beyond < 1e-8 and gradient_error.max() < 1e-6),
     }
 
 

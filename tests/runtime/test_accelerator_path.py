@@ -70,7 +70,7 @@ def test_the_same_values_and_verdicts_over_sao_paulos_prior(shared):
     cpu, accelerator = both_ways(model, data, points)
     assert 300 < np.isfinite(cpu[0]).sum() < 400
     assert_same([part[:200] for part in cpu], [part[:200] for part in accelerator])
-    assert_same(cpu, accelerator, 1e-8)  # far outside the prior the log likelihood reaches -1e9, and loses a digit
+    assert_same(cpu, accelerator, 1e-8)  # beyond the prior, the CPU's own two solvers differ by over 1e-9
 
 
 @pytest.mark.parametrize(("shape", "rank"), [((5, 5), 5), ((7, 4), 4), ((5, 5), 3)])
