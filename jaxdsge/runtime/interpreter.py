@@ -82,7 +82,10 @@ class JaxprInterpreter:
     def _scan(self, operands: list[np.ndarray], jaxpr: Any, length: int, reverse: bool, **counts: Any) -> Any:
         if length * len(jaxpr.eqns) > self.budget:
             raise NotInterpreted
-        constants, state, inputs = _split(operands, [counts["num_consts"], counts["num_carry"]])
+        if "ft_in" in counts:  # as later releases of JAX give them
+            constants, state, inputs = map(list, counts["ft_in"].update(operands).unpack())
+        else:
+            constants, state, inputs = _split(operands, [counts["num_consts"], counts["num_carry"]])
         outputs = [np.empty((length, *aval.shape), aval.dtype) for aval in jaxpr.out_avals[len(state) :]]
         for i in reversed(range(length)) if reverse else range(length):
             state, rows = _split(self(jaxpr, *constants, *state, *(x[i] for x in inputs)), [len(state)])
