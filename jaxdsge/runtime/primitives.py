@@ -175,6 +175,7 @@ def _qr(matrix: Array, *, full_matrices: bool, pivoting: bool, **_: Any) -> Any:
     return scipy.linalg.qr(matrix, mode="full" if full_matrices else "economic", pivoting=pivoting, check_finite=False)
 
 
+@_by_matrix
 def _svd(matrix: Array, *, full_matrices: bool, compute_uv: bool, **_: Any) -> list[Array]:
     finite = np.isfinite(matrix).all()
     U, s, Vt = np.linalg.svd(matrix if finite else np.zeros_like(matrix), full_matrices)

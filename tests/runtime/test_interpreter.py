@@ -53,6 +53,7 @@ PROGRAMS = {
     "factors": lambda m: [jax.scipy.linalg.solve_triangular(jnp.linalg.cholesky(m @ m.T), m, 1, True)],
     "rotations": lambda m: [*jnp.linalg.qr(m[:, :3]), jnp.linalg.qr(m[:, :3], mode="complete")[1]],
     "failures": lambda m: (jnp.linalg.cholesky(-m @ m.T), jnp.isfinite(jnp.linalg.solve(0 * m, m))),
+    "one failure in a stack": lambda m: jnp.linalg.svd(jnp.stack([m, m * jnp.nan]), compute_uv=False)[0],
     "scan": lambda m: lax.scan(lambda x, row: (m @ x + row, x.sum()), m[0], m, reverse=True),
     "while": lambda m: lax.while_loop(lambda x: x < 100 * m[0, 0], lambda x: 2 * x + m[0, 2], 1.0),
     "branches": lambda m: [lax.switch(i, [jnp.sin, jnp.cos, jnp.exp], m) for i in jnp.array([-1, 1, 5])],
