@@ -52,5 +52,6 @@ def forget_compiled_programs(request):
     """Each compiled kernel takes memory maps, and Linux ends a process that reaches 65,530 of them."""
     maps, most = Path("/proc/self/maps"), 8_000 if request.node.get_closest_marker("slow") else 25_000
     if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > most:
-        sys.modules["jax"].clear_caches()
-        gc.collect()
+        from jaxdsge.runtime.devices import forget_programs  # late, since it imports JAX
+
+        forget_programs()

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.blocks import Blocks
-from jaxdsge.solver.linalg import eps_of, part
-from jaxdsge.solver.linearise import plan, rows
+from jaxdsge.solver.linalg import eps_of
+from jaxdsge.solver.linearise import part, plan, rows
 from jaxdsge.solver.lyapunov import stationary
 from jaxdsge.solver.rule import Rule
 

@@ -11,8 +11,8 @@ from jax.numpy.linalg import solve
 from jaxdsge.model.structure import CUT_OFF
 from jaxdsge.solver.blocks import Blocks
 from jaxdsge.solver.doubling import Span, converge, dies_out
-from jaxdsge.solver.linalg import largest, part, stein, stein_series, transposed
-from jaxdsge.solver.linearise import Indices, System, rows, widened
+from jaxdsge.solver.linalg import largest, stein, stein_series, transposed
+from jaxdsge.solver.linearise import Indices, System, part, rows, widened
 
 
 def _among(chosen: np.ndarray, positions: np.ndarray) -> np.ndarray:

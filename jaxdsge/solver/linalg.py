@@ -10,7 +10,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 
@@ -22,12 +21,6 @@ RESIDUAL = 5000  # rounding errors: the most that a solution may leave of its eq
 def largest(matrix: jax.Array) -> jax.Array:
     """The largest magnitude; infinite if there is a NaN, which XLA's own maximum may skip."""
     return jnp.max(jnp.where(jnp.isnan(matrix), jnp.inf, jnp.abs(matrix)), initial=0)
-
-
-def part(matrix: jax.Array, rows: Any, columns: Any) -> jax.Array:
-    """Those rows and columns, which are given by position."""
-    kept = matrix.at[np.array(rows, np.int32)].get(mode="promise_in_bounds", unique_indices=True)
-    return kept.at[:, np.array(columns, np.int32)].get(mode="promise_in_bounds", unique_indices=True)
 
 
 def transposed(matrix: jax.Array) -> jax.Array:

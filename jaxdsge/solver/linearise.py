@@ -35,6 +35,11 @@ def rows(matrix: jax.Array, indices: tuple[int, ...] | np.ndarray) -> jax.Array:
     return matrix.at[np.array(indices, np.int32)].get(mode="promise_in_bounds", unique_indices=True)
 
 
+def part(matrix: jax.Array, indices: np.ndarray | tuple[int, ...], columns: np.ndarray) -> jax.Array:
+    """Those rows and columns, which are given by position."""
+    return rows(matrix, indices).at[:, np.array(columns, np.int32)].get(mode="promise_in_bounds", unique_indices=True)
+
+
 def selector(indices: tuple[int, ...], size: int) -> np.ndarray:
     """S with S x = x[indices]."""
     return np.eye(size)[list(indices)]

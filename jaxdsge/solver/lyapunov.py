@@ -55,12 +55,8 @@ def _by_blocks(total: jax.Array, power: jax.Array, cut: int) -> tuple[jax.Array,
 def _series(T: jax.Array, constant: jax.Array, steps: int, transposed: bool = False, driving: int = 0) -> Any:
     """Σ Tᵏ constant Tᵏ', doubling the terms at each step; whether it converged; and the powers' largest entries.
 
-    The last states, `driving` in number, depend on no others. In T' that is true of the rest.
+    The last states, `driving` in number, depend on no others.
     """
-    if driving and transposed:
-        return (
-            jnp.flip(_series(jnp.flip(T.T), jnp.flip(constant + constant.T) / 2, steps, False, len(T) - driving)[0]),
-        )
 
     def double(state: Any) -> Any:
         total, power, peak = state
@@ -83,6 +79,13 @@ def _series(T: jax.Array, constant: jax.Array, steps: int, transposed: bool = Fa
     return (total + total.T) / 2, converged, peak
 
 
+def _transposed_sum(T: jax.Array, constant: jax.Array, steps: int, driving: int) -> jax.Array:
+    """Σ Tᵏ' constant Tᵏ. In T' it is the states before the `driving` that depend on no others, so they go last."""
+    if not driving:
+        return _series(T, constant, steps, transposed=True)[0]
+    return jnp.flip(_series(jnp.flip(T.T), jnp.flip(constant + constant.T) / 2, steps, driving=len(T) - driving)[0])
+
+
 def in_basis(basis: jax.Array, T: jax.Array, R: jax.Array) -> list[jax.Array]:
     """L⁻¹ T L and L⁻¹ R."""
     return jnp.split(from_basis(basis, jnp.hstack([T @ basis, R])), [len(T)], axis=1)
@@ -101,7 +104,7 @@ def _rebased(T: jax.Array, R: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 def _in_own_basis(T: jax.Array, Q: jax.Array, steps: int, driving: int = 0) -> jax.Array:
     """NaN if the sum does not converge, if its terms cancel heavily, or if it leaves a residual."""
-    P, converged, peak = _series(T, Q, steps, False, driving)
+    P, converged, peak = _series(T, Q, steps, driving=driving)
     sd = jnp.sqrt(jnp.abs(jnp.diag(P)))
     terms = sd + (peak * sd).sum(axis=1)
     solved = jnp.all(jnp.abs(T @ P @ T.T + Q - P) <= RESIDUAL * eps_of(T) * jnp.outer(terms, terms))
@@ -122,8 +125,8 @@ def _solving_jvp(steps: int, driving: int, primals: Any, tangents: Any) -> tuple
     return P, lax.custom_linear_solve(
         lambda X: X - T @ X @ T.T,
         half + half.T,
-        solve=lambda _, b: _series(T, b, steps, False, driving)[0],
-        transpose_solve=lambda _, b: _series(T, b, steps, True, driving)[0],
+        solve=lambda _, b: _series(T, b, steps, driving=driving)[0],
+        transpose_solve=lambda _, b: _transposed_sum(T, b, steps, driving),
     )
 
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdsge.errors import listing
-from jaxdsge.infer.modes.optimiser import hessian
-from jaxdsge.infer.nuts.metric import from_hessian
+from jaxdsge.infer.modes.optimiser import covariance_at, hessian
 from jaxdsge.infer.potential import Potential
 from jaxdsge.infer.start import prior_points
 from jaxdsge.priors.joint import JointPrior
@@ -85,8 +84,7 @@ class Peak(NamedTuple):
 
 def spread_at(prior: JointPrior, potential: Potential, point: np.ndarray) -> np.ndarray:
     """The standard deviations of u that the curvature implies, or the prior's where there is no curvature."""
-    sd = prior_points(prior)[1]
-    return np.sqrt(np.diag(from_hessian(hessian(potential, point, 1e-5 * sd), sd)))
+    return np.sqrt(np.diag(covariance_at(potential, point, prior_points(prior)[1])))
 
 
 def describe_peak(prior: JointPrior, potential: Potential, point: np.ndarray, width: np.ndarray) -> Peak:

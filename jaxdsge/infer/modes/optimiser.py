@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import optax
 
+from jaxdsge.infer.nuts.metric import from_hessian
 from jaxdsge.infer.potential import Potential, Walk
 
 # optax's own line search would trace the objective, and so compile it once more.
@@ -68,3 +69,8 @@ def hessian(potential: Potential, point: np.ndarray, steps: np.ndarray) -> np.nd
     slopes = (gradients[1:] - gradients[0]).reshape(2, len(point), -1) / np.stack([steps, -steps])[..., None]
     matrix = (solved * slopes).sum(axis=0) / np.maximum(solved.sum(axis=0), 1)
     return (matrix + matrix.T) / 2
+
+
+def covariance_at(potential: Potential, point: np.ndarray, prior_sd: np.ndarray) -> np.ndarray:
+    """H⁻¹, with the prior's spread where there is no curvature."""
+    return from_hessian(hessian(potential, point, 1e-5 * prior_sd), prior_sd)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from jaxdsge.infer.modes.optimiser import Minimum, hessian, minimise
+from jaxdsge.infer.modes.optimiser import Minimum, covariance_at, minimise
 from jaxdsge.infer.modes.weights import log_mass
-from jaxdsge.infer.nuts.metric import from_hessian
 from jaxdsge.infer.potential import Potential
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.start import first_point, prior_points, require_start
@@ -64,7 +63,7 @@ def search_modes(target: Target, potential: Potential, schedule: Schedule) -> La
     depth = 10 + len(sd) / 5  # among many parameters, a much lower mode can be wide enough to hold more
     for found in sorted(potential.follow(minimise(u, np.diag(sd)) for u in starts), key=lambda m: m.value):
         if not modes or (found.value < modes[0].value + depth and all(m.distance(found.point) > 1 for m in modes)):
-            modes.append(_Mode(*found, from_hessian(hessian(potential, found.point, 1e-5 * sd), sd)))
+            modes.append(_Mode(*found, covariance_at(potential, found.point, sd)))
     shares = softmax([log_mass(target.prior, *mode) for mode in modes]) if len(modes) > 1 else np.ones(1)
     best = modes[np.argmax(shares)]
     rivals = [Rival(m.point, m.covariance, share) for m, share in zip(modes, shares, strict=True) if m is not best]
