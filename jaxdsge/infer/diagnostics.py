@@ -1,7 +1,8 @@
 """Whether a sample can be trusted, in numbers and in words."""
 
+import functools
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,12 @@ import scipy
 
 from jaxdsge.errors import listing
 from jaxdsge.infer.arviz_api import ess_and_r_hat
-from jaxdsge.infer.modes.search import Laplace
+from jaxdsge.infer.nuts.mixture import Mixture
 from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.infer.schedule import Schedule
-from jaxdsge.priors.joint import JointPrior
-from jaxdsge.solver.explain import heaviest
 
 R_HAT_LIMIT, LEAST_ESS = 1.01, 400
+MODE_R_HAT_LIMIT = 1.05  # within one of several modes, which has only a part of the draws
 DRAWS_PER_DIVERGENCE = 1000  # rarer divergences are a note, and no warning
 
 
@@ -37,28 +37,63 @@ def nested_r_hat(values: np.ndarray, superchains: int) -> np.ndarray:
         return np.maximum(of(values), of(np.abs(values - np.median(values, axis=(0, 1)))))
 
 
-def _ess_and_r_hat(values: np.ndarray, superchains: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ess_and_r_hat(
+    values: np.ndarray, superchains: int | None, modes: np.ndarray | None = None, log_errors: Sequence[float] = ()
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     bulk, tail, r_hat = ess_and_r_hat(values)
+    if modes is not None and len(log_errors) > 1:
+        ranks = scipy.stats.rankdata(values.reshape(modes.size, -1), axis=0) / (modes.size + 1)
+        inexact = functools.partial(_from_weights, modes=modes.ravel(), log_errors=log_errors)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bulk = 1 / (1 / bulk + inexact(scipy.special.ndtri(ranks)))
+            tail = 1 / (1 / tail + np.maximum(inexact(ranks < 0.05), inexact(ranks > 0.95)))
     return bulk, tail, nested_r_hat(values, superchains) if superchains else r_hat
 
 
-def summarise(values: np.ndarray, names: Sequence[str], superchains: int | None = None) -> pd.DataFrame:
-    """One row a parameter, from draws by chain, draw and parameter."""
+def _from_weights(x: np.ndarray, modes: np.ndarray, log_errors: Sequence[float]) -> np.ndarray:
+    """The variance that the modes' inexact masses give to the mean of x, over that of x: Σ (e_k w_k (m_k - m))² / v.
+
+    All chains share those errors, so nothing in the draws shows them.
+    """
+    pulls = (modes == np.arange(len(log_errors))[:, None]) @ (x - x.mean(axis=0)) / len(x)
+    return np.square(log_errors) @ pulls**2 / x.var(axis=0)
+
+
+def summarise(
+    values: np.ndarray,
+    names: Sequence[str],
+    superchains: int | None = None,
+    modes: np.ndarray | None = None,
+    log_errors: Sequence[float] = (),
+) -> pd.DataFrame:
+    """One row a parameter, from draws by chain, draw and parameter; their `modes`, and the errors of those' masses."""
     pooled = values.reshape(-1, len(names)).astype(float)
-    bulk, tail, r_hat = _ess_and_r_hat(values, superchains)
+    bulk, tail, r_hat = _ess_and_r_hat(values, superchains, modes, log_errors)
     q05, q95 = np.quantile(pooled, [0.05, 0.95], axis=0)
     columns = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "q05": q05, "q95": q95}
     columns |= {"ess_bulk": bulk, "ess_tail": tail, "r_hat": r_hat}
     return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
 
 
-def more_draws_would_help(values: np.ndarray, superchains: int | None = None) -> bool:
+def within_mode(values: np.ndarray, superchains: int | None) -> tuple[float, float]:
+    """The largest R-hat and the smallest bulk ESS of one mode's own chains."""
+    bulk, _, r_hat = _ess_and_r_hat(values, superchains)
+    return float(r_hat.max()), float(bulk.min())
+
+
+def is_mixed(values: np.ndarray, superchains: int | None) -> bool:
+    return within_mode(values, superchains)[0] < MODE_R_HAT_LIMIT
+
+
+def more_draws_would_help(mixture: Mixture, superchains: int | None = None) -> bool:
     """Whether the chains fall short of the limits, but are not so far apart that they will never meet."""
-    bulk, tail, r_hat = _ess_and_r_hat(values, superchains)
+    bulk, tail, r_hat = _ess_and_r_hat(
+        mixture.draws.values, superchains, mixture.modes, list(mixture.weights.log_error)
+    )
     return bool(r_hat.max() < 1.2 and (r_hat.max() >= R_HAT_LIMIT or min(bulk.min(), tail.min()) < LEAST_ESS))
 
 
-def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior, schedule: Schedule) -> list[str]:
+def judge(table: pd.DataFrame, draws: Draw, schedule: Schedule) -> list[str]:
     """Each reason to doubt the sample, with what to do about it."""
     findings = []
     r_hat = table.r_hat.fillna(np.inf).sort_values(ascending=False)
@@ -67,7 +102,7 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior,
             f"The chains disagree: {'the nested ' * schedule.many_chains}R-hat is {R_HAT_LIMIT} or more for "
             f"{listing((f'{name} ({value:.3f})' for name, value in high.items()), 5)}. Do not rely on these "
             "estimates. Add draws (--resume --draws N), or start again with a longer --warmup; if it persists, the "
-            "posterior may have several modes."
+            "chains may have met a mode that the search missed, and more --starts may find it."
         )
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1).sort_values()
     if (low := ess[ess < LEAST_ESS]).size:
@@ -82,11 +117,6 @@ def judge(table: pd.DataFrame, draws: Draw, laplace: Laplace, prior: JointPrior,
             f"{saturated:.0%} of the draws stopped at the longest path allowed, so the chains move slowly. Some "
             "parameters may be barely identified; tighten their priors or fix them."
         )
-    for share, message in _missed_modes(draws, laplace, prior):
-        if share >= 0.05:
-            findings.append(f"{message} Choose between the modes with the priors.")
-        elif share >= 0.01:
-            logging.getLogger("jaxdsge").info(message)
     return findings
 
 
@@ -97,21 +127,3 @@ def unless_rare(explanations: Iterable[str], diverging: np.ndarray) -> list[str]
     for text in explanations:
         logging.getLogger("jaxdsge").info(text)
     return []
-
-
-def _missed_modes(draws: Draw, laplace: Laplace, prior: JointPrior) -> Iterator[tuple[float, str]]:
-    points = draws.point.reshape(-1, prior.dimension).astype(float)
-    for rival in laplace.rivals:
-        # Did enough draws get half-way there, along the line that best tells the two modes apart?
-        gap = rival.point - laplace.mode
-        axis = np.linalg.solve(laplace.covariance, gap)
-        if np.mean((points - laplace.mode) @ axis > gap @ axis / 2) < rival.share / 4:
-            names = heaviest((gap**2 / np.diag(laplace.covariance))[:, None], prior.coordinates)
-            yield (
-                rival.share,
-                (
-                    f"Another mode, which differs most in {names}, holds about {rival.share:.0%} of the posterior. The "
-                    "chains seldom or never went there, so the estimates leave it out; "
-                    "`other_modes` in run.json has its values."
-                ),
-            )

@@ -1,5 +1,6 @@
 """The marginal likelihood, p(y) = ∫ p(y | θ) p(θ) dθ."""
 
+import itertools
 import math
 import warnings
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import scipy
 from jaxdsge.errors import DSGEError, DSGEWarning
 from jaxdsge.infer.arviz_api import ess_and_r_hat
 from jaxdsge.infer.modes.curvature import Curvature
+from jaxdsge.infer.nuts.metric import Metric, from_covariance
 from jaxdsge.infer.potential import Potential
 from jaxdsge.priors.joint import JointPrior
 
@@ -32,44 +34,66 @@ def laplace(prior: JointPrior, potential: Potential, mode: np.ndarray, draws: np
     return Estimate(found.laplace(prior.derivatives(points[0])[1]), math.nan)
 
 
-def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, seed: int) -> Estimate:
-    """Meng and Wong's (1996) optimal bridge to a normal g, fitted to the first half of each chain.
+def optimal_bridge(own: np.ndarray, others: np.ndarray) -> Estimate:
+    """Meng and Wong's (1996) log Z, from log w = log q - log g at chains of draws from q / Z and at `others` from g.
 
-    With w = p(y, u) / g(u), it solves  mean_g[w / (w + p(y))] = mean_posterior[p(y) / (w + p(y))]  over the second
-    halves and as many draws from g. The error is Frühwirth-Schnatter's (2004), with the chains' effective size.
+    With s the number of others for each effective draw, it solves  mean_g[w / (w + s Z)] = mean_q[Z / (w + s Z)].
+    The error is Frühwirth-Schnatter's (2004), with the chains' effective size. If nothing overlaps, it is 10.
+    """
+
+    def effective(values: np.ndarray) -> float:
+        ess = ess_and_r_hat(values[..., None])[0][0]
+        return min(ess, values.size) if ess > 0 else len(values)
+
+    if not np.isfinite(others).any():
+        return Estimate(float(np.median(own)), 10.0)
+    log_s = math.log(len(others) / effective(own))
+
+    def terms(value: float) -> tuple[np.ndarray, np.ndarray]:
+        return scipy.special.log_expit(others - value - log_s), scipy.special.log_expit(value + log_s - own) - log_s
+
+    def gap(value: float) -> float:
+        from_g, from_q = (scipy.special.logsumexp(logs) - math.log(logs.size) for logs in terms(value))
+        return from_g - from_q
+
+    ratios = np.concatenate([own.ravel(), others[np.isfinite(others)]])
+    value = scipy.optimize.brentq(gap, ratios.min() - 50, ratios.max() + 50)
+    from_g, from_q = (np.exp(logs - logs.max()) for logs in terms(value))
+    squares = from_g.var() / from_g.mean() ** 2 / len(others) + from_q.var() / from_q.mean() ** 2 / effective(from_q)
+    return Estimate(value, math.sqrt(squares))
+
+
+def _normal(points: np.ndarray) -> Metric:
+    try:
+        with np.errstate(divide="raise", invalid="raise"):
+            return from_covariance(points.mean(axis=0), np.atleast_2d(np.cov(points.T)))
+    except (np.linalg.LinAlgError, FloatingPointError):
+        raise DSGEError("The chains have barely moved, so bridge sampling cannot use them. Estimate again.") from None
+
+
+def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, modes: np.ndarray, seed: int) -> Estimate:
+    """The `optimal_bridge` from the second half of each chain, to a normal for each mode fitted to the first half.
+
+    A mode with too few draws for a normal of its own is still counted, through those draws.
     """
     first, second = np.array_split(prior.points(draws), 2, axis=1)
     chains, count, dimension = second.shape
     if chains * count < 5 * dimension + 10 or count < 4:
         raise DSGEError(f"Bridge sampling needs at least {10 * dimension + 20} draws, and 8 in each chain.")
-    first = first.reshape(-1, dimension)
-    centre, sd = first.mean(axis=0), first.std(axis=0)
-    try:
-        normal = scipy.stats.multivariate_normal(
-            np.zeros(dimension), np.cov((first - centre).T / np.where(sd, sd, 1)[:, None])
-        )
-    except np.linalg.LinAlgError:
-        raise DSGEError("The chains have barely moved, so bridge sampling cannot use them. Estimate again.") from None
-    proposed = normal.rvs(chains * count, np.random.default_rng(seed)).reshape(-1, dimension)
-    standard = np.vstack([(second.reshape(-1, dimension) - centre) / sd, proposed])
-    joint = -potential.at(centre + sd * standard)[0]
-    own, others = np.split(joint - normal.logpdf(standard) + np.log(sd).sum(), 2)
-
-    value = float(np.median(own))
-    for _ in range(1000):
-        from_normal, from_posterior = scipy.special.expit(others - value), scipy.special.expit(value - own)
-        value += (step := math.log(max(from_normal.mean(), 1e-300) / from_posterior.mean()))
-        if abs(step) < 1e-10:
-            break
-    effective = ess_and_r_hat(from_posterior.reshape(chains, count, 1))[0][0]
-    error = math.sqrt(
-        scipy.stats.variation(from_normal) ** 2 / len(others) + scipy.stats.variation(from_posterior) ** 2 / effective
-    )
-    if not (abs(step) < 1e-10 and error < 0.3):
+    groups = [first[modes[:, : first.shape[1]] == mode] for mode in np.unique(modes)]
+    groups = [group for group in groups if len(group) >= 3 * dimension + 10] or [np.vstack(first)]
+    normals, shares = [_normal(group) for group in groups], np.array([len(g) for g in groups]) / sum(map(len, groups))
+    rng = np.random.default_rng(seed)
+    proposed = map(Metric.sample, normals, itertools.repeat(rng), rng.multinomial(chains * count, shares))
+    points = np.vstack([*second, *proposed])
+    mixture = scipy.special.logsumexp([normal.log_density(points) for normal in normals], axis=0, b=shares[:, None])
+    own, others = np.split(-potential.at(points)[0] - mixture, 2)
+    found = optimal_bridge(own.reshape(chains, count), others)
+    if not found.error < 0.3:
         warnings.warn(
             "Bridge sampling is unreliable here: the posterior is too far from a normal density for so few draws. "
             "Estimate with more.",
             DSGEWarning,
             stacklevel=3,
         )
-    return Estimate(value, error)
+    return found

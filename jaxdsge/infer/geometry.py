@@ -9,6 +9,7 @@ from jaxdsge.errors import listing
 from jaxdsge.infer.modes.curvature import on_bounds
 from jaxdsge.infer.modes.optimiser import hessian
 from jaxdsge.infer.nuts.metric import FLAT
+from jaxdsge.infer.nuts.mixture import Mixture
 from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.infer.potential import Potential, Walk
 from jaxdsge.infer.start import prior_points
@@ -60,11 +61,12 @@ def _edge_ahead(point: np.ndarray, factor: np.ndarray, step: float, z: np.ndarra
     return None
 
 
-def divergences(target: Target, potential: Potential, covariance: np.ndarray, draws: Draw) -> Iterator[str]:
-    """NUTS does not say why a path diverged, so new paths set out from the draws that did."""
-    if not (count := int(draws.diverging.sum())):
+def divergences(target: Target, potential: Potential, covariance: np.ndarray, mixture: Mixture) -> Iterator[str]:
+    """NUTS does not say why a path diverged, so new paths set out from the draws that did, in the mode with most."""
+    if not (diverging := mixture.draws.diverging).any():
         return
-    opening = f"{count} of {draws.diverging.size} draws ({draws.diverging.mean():.2%}) diverged"
+    opening = f"{diverging.sum()} of {diverging.size} draws ({diverging.mean():.2%}) diverged"
+    draws = mixture.parts[np.bincount(mixture.modes[diverging]).argmax()]
     prior, inputs, rng = target.prior, potential.inputs, np.random.default_rng(0)
     points = np.vstack(draws.point).astype(float)
     weight = len(points) / (len(points) + prior.dimension)
@@ -74,7 +76,7 @@ def divergences(target: Target, potential: Potential, covariance: np.ndarray, dr
     beyond = np.array([end for end in ends if end is not None])
     if len(beyond) < 2:
         advice = "So few rarely matter; a higher --target-accept, up to 0.99, may remove them."
-        if draws.diverging.mean() >= 0.005:
+        if diverging.mean() >= 0.005:
             advice = "The estimates may be biased. Raise --target-accept, to 0.99 if need be, or tighten the priors."
         yield f"{opening} where the posterior bends sharply. {advice}"
         return

@@ -73,9 +73,9 @@ class Potential:
         """Of the parameters' density, not that of the unconstrained point."""
         return dataclasses.replace(self, inputs=self.inputs._replace(jacobian=0.0))
 
-    def of_prior(self) -> "Potential":
-        """Without the likelihood, wherever that is finite."""
-        return dataclasses.replace(self, inputs=self.inputs._replace(power=0.0))
+    def tempered(self, power: float) -> "Potential":
+        """With the likelihood to this power. Zero leaves the prior, wherever the likelihood is finite."""
+        return dataclasses.replace(self, inputs=self.inputs._replace(power=power))
 
     def in_one_thread(self) -> "Potential":
         """For a pool's own tasks, which must not wait for that pool."""

@@ -49,9 +49,9 @@ class Schedule:
         return self if self.starts else self.amended(starts=min(max(8, dimension - 40), 64))
 
     def settled(self, several_modes: bool) -> "Schedule":
-        """With a warm-up and a target. Several modes need a metric that has seen each, and a step that suits each."""
-        warmup = (100 if self.many_chains else 250) * (2 if several_modes else 1)
-        return Schedule(warmup=warmup, target_accept=0.95 if several_modes else 0.8).amended(**dataclasses.asdict(self))
+        """With a warm-up and a target. Each of several modes has a warm-up of its own, and fewer draws to repay it."""
+        warmup = 100 if self.many_chains else 150 if several_modes else 250
+        return Schedule(warmup=warmup, target_accept=0.8).amended(**dataclasses.asdict(self))
 
     @property
     def superchains(self) -> int | None:

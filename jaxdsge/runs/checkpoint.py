@@ -15,7 +15,7 @@ from jaxdsge.errors import DSGEError
 from jaxdsge.infer.modes.optimiser import Minimum
 from jaxdsge.infer.modes.search import Laplace, Rival
 from jaxdsge.infer.nuts.metric import Metric
-from jaxdsge.infer.nuts.sampling import State
+from jaxdsge.infer.nuts.state import State, Stream
 from jaxdsge.infer.nuts.transition import Chain, Draw
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.runs.folder import CHECKPOINT, require_format, staged
@@ -29,7 +29,10 @@ _STORED: dict[Any, tuple[str, ...]] = {
     Metric: ("centre", "scale", "skew", "shift", "factor", "inverse"),
     Minimum: ("point", "value"),
     Rival: ("point", "covariance", "share"),
-    Draw: ("point", "gradient", "values", "potential", "energy", "steps", "acceptance", "diverging", "step_size"),
+    Draw: (
+        *("point", "gradient", "values", "potential", "energy"),
+        *("steps", "acceptance", "diverging", "step_size", "reached"),
+    ),
 }
 _SCHEDULE = ("chains", "draws", "warmup", "seed", "target_accept", "starts", "many_chains")
 _LATER_SETTINGS = {"starts": None, "many_chains": False}  # what a run that does not name them had
@@ -42,9 +45,11 @@ class Checkpoint(NamedTuple):
 
 def write(file: Path, checkpoint: Checkpoint) -> None:
     state, laplace = checkpoint.state, checkpoint.state.laplace
-    parts: dict[str, Any] = {"chains": state.chains, "metric": state.metric, "peak": laplace.peak}
+    parts: dict[str, Any] = {"peak": laplace.peak}
     parts |= {f"rival{i}": rival for i, rival in enumerate(laplace.rivals)}
-    parts |= {"draws": state.draws} if state.chunks else {}
+    for i, stream in enumerate(state.streams):
+        parts |= {f"chains{i or ''}": stream.chains, f"metric{i or ''}": stream.metric}
+        parts |= {f"draws{i or ''}": stream.draws} if stream.chunks else {}
     arrays = {
         f"{name}.{key}": array
         for name, part in parts.items()
@@ -52,6 +57,9 @@ def write(file: Path, checkpoint: Checkpoint) -> None:
     }
     schedule = dict(zip(_SCHEDULE, dataclasses.astuple(state.schedule), strict=True))
     record = {**checkpoint.record, "schedule": schedule, "done": state.done}
+    if not state.undivided:
+        streams = [{"log_weight": float(stream.log_weight), "done": stream.done} for stream in state.streams]
+        record["division"] = {"streams": streams, "mixed": state.mixed}
     arrays["record"] = np.frombuffer(json.dumps(record).encode(), np.uint8)
     with file.open("wb") as stream:
         np.savez(stream, mode=laplace.mode, covariance=laplace.covariance, **arrays)
@@ -71,8 +79,19 @@ def read(folder: Path) -> Checkpoint:
         laplace = Laplace(arrays["mode"], arrays["covariance"], rivals, part(Minimum, "peak"))
         settings, done = _LATER_SETTINGS | record.pop("schedule"), record.pop("done")
         schedule = Schedule(*(settings[key] for key in _SCHEDULE))
-        chunks = (part(Draw, "draws"),) if done else ()
-        return Checkpoint(State(schedule, laplace, part(Chain, "chains"), part(Metric, "metric"), done, chunks), record)
+        if undivided := "division" not in record:
+            record["division"] = {"streams": [{"log_weight": 0.0, "done": done}], "mixed": 0}
+            arrays |= {"draws.reached": np.zeros_like(arrays["draws.steps"])} if done else {}
+
+        def stream(suffix: int | str, own: dict[str, Any]) -> Stream:
+            # The warm-up's draws are dropped once any mode has gone past it.
+            empty = not own["done"] or own["done"] == schedule.warmup and f"draws{suffix}.point" not in arrays
+            parts = part(Chain, f"chains{suffix}"), part(Metric, f"metric{suffix}")
+            return Stream(*parts, own["log_weight"], own["done"], () if empty else (part(Draw, f"draws{suffix}"),))
+
+        division = record.pop("division")
+        streams = tuple(stream(i or "", own) for i, own in enumerate(division["streams"]))
+        return Checkpoint(State(schedule, laplace, streams, division["mixed"], undivided), record)
     # What zipfile raises depends on the byte that is wrong.
     except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
         raise DSGEError(

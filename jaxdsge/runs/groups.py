@@ -7,13 +7,14 @@ import xarray as xr
 
 from jaxdsge.analysis.dates import as_dates, date_labels
 from jaxdsge.analysis.labels import from_dataset, to_dataset
-from jaxdsge.infer.nuts.transition import Draw
+from jaxdsge.infer.nuts.mixture import Mixture
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.model.layout import Layout
 from jaxdsge.priors.joint import JointPrior
 
 
-def groups(prior: JointPrior, variables: Layout, draws: Draw, data: Observations) -> xr.DataTree:
+def groups(prior: JointPrior, variables: Layout, mixture: Mixture, data: Observations) -> xr.DataTree:
+    draws = mixture.draws
     coords = dict(zip(("chain", "draw"), map(np.arange, draws.potential.shape), strict=True))
     statistics = {
         "lp": -draws.potential,
@@ -23,6 +24,7 @@ def groups(prior: JointPrior, variables: Layout, draws: Draw, data: Observations
         "acceptance_rate": draws.acceptance,
         "diverging": draws.diverging,
         "step_size": draws.step_size,
+        "mode": mixture.modes,
     }
     return xr.DataTree.from_dict(
         {

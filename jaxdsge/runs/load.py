@@ -14,7 +14,7 @@ import xarray as xr
 
 from jaxdsge.dynare.modfile import read_model
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError, listing
-from jaxdsge.infer.nuts.sampling import State
+from jaxdsge.infer.nuts.state import State
 from jaxdsge.likelihood.start import start_of
 from jaxdsge.lines import split_lines
 from jaxdsge.loading import library_models, load_model

@@ -9,8 +9,9 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from jaxdsge.errors import listing
-from jaxdsge.infer.modes.search import Laplace
-from jaxdsge.infer.nuts.transition import Draw
+from jaxdsge.infer.diagnostics import within_mode
+from jaxdsge.infer.nuts.mixture import Mixture
+from jaxdsge.infer.nuts.state import State
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.doors import declared, origin_of, structure_of
@@ -32,6 +33,16 @@ class DataRecord(TypedDict):
 class ModeRecord(TypedDict):
     log_posterior: float
     parameters: dict[str, float]
+
+
+class SampledMode(TypedDict):
+    weight: float
+    error: float
+    log_mass: float
+    log_mass_error: float
+    draws: int  # of its own chains together
+    r_hat: float | None
+    ess_bulk: float | None
 
 
 class Record(TypedDict):
@@ -75,6 +86,7 @@ class Record(TypedDict):
     float32_error: float | None
     mode: ModeRecord
     other_modes: list[dict[str, Any]]
+    modes: NotRequired[list[SampledMode]]  # if there are several
     draws_sha256: str
     divergences: int
     gradients: int
@@ -117,16 +129,27 @@ def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
     }
 
 
-def of_results(prior: JointPrior, draws: Draw, laplace: Laplace) -> dict[str, Any]:
+def _sampled_modes(mixture: Mixture, superchains: int | None) -> list[dict[str, Any]]:
+    weights, names = mixture.weights, list(SampledMode.__annotations__)
+    return [
+        dict(zip(names, (*numbers, own.steps.size, *within_mode(own.values, superchains)), strict=True))
+        for *numbers, own in zip(weights.weight, weights.error, *weights, mixture.parts, strict=True)
+    ]
+
+
+def of_results(prior: JointPrior, mixture: Mixture, state: State) -> dict[str, Any]:
+    draws, laplace = mixture.draws, state.laplace
+
     def named(point: np.ndarray) -> dict[str, float]:
         return dict(zip(prior.flat, prior.values(point).tolist(), strict=True))
 
     return {
         "mode": {"log_posterior": -laplace.peak.value, "parameters": named(laplace.peak.point)},
         "other_modes": [{"share": rival.share, "parameters": named(rival.point)} for rival in laplace.rivals],
+        **({"modes": _sampled_modes(mixture, state.schedule.superchains)} if len(mixture.parts) > 1 else {}),
         "draws_sha256": checksum(prior.flat, draws.values),
         "divergences": draws.diverging.sum(),
-        "gradients": draws.steps.sum(),
+        "gradients": sum(own.steps.sum() for own in mixture.parts),
     }
 
 

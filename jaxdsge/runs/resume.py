@@ -23,7 +23,8 @@ def saved_run(folder: Path) -> Checkpoint | None:
     saved = checkpoint.read(folder) if (folder / CHECKPOINT).exists() else None
     if saved is None and any(folder.glob("[!.]*")):
         raise DSGEError(f"Cannot resume: {folder} holds files, but no {CHECKPOINT}. Restore that file, {_ADVICE}")
-    if jax.process_count() > 1 and np.ptp(multihost_utils.process_allgather(saved.state.done if saved else -1)):
+    done = sum(stream.done for stream in saved.state.streams) if saved else -1
+    if jax.process_count() > 1 and np.ptp(multihost_utils.process_allgather(done)):
         raise DSGEError(f"Cannot resume: the hosts see different runs in {folder}. Give each a copy of the first's.")
     if saved is None:
         logging.getLogger("jaxdsge").info("%s holds no draws yet, so the run starts from the beginning.", folder)

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,11 @@ import xarray as xr
 from jaxdsge.analysis.dates import date_labels, period_name
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import Grid, describe, from_dataset
-from jaxdsge.errors import DSGEError, unknown, whole_number
+from jaxdsge.errors import DSGEError, DSGEWarning, unknown, whole_number
 from jaxdsge.infer import evidence
 from jaxdsge.infer.arviz_api import as_arviz
 from jaxdsge.infer.diagnostics import summarise
-from jaxdsge.infer.nuts.sampling import State
+from jaxdsge.infer.nuts.state import State
 from jaxdsge.infer.potential import Potential, lower_potential
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.schedule import SUPERCHAINS
@@ -92,14 +93,40 @@ class Run(Draws):
     def summary(self) -> pd.DataFrame:
         """Mean, standard deviation, 90% interval, bulk and tail ESS and R-hat, by labelled name.
 
-        For a run with `many_chains`, `r_hat` is the nested R-hat.
+        With several modes, the ESS allows for the error in their weights. For a run with `many_chains`, `r_hat` is
+        the nested R-hat.
         """
         if self._summary is None or self._summary[0] is not self._values:
             layout = structure_of(self.model).parameters
             positions, values = from_dataset(layout, self._values, leading=2)
             superchains = SUPERCHAINS if self._info.get("many_chains") else None
-            self._summary = self._values, summarise(values, [layout.labelled[i] for i in positions], superchains)
+            names, errors = [layout.labelled[i] for i in positions], self._of_modes("log_mass_error")
+            self._summary = self._values, summarise(values, names, superchains, self._labels(), errors)
         return self._summary[1].copy()
+
+    def _of_modes(self, key: Any) -> list[float]:
+        modes: Any = self._info.get("modes", [])
+        return [np.nan if mode[key] is None else mode[key] for mode in modes]
+
+    def _labels(self) -> np.ndarray:
+        statistics = self._groups["sample_stats"].to_dataset().sel(draw=self._values["draw"])
+        return statistics["mode"].to_numpy() if "modes" in self._info else np.zeros(statistics["lp"].shape, np.int32)
+
+    def modes(self) -> xr.Dataset:
+        """The posterior's modes by `mode`, the heaviest first, and each draw's in `label`.
+
+        It holds each one's `weight` with its Monte Carlo `error`; the largest `r_hat` and smallest `ess_bulk` of
+        its own chains; and the `mean` and `sd` of each `parameter` within it.
+        """
+        table, labels, values = self.summary(), self._labels(), matrix_of(self)
+        alone = {"weight": 1.0, "error": 0.0, "r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
+        columns: dict[str, Any] = {key: ("mode", self._of_modes(key) or [value]) for key, value in alone.items()}
+        modes = range(len(columns["weight"][1]))
+        groups = pd.DataFrame(np.vstack(list(values))).groupby(labels.ravel())
+        for name, found in {"mean": groups.mean(), "sd": groups.std()}.items():
+            columns[name] = ("mode", "parameter"), found.reindex(modes).to_numpy()
+        coords = {"mode": modes, "parameter": prior_of(self).labelled, **self._sample_coords}
+        return xr.Dataset(columns | {"label": (("chain", "draw"), labels)}, coords)
 
     def prior_shift(self) -> xr.Dataset:
         """How far the data moved each `parameter` from its prior, by quantiles, which every prior has.
@@ -123,7 +150,8 @@ class Run(Draws):
     def log_marginal_likelihood(self, *, method: str = "bridge", seed: int = 0) -> xr.Dataset:
         """The `value` of log p(data), by `"bridge"` sampling with its standard `error`, or by `"laplace"`.
 
-        As in Dynare, the prior is not scaled up for the part of it where the model has no stable solution.
+        Bridge sampling covers all modes, and the Laplace approximation only the main one. As in Dynare, the prior
+        is not scaled up for the part of it where the model has no stable solution.
         """
         if method not in ("bridge", "laplace"):
             raise DSGEError(unknown("method", str(method), ["bridge", "laplace"]))
@@ -131,9 +159,12 @@ class Run(Draws):
         with on_cpu(), workers() as pool:
             potential = potential_of(self, self._hardware(), pool.map)
             if method == "bridge":
-                estimate = evidence.bridge(prior_of(self), potential, matrix_of(self), seed)
+                estimate = evidence.bridge(prior_of(self), potential, matrix_of(self), self._labels(), seed)
             else:
                 estimate = evidence.laplace(prior_of(self), potential, mode_of(self), matrix_of(self))
+                if (others := sum(self._of_modes("weight")[1:])) >= 0.05:
+                    message = f"The Laplace approximation covers one mode, and others hold at least {others:.0%}"
+                    warnings.warn(f"{message} of the posterior. Bridge sampling covers all.", DSGEWarning, stacklevel=2)
         return xr.Dataset(estimate._asdict(), attrs={"method": method})
 
     def __repr__(self) -> str:

@@ -84,7 +84,8 @@ def _compiled_once(lowered: Any, options: dict[str, Any], hardware: Hardware) ->
 class Program:
     """A function of host arrays, compiled for `hardware`.
 
-    If `batched`, the first argument has a row for each point or chain, and each device takes its share of them.
+    Its last argument must not be changed in place between calls. If `batched`, the first argument has a row for each
+    point or chain, and each device takes its share of them.
     """
 
     def __init__(self, function: Callable[..., Any], hardware: Hardware, batched: bool, large: bool = False) -> None:
@@ -123,9 +124,9 @@ class Program:
         """Trace now. The result compiles, which frees the interpreter, and returns the function to call."""
         key = tuple(jax.tree.leaves(self._shapes(arguments)))
         if key in self._compiled:
-            return lambda: functools.partial(self._call, self._compiled[key])
+            return lambda: functools.partial(self._call, self._compiled[key], {})
         lowered = self.lowered(*arguments)
-        return lambda: functools.partial(self._call, self._compiled.setdefault(key, self._compile(lowered)))
+        return lambda: functools.partial(self._call, self._compiled.setdefault(key, self._compile(lowered)), {})
 
     def _compile(self, lowered: Any) -> Any:
         compiled = _compiled_once(lowered, self.options, self.hardware)
@@ -138,12 +139,17 @@ class Program:
             require_memory(floats * cores(), "The likelihood's gradient on every core", advice)
         return compiled
 
-    def _call(self, compiled: Any, *arguments: Any) -> Any:
-        arguments = self.hardware.cast(arguments)
+    def _call(self, compiled: Any, resident: dict[str, Any], *arguments: Any) -> Any:
+        """The last argument stays on the device between calls: moving its many arrays costs as much as a gradient."""
+        given, last = resident.get("last", (None, None))
+        if given is not arguments[-1]:
+            last = _distribute(self.hardware.cast(arguments[-1]), self.shardings[-1])
+            resident["last"] = arguments[-1], last
+        arguments = self.hardware.cast(arguments[:-1])
         if len(self.hardware.devices) > 1:
             arguments = tuple(map(_distribute, arguments, self.shardings))
-        return jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), compiled(*arguments))
+        return jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), compiled(*arguments, last))
 
 
-def _distribute(tree: Any, sharding: NamedSharding) -> Any:
+def _distribute(tree: Any, sharding: jax.sharding.Sharding) -> Any:
     return jax.tree.map(lambda leaf: jax.make_array_from_callback(leaf.shape, sharding, leaf.__getitem__), tree)

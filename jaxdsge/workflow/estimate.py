@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxdsge.errors import DSGEError, DSGEWarning, collecting_warnings
-from jaxdsge.infer import diagnostics, geometry
+from jaxdsge.infer import coverage, diagnostics, geometry
 from jaxdsge.infer.checks.quick import quick_checks
 from jaxdsge.infer.nuts.sampling import Sample, sample
 from jaxdsge.infer.problem import Problem
@@ -71,16 +71,18 @@ def estimate(
 ) -> Fit:
     """Sample the posterior of the parameters that have a prior, with NUTS. The others keep their values.
 
+    If the posterior has several modes, the draws come from all of them, each by its weight: see `Fit.modes`.
+
     data: a DataFrame or a dict of arrays, matched to the observables by name, with NaN where missing.
     priors: by parameter. They replace the model's own; amend those with `model.priors | {...}`.
     chains: 4 if left out.
     draws: for each chain. If left out, 1000, and up to 8000 if the chains need them to converge.
-    warmup: for each chain. If left out, 250, or 500 if the chains jump between modes.
+    warmup: for each chain. If left out, 250, or 150 for each of several modes.
     seed: 0 if left out. The same seed gives the same draws on the same machine and versions.
     solver: "doubling", the default, or "qz".
-    target_accept: nearer to one gives smaller steps and fewer divergences. If left out, 0.8, or 0.95
-        if the chains jump between modes.
-    starts: of the search for modes. If left out, 8, and one more for each parameter beyond 48, up to 64.
+    target_accept: nearer to one gives smaller steps and fewer divergences. If left out, 0.8.
+    starts: of the search for modes. If left out, 8, and one more for each parameter beyond 48, up to 64. With 1, the
+        run looks for no mode but the one that the model's values lead to.
     many_chains: many short chains, which suit a GPU: by default 256, with 100 draws of warm-up and 25 to 200 kept.
         Their paths are cut at 31 steps, and the nested R-hat judges them.
     device: "cpu", "gpu" or "tpu". The chains are spread over all such devices. If left out, the CPU, unless a GPU
@@ -135,7 +137,7 @@ def run(
         problem = Problem.of(model, data, priors, method, precision)
     hardware = _hardware(problem, schedule, precision, asked)
     problem = problem.on(hardware, -(-schedule.chains // len(hardware.devices)))
-    prior, draws_at_most = problem.prior, schedule.rounds[-1] + (schedule.settled(True).warmup or 0)
+    prior, draws_at_most = problem.prior, schedule.rounds[-1] + (schedule.settled(False).warmup or 0)
     require_memory(
         4 * schedule.chains * draws_at_most * (2 * prior.dimension + 6), "These draws", "Ask for fewer chains or draws."
     )
@@ -153,10 +155,10 @@ def run(
             result = sample(
                 problem.target, problem.inputs, schedule, hardware, display, pool, saved and saved.state, keep
             )
-        state, draws = result.state, result.state.draws
+        state, mixture = result.state, result.mixture
         info |= dataclasses.asdict(state.schedule) | {"draws": state.kept, "float32_error": result.rounding_error}
-        info = plain(info | record.of_results(prior, draws, state.laplace))
-        fit = Fit(problem.model, groups(prior, structure_of(model).variables, draws, problem.data), info, state)
+        info = plain(info | record.of_results(prior, mixture, state))
+        fit = Fit(problem.model, groups(prior, structure_of(model).variables, mixture, problem.data), info, state)
         findings = _judge(problem, result, fit)
     info |= {"warnings": [*job.earlier_warnings, *doubts, *findings], "seconds": display.seconds}
     if folder:
@@ -184,9 +186,10 @@ def _hardware(problem: Problem, schedule: Schedule, precision: str, asked: Hardw
 
 
 def _judge(problem: Problem, result: Sample, fit: Fit) -> list[str]:
-    draws, laplace, potential = result.state.draws, result.state.laplace, result.potential
-    findings = diagnostics.judge(fit.summary(), draws, laplace, problem.prior, result.state.schedule)
-    causes = geometry.divergences(problem.target, potential, laplace.covariance, draws)
+    draws, laplace, potential = result.mixture.draws, result.state.laplace, result.potential
+    findings = diagnostics.judge(fit.summary(), draws, result.state.schedule)
+    findings += coverage.judge_modes(result.state, result.mixture, problem.prior)
+    causes = geometry.divergences(problem.target, potential, laplace.covariance, result.mixture)
     findings += diagnostics.unless_rare(causes, draws.diverging)
     findings += geometry.at_the_mode(problem.prior, potential, laplace.peak.point, draws)
     if result.rounding_error is not None and result.rounding_error > float32.TOLERANCE:

@@ -111,7 +111,7 @@ def mode_under_priors(model: Model, data: Any, starts: int | None, seed: int | N
         centre, covariance, _ = search.modes[best]
         width = np.linalg.norm(prior.derivatives(centre)[0] @ np.linalg.cholesky(covariance), axis=1)
         peak = describe_peak(prior, potential, peaks[best].point, width)
-        log_prior = -potential.of_prior().in_own_units()(peak.point)[0]
+        log_prior = -potential.tempered(0.0).in_own_units()(peak.point)[0]
     findings = [*peak.doubts, *_other_peaks(prior, search, peaks, peak, width, bool(flat))]
     _warn(findings)
 

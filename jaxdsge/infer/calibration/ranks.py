@@ -93,7 +93,7 @@ def _estimate(
 ) -> tuple[np.ndarray, int]:
     """The truth and then the thinned draws, as rows that end in their log likelihood; and the divergences."""
     inputs, hardware = problem.inputs._replace(y=y), host()
-    draws = sample(problem.target, inputs, schedule, hardware, Progress(False), pool).state.draws
+    draws = sample(problem.target, inputs, schedule, hardware, Progress(False), pool).mixture.draws
     values = np.vstack([truth, draws.values[0, thin - 1 :: thin]])
     return np.column_stack([values, _log_likelihoods(problem.target, values, inputs)]), int(draws.diverging.sum())
 

@@ -1,4 +1,4 @@
-"""Metropolis jumps between the posterior's modes, which NUTS alone crosses rarely or never."""
+"""Metropolis jumps between modes. Only a resumed run of the first release takes them, as its modes share chains."""
 
 from collections.abc import Sequence
 

@@ -19,7 +19,7 @@ class Metric(NamedTuple):
     scale: Any
     skew: Any
     shift: Any
-    factor: Any
+    factor: Any  # lower triangular
     inverse: Any  # of factor
 
     def point(self, z: Any) -> tuple[Any, Any]:
@@ -30,6 +30,22 @@ class Metric(NamedTuple):
 
     def whitened(self, point: Any) -> Any:
         return self.inverse @ (_unskew((point - self.centre) / self.scale, self.skew, jnp) - self.shift)
+
+    def standardised(self, points: Any, xp: Any = np) -> tuple[Any, Any]:
+        """z'z and log |dz/du|. Leading axes of the points and of a stack of metrics broadcast."""
+        x = (points - self.centre) / self.scale
+        z = (self.inverse @ (_unskew(x, self.skew, xp) - self.shift)[..., None])[..., 0]
+        slope = (xp.cosh(self.skew) - x / xp.sqrt(1 + x**2) * xp.sinh(self.skew)) / self.scale
+        return (z**2).sum(axis=-1), xp.log(slope * xp.diagonal(self.inverse, axis1=-2, axis2=-1)).sum(axis=-1)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """Of u, if z is standard normal."""
+        squares, log_slope = self.standardised(points)
+        return log_slope - (squares + len(self.centre) * np.log(2 * np.pi)) / 2
+
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        w = self.shift + rng.normal(size=(count, len(self.centre))) @ self.factor.T
+        return self.centre + self.scale * _unskew(w, -self.skew)
 
 
 def _unskew(x: Any, skew: Any, xp: Any = np) -> Any:

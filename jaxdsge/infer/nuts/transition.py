@@ -10,6 +10,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
+from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.metric import Metric
 from jaxdsge.infer.potential import is_large
 from jaxdsge.infer.target import Inputs, Target
@@ -36,6 +37,8 @@ class Settings(NamedTuple):
     target_accept: Any
     adapt: Any  # whether the step size moves
     early: Any  # whether paths are cut short: while the metric is poor, long ones cost much and teach it little
+    cells: Cells
+    cell: Any  # the one that the chain stays in
 
 
 class Draw(NamedTuple):
@@ -48,12 +51,17 @@ class Draw(NamedTuple):
     acceptance: Any
     diverging: Any
     step_size: Any
+    reached: Any  # the cell that NUTS led to
 
 
 def transition(
     target: Target, depths: tuple[int, int], chain: Chain, draw: jax.Array, settings: Settings, inputs: Inputs
 ) -> tuple[Chain, Draw]:
-    """One NUTS draw, with a unit mass in the metric's coordinates z."""
+    """One NUTS draw, with a unit mass in the metric's coordinates z.
+
+    A draw outside the chain's cell is rejected. NUTS is reversible, so that samples the posterior within the cell,
+    with no wall for the paths to hit.
+    """
     metric = settings.metric
 
     def whiten(z: jax.Array, evaluate: Callable[[jax.Array], Any]) -> tuple[jax.Array, jax.Array]:
@@ -85,9 +93,13 @@ def transition(
     by_z = state.z_grad + jax.grad(lambda z: metric.point(z)[1])(state.z)
     (gradient,) = jax.vjp(metric.whitened, point)[1](by_z)
 
+    reached = settings.cells.at(point, jnp)
+    new, old = (point, potential, gradient), (chain.point, chain.potential, chain.gradient)
+    point, potential, gradient = jax.tree.map(functools.partial(jnp.where, reached == settings.cell), new, old)
+
     tuned = dual_averaging(gamma=0.2)[1](settings.target_accept - state.accept_prob, tuple(chain.tuning))
     tuning = jnp.where(settings.adapt, jnp.stack(tuned), chain.tuning)
-    statistics = state.energy, state.num_steps, state.accept_prob, state.diverging, step_size
+    statistics = state.energy, state.num_steps, state.accept_prob, state.diverging, step_size, reached
     return (
         Chain(chain.index, point, potential, gradient, tuning),
         Draw(point, gradient, target.prior_at(inputs).constrain(point)[0], potential, *statistics),
@@ -111,7 +123,8 @@ def advance(
 
     real, vector = jnp.zeros(CHUNK), jnp.zeros((CHUNK, len(chain.point)))
     values = jnp.zeros((CHUNK, len(target.prior.positions)))
-    empty = Draw(vector, vector, values, real, real, real.astype(jnp.int32), real, real.astype(bool), real)
+    whole = real.astype(jnp.int32)
+    empty = Draw(vector, vector, values, real, real, whole, real, real.astype(bool), real, whole)
     with jax.default_matmul_precision("highest"):
         return jax.lax.fori_loop(0, count, step, (chain, empty))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chains import stack, take
 from jaxdsge.infer.nuts.metric import Metric, from_covariance, refine
 from jaxdsge.infer.nuts.transition import Chain, Draw, Settings
@@ -23,28 +24,32 @@ def placeholder(chains: int, dimension: int) -> tuple[Chain, Settings]:
     """Arguments of the right shapes, to compile with while the mode is still being sought."""
     zeros = np.zeros((chains, dimension))
     state = Chain(np.arange(chains), zeros, zeros[:, 0], zeros, _tuning(0, chains))
-    return state, Settings(0, from_covariance(zeros[0], np.eye(dimension)), 0.0, False, False)
+    metric = from_covariance(zeros[0], np.eye(dimension))
+    return state, Settings(0, metric, 0.0, False, False, Cells.of([metric], np.zeros(1)).padded(), 0)
 
 
-def scatter(potential: Potential, mode: np.ndarray, covariance: np.ndarray, schedule: Schedule) -> Chain:
+def scatter(potential: Potential, cells: Cells, cell: int, schedule: Schedule) -> Chain:
     """Starts twice as spread as the Laplace approximation, so that R-hat can tell if chains fail to meet.
 
     The chains of a superchain share one.
     """
-    factor, (lowest, _) = np.linalg.cholesky(covariance), potential(mode)
+    metric = take(cells.metrics, cell)
+    mode, factor, offset = metric.centre, metric.scale[:, None] * metric.factor, cell * schedule.chains
+    lowest, _ = potential(mode)
 
     def start(index: int) -> Walk[Chain]:
-        rng = np.random.default_rng([schedule.seed, 1, index])
+        rng = np.random.default_rng([schedule.seed, 1, offset + index])
         for spread in [*2 * 0.9 ** np.arange(200), 0]:
             point = mode + spread * factor @ rng.normal(size=len(mode))
             value, gradient = yield point
-            if value - lowest < 10 * len(mode) + 10:  # neither where the model fails nor far up a wall
+            # Neither where the model fails nor far up a wall.
+            if value - lowest < 10 * len(mode) + 10 and cells.at(point) == cell:
                 break
         return Chain(index, point, value, gradient, _tuning(-np.log(len(mode)) / 4 - 0.5, 1)[0])
 
     starts = stack(potential.follow(map(start, range(schedule.superchains or schedule.chains))))
     index = np.arange(schedule.chains)
-    return take(starts, index % len(starts.index))._replace(index=index)
+    return take(starts, index % len(starts.index))._replace(index=offset + index)
 
 
 def windows(warmup: int) -> Iterator[tuple[int, int]]:
@@ -54,6 +59,11 @@ def windows(warmup: int) -> Iterator[tuple[int, int]]:
 
 def is_early(end: int, warmup: int) -> bool:
     return end <= 0.31 * warmup
+
+
+def weighs_at(end: int, warmup: int) -> bool:
+    """Early, so that little is spent on a mode that does not matter; and before the cells move for the last time."""
+    return end >= 12 and end < warmup and end in (round(share * warmup) for share in (_WINDOWS[2], _WINDOWS[-2]))
 
 
 def retune(chains: Chain, metric: Metric, draws: Draw, warmup: int) -> tuple[Chain, Metric]:

@@ -1,0 +1,75 @@
+"""Whether the draws cover the whole posterior: each mode reached, mixed and weighed."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxdsge.infer.diagnostics import MODE_R_HAT_LIMIT, within_mode
+from jaxdsge.infer.modes.search import Laplace, Rival
+from jaxdsge.infer.nuts.cells import MOST_MODES
+from jaxdsge.infer.nuts.division import candidates, crossings
+from jaxdsge.infer.nuts.mixture import Mixture
+from jaxdsge.infer.nuts.state import State
+from jaxdsge.priors.joint import JointPrior
+from jaxdsge.solver.explain import heaviest
+
+WEIGHT_ERROR_LIMIT = 0.03
+_MATTERS = 0.01  # of the posterior
+
+
+def judge_modes(state: State, mixture: Mixture, prior: JointPrior) -> Iterator[str]:
+    """Each reason to doubt it, with what to do about it."""
+    weights, laplace = mixture.weights, state.laplace
+    if len(mixture.parts) > 1:
+        for mode in np.flatnonzero(weights.weight >= _MATTERS):
+            if not (r_hat := within_mode(mixture.parts[mode].values, state.schedule.superchains)[0]) < MODE_R_HAT_LIMIT:
+                yield (
+                    f"The chains of mode {mode}, which holds {weights.weight[mode]:.0%} of the posterior, disagree: "
+                    f"their R-hat is {r_hat:.2f}. Its weight may be wrong too. Add draws (--resume --draws N), or "
+                    "start again with a longer --warmup."
+                )
+        if (error := weights.error.max()) > WEIGHT_ERROR_LIMIT:
+            yield (
+                f"The weights of the modes are imprecise, with a standard error of up to {error:.2f}. So is every "
+                "estimate that differs between the modes. Add draws (--resume --draws N)."
+            )
+        yield from _unreached(mixture)
+
+    weighed = [] if state.undivided else candidates(laplace)
+    left = [rival for rival in laplace.rivals if not any(rival is mode for mode in weighed)]
+    missed = [rival for rival in left if _is_missed(rival, laplace, mixture)]
+    if (share := sum(rival.share for rival in missed)) >= _MATTERS:
+        gap = missed[0].point - laplace.mode
+        names = heaviest((gap**2 / np.diag(laplace.covariance))[:, None], prior.coordinates)
+        advice = f"A run samples at most {MOST_MODES} modes; rule some out with the priors."
+        message = (
+            f"Other modes hold about {share:.0%} of the posterior, and the estimates leave them out. The largest "
+            f"differs most in {names}; `other_modes` in run.json has its values. "
+        ) + ("A new run samples them, but this resumed one cannot." if state.undivided else advice)
+        if share >= 0.05 or not state.undivided:
+            yield message
+        else:
+            logging.getLogger("jaxdsge").info(message)
+
+
+def _unreached(mixture: Mixture) -> Iterator[str]:
+    """Two modes' chains press on their common border about equally. If one side never comes, it misses that part."""
+    flows = mixture.weights.weight[:, None] * crossings(mixture.parts)
+    for source, cell in np.argwhere((flows > _MATTERS) & (flows > 20 * flows.T)):
+        yield (
+            f"The chains of mode {source} lead to a region that belongs to mode {cell}, whose own chains seldom go "
+            "there. The draws may leave out a part of the posterior. Start again with a longer --warmup and more "
+            "--starts."
+        )
+
+
+def _is_missed(rival: Rival, laplace: Laplace, mixture: Mixture) -> bool:
+    """Whether too few draws came nearer to it than to any other mode, each measured in its own standard deviations."""
+    points = np.vstack(mixture.draws.point).astype(float)
+
+    def squares(mode: Rival) -> np.ndarray:
+        return ((points - mode.point).T * np.linalg.solve(mode.covariance, (points - mode.point).T)).sum(axis=0)
+
+    others = np.min([squares(mode) for mode in laplace.modes if mode is not rival], axis=0)
+    return bool(np.mean(squares(rival) < others) < rival.share / 4)
