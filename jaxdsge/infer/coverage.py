@@ -56,7 +56,7 @@ def judge_modes(state: State, mixture: Mixture, prior: JointPrior) -> Iterator[s
 def _unreached(mixture: Mixture) -> Iterator[str]:
     """Two modes' chains press on their common border about equally. If one side never comes, it misses that part."""
     flows = mixture.weights.weight[:, None] * crossings(mixture.parts)
-    for source, cell in np.argwhere((flows > _MATTERS) & (flows > 20 * flows.T)):
+    for source, cell in np.argwhere((flows > WEIGHT_ERROR_LIMIT) & (flows > 20 * flows.T)):
         yield (
             f"The chains of mode {source} lead to a region that belongs to mode {cell}, whose own chains seldom go "
             "there. The draws may leave out a part of the posterior. Start again with a longer --warmup and more "

@@ -51,12 +51,15 @@ def _ess_and_r_hat(
 
 
 def _from_weights(x: np.ndarray, modes: np.ndarray, log_errors: Sequence[float]) -> np.ndarray:
-    """The variance that the modes' inexact masses give to the mean of x, over that of x: Σ (e_k w_k (m_k - m))² / v.
+    """What the modes' inexact masses add to 1 / ESS. All chains share their errors e, so the draws cannot show them.
 
-    All chains share those errors, so nothing in the draws shows them.
+    They give the mean m of x the variance Σ (e_k w_k (m_k - m))². That takes the place of Σ w_k (m_k - m)² / n,
+    which the ESS counts already, as if each draw's mode had been left to chance.
     """
-    pulls = (modes == np.arange(len(log_errors))[:, None]) @ (x - x.mean(axis=0)) / len(x)
-    return np.square(log_errors) @ pulls**2 / x.var(axis=0)
+    members = modes == np.arange(len(log_errors))[:, None]
+    squares = (members @ (x - x.mean(axis=0)) / len(x)) ** 2
+    by_chance = 1 / np.maximum(members.sum(axis=1), 1)
+    return np.maximum((np.square(log_errors) - by_chance) @ squares, 0) / x.var(axis=0)
 
 
 def summarise(

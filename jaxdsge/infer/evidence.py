@@ -34,11 +34,12 @@ def laplace(prior: JointPrior, potential: Potential, mode: np.ndarray, draws: np
     return Estimate(found.laplace(prior.derivatives(points[0])[1]), math.nan)
 
 
-def optimal_bridge(own: np.ndarray, others: np.ndarray) -> Estimate:
+def optimal_bridge(own: np.ndarray, others: np.ndarray) -> tuple[Estimate, float]:
     """Meng and Wong's (1996) log Z, from log w = log q - log g at chains of draws from q / Z and at `others` from g.
 
     With s the number of others for each effective draw, it solves  mean_g[w / (w + s Z)] = mean_q[Z / (w + s Z)].
     The error is Frühwirth-Schnatter's (2004), with the chains' effective size. If nothing overlaps, it is 10.
+    Beside it comes the error that the `others` alone cause.
     """
 
     def effective(values: np.ndarray) -> float:
@@ -46,7 +47,7 @@ def optimal_bridge(own: np.ndarray, others: np.ndarray) -> Estimate:
         return min(ess, values.size) if ess > 0 else len(values)
 
     if not np.isfinite(others).any():
-        return Estimate(float(np.median(own)), 10.0)
+        return Estimate(float(np.median(own)), 10.0), 10.0
     log_s = math.log(len(others) / effective(own))
 
     def terms(value: float) -> tuple[np.ndarray, np.ndarray]:
@@ -59,8 +60,8 @@ def optimal_bridge(own: np.ndarray, others: np.ndarray) -> Estimate:
     ratios = np.concatenate([own.ravel(), others[np.isfinite(others)]])
     value = scipy.optimize.brentq(gap, ratios.min() - 50, ratios.max() + 50)
     from_g, from_q = (np.exp(logs - logs.max()) for logs in terms(value))
-    squares = from_g.var() / from_g.mean() ** 2 / len(others) + from_q.var() / from_q.mean() ** 2 / effective(from_q)
-    return Estimate(value, math.sqrt(squares))
+    errors = [x.std() / x.mean() / math.sqrt(size) for x, size in [(from_g, len(others)), (from_q, effective(from_q))]]
+    return Estimate(value, math.hypot(*errors)), errors[0]
 
 
 def _normal(points: np.ndarray) -> Metric:
@@ -88,7 +89,7 @@ def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, modes: np
     points = np.vstack([*second, *proposed])
     mixture = scipy.special.logsumexp([normal.log_density(points) for normal in normals], axis=0, b=shares[:, None])
     own, others = np.split(-potential.at(points)[0] - mixture, 2)
-    found = optimal_bridge(own.reshape(chains, count), others)
+    found, _ = optimal_bridge(own.reshape(chains, count), others)
     if not found.error < 0.3:
         warnings.warn(
             "Bridge sampling is unreliable here: the posterior is too far from a normal density for so few draws. "

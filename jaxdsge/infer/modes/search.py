@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from jaxdsge.infer.modes.optimiser import Minimum, covariance_at, minimise
-from jaxdsge.infer.modes.starts import moved_starts
+from jaxdsge.infer.modes.starts import further_starts
 from jaxdsge.infer.modes.weights import log_mass
 from jaxdsge.infer.potential import Potential, Walk
 from jaxdsge.infer.schedule import Schedule
@@ -18,7 +18,7 @@ from jaxdsge.infer.target import Target
 _WAVE = 8  # searches that run side by side on a CPU. Later ones stop as soon as they near a mode that these found
 _NEAR = 4  # a squared distance, in standard deviations
 _POWER, _MOST_TEMPERED = 3.0, 8
-_MOVED_STARTS = 24
+_FURTHER_STARTS = 24
 
 
 class Rival(NamedTuple):
@@ -113,15 +113,16 @@ def search_modes(target: Target, potential: Potential, schedule: Schedule) -> La
     draws, sd = prior_points(target.prior, schedule.seed)
     first = first_point(target.prior, potential.inputs.parameters)
     require_start(target, potential, first)
+    widest = np.maximum(sd, np.ptp(draws, axis=0) / 8)  # a prior can be wider in its tails than in its bulk
 
     def from_each(starts: Iterable[np.ndarray], known: list[_Mode]) -> list[_Mode]:
-        return _climbed(potential, (minimise(start, np.diag(sd)) for start in starts), known, sd)
+        return _climbed(potential, (minimise(start, np.diag(sd)) for start in starts), known, widest)
 
     modes = from_each([first, *_solvable(potential, draws, (schedule.starts or 1) - 1)], [])
     if (schedule.starts or 1) > 1:
-        around = [moved_starts(target.prior, mode.point, draws) for mode in sorted(modes, key=lambda m: m.value)]
-        moved = np.array(list(itertools.islice(itertools.chain(*around), _MOVED_STARTS)))
-        modes = _tempered(potential, from_each(_solvable(potential, moved, len(moved)), modes), sd)
+        known = np.array([mode.point for mode in sorted(modes, key=lambda mode: mode.value)])
+        further = np.array(list(itertools.islice(further_starts(target.prior, known, draws), _FURTHER_STARTS)))
+        modes = _tempered(potential, from_each(_solvable(potential, further, len(further)), modes), widest)
 
     modes.sort(key=lambda mode: mode.value)
     shares = softmax([log_mass(target.prior, *mode[:3]) for mode in modes]) if len(modes) > 1 else np.ones(1)

@@ -49,7 +49,7 @@ class Mixture(NamedTuple):
 def cell_mass(
     potential: Potential, cells: Cells, cell: int, draws: Draw, wanted: float, rng: np.random.Generator
 ) -> Estimate:
-    """log ∫ exp(-U) over one cell, from its draws. Proposals are added until the error is down to what is `wanted`.
+    """log ∫ exp(-U) over one cell, from its draws. Proposals are added while they help to reach the `wanted` error.
 
     Each half of the draws is bridged to a skewed normal that was fitted to the other half: one fitted to the same
     draws would look closer to them than it is.
@@ -69,8 +69,8 @@ def cell_mass(
     while True:
         count = max(_FIRST_PROPOSALS, len(others) // 2) // 2
         others = np.concatenate([others, *(proposed(g, count) for g in fitted)])
-        found = optimal_bridge(own, others)
-        if found.error <= wanted or len(others) >= max(own.size, 4 * _FIRST_PROPOSALS * (wanted < 0.1)):
+        found, of_others = optimal_bridge(own, others)
+        if found.error <= wanted or of_others < 0.6 * found.error or len(others) >= own.size + _FIRST_PROPOSALS:
             return found
 
 
