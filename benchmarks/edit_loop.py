@@ -1,7 +1,7 @@
 """The waits of a working day, beside an earlier release and Dynare. Each job checks that their results agree.
 
 git worktree add ../release 52b1db5
-python -m benchmarks.edit_loop --baseline ../release [--from PATH] [--jobs solve mode ...]
+python -m benchmarks.edit_loop --baseline ../release [--from PATH] [--mod FILE] [--jobs solve mode ...]
 
 The data are simulated, unless --from gives São Paulo's.
 """
@@ -71,6 +71,7 @@ class Bench(NamedTuple):
     checkouts: list[Checkout]  # ours first
     folder: Path
     source: str | None
+    mod: str | None
 
 
 def require_same(what: str, results: list[Any], tolerance: float = 1e-7) -> None:
@@ -158,22 +159,33 @@ def mode(bench: Bench) -> Iterator[Timing]:
     require_same(job, heights, 1e-5)
 
 
-def estimate(bench: Bench) -> Iterator[Timing]:
-    """The default run from an empty cache, and then a forecast from the last checkout's folder, which all can open."""
-    data = ["estimate", "regional_nk", "--region", "SP", "--from", bench.source] if bench.source else ["demo"]
-    summaries, forecasts = [], []
+def estimations(bench: Bench, job: str, *arguments: Any) -> Iterator[Timing]:
+    """The default run from an empty cache."""
+    summaries = []
     for checkout in bench.checkouts:
         run = bench.folder / checkout.name / "run"
-        seconds, _ = checkout.command(*data, "--out", run, cache="estimate")
+        seconds, _ = checkout.command(*arguments, "--out", run, cache="estimate")
         summaries.append(summary := pd.read_csv(run / "summary.csv"))
-        yield Timing("São Paulo, to the report", checkout.name, seconds, f"smallest ESS {summary.ess_bulk.min():.0f}")
+        yield Timing(job, checkout.name, seconds, f"smallest ESS {summary.ess_bulk.min():.0f}")
     if (abs(summaries[0]["mean"] - summaries[-1]["mean"]) > 0.2 * summaries[0]["sd"]).any():
         raise RuntimeError("The two posteriors differ by more than their Monte Carlo error.")
+
+
+def estimate(bench: Bench) -> Iterator[Timing]:
+    """And then a forecast from the last checkout's folder, which all can open."""
+    data = ["estimate", "regional_nk", "--region", "SP", "--from", bench.source] if bench.source else ["demo"]
+    yield from estimations(bench, "São Paulo, to the report", *data)
+    run, forecasts = bench.folder / bench.checkouts[-1].name / "run", []
     for checkout in bench.checkouts:
         [row] = checkout.session("first_forecast", run)
         forecasts.append(row["values"])
         yield Timing("load_run and a forecast", checkout.name, row["seconds"])
     require_same("the forecast", forecasts)
+
+
+def mod(bench: Bench) -> Iterator[Timing]:
+    if bench.mod:
+        yield from estimations(bench, f"estimate {Path(bench.mod).name}", "estimate", bench.mod, "--no-report")
 
 
 def gradients(bench: Bench) -> Iterator[Timing]:
@@ -197,7 +209,7 @@ def conditional(bench: Bench) -> Iterator[Timing]:
 
 
 JOBS: dict[str, Callable[[Bench], Iterator[Timing]]] = {
-    job.__name__: job for job in (solve, large, mode, estimate, gradients, conditional)
+    job.__name__: job for job in (solve, large, mode, estimate, mod, gradients, conditional)
 }
 
 
@@ -216,6 +228,7 @@ def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--baseline", type=Path, help="a checkout of an earlier release")
     parser.add_argument("--from", dest="source", type=os.path.abspath, help="a folder with São Paulo's series")
+    parser.add_argument("--mod", type=os.path.abspath, help="a Dynare file to estimate too")
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
     options = parser.parse_args()
     roots = {_OURS: common.ROOT} | ({"baseline": options.baseline.resolve()} if options.baseline else {})
@@ -225,7 +238,7 @@ def main() -> None:
     for job in options.jobs:
         with tempfile.TemporaryDirectory() as name:
             checkouts = [Checkout(tool, root, Path(name)) for tool, root in roots.items()]
-            for timing in JOBS[job](Bench(checkouts, Path(name), options.source)):
+            for timing in JOBS[job](Bench(checkouts, Path(name), options.source, options.mod)):
                 print(f"{timing.job:<44}{timing.tool:<10}{timing.seconds:9.4g} s  {timing.remark}", flush=True)
                 timings.append(timing)
     rows = pd.DataFrame(timings)

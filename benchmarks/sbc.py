@@ -1,4 +1,4 @@
-"""Simulation-based calibration of a small New Keynesian model, of part of regional_nk, and of a wrong likelihood.
+"""Simulation-based calibration of a small model, of part of regional_nk, of two modes, and of a wrong likelihood.
 
     python -m benchmarks.sbc [--datasets 200] [--seed 0] [--only regional wrong]
 
@@ -13,7 +13,7 @@ import scipy.stats
 from matplotlib.figure import Figure
 
 import jaxdsge as dsge
-from benchmarks import common
+from benchmarks import common, two_roots
 
 LEVEL, BINS, WRONG = 0.01, 10, "wrong"
 SETTINGS = {"periods": 60, "draws": 196, "thin": 4}  # 50 possible ranks, five to a bin
@@ -50,6 +50,7 @@ def cases() -> dict[str, dict[str, Any]]:
     return {
         "small": {"model": small, **SETTINGS},
         "regional": {"model": regional, "priors": {name: regional.priors[name] for name in REGIONAL}, **SHORTER},
+        "two_modes": {"model": two_roots.model(1, 1.5), **SETTINGS},
         # The likelihood takes the cost-push shock to be a quarter smaller than it is.
         WRONG: {"model": small.set(sd_eU=0.15), "source": small, **SETTINGS},
     }

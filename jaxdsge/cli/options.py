@@ -84,7 +84,9 @@ class SamplerOptions:
     draws: Annotated[
         int | None, _sampler(show_default="1000, or more until they converge", help="Draws a chain, after warm-up.")
     ] = None
-    warmup: Annotated[int | None, _sampler(show_default="250", help="Warm-up draws a chain.")] = None
+    warmup: Annotated[
+        int | None, _sampler(show_default="250, or 150 for each of several modes", help="Warm-up draws a chain.")
+    ] = None
     seed: Annotated[int | None, _sampler(show_default="0", help="The same seed gives the same draws.")] = None
     target_accept: Annotated[
         float | None, _sampler(show_default="0.8", help="Nearer to 1 gives fewer divergences.")

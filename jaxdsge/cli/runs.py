@@ -22,6 +22,7 @@ from jaxdsge.infer.progress import Progress
 from jaxdsge.model.doors import structure_of
 from jaxdsge.plain import by_flat_name
 from jaxdsge.runs.folder import CHECKPOINT, REPORT
+from jaxdsge.runs.modes import side_by_side
 from jaxdsge.runtime.cluster import join
 from jaxdsge.workflow import estimate
 from jaxdsge.workflow.fit import try_report
@@ -73,6 +74,9 @@ def run(
         summary.insert(0, "true", pd.Series(values))
         print("Estimates from simulated data, beside the true values.\n")
     print_table(with_descriptions(summary, model, structure_of(model).parameters))
+    if (modes := fit.modes()).sizes["mode"] > 1:
+        print(f"\nThe draws come from {modes.sizes['mode']} modes, each by its weight. These means tell them apart:\n")
+        print_table(side_by_side(modes))
     print(f"\n{_verdict(fit.info, summary)}", flush=True)
     note(f"Saved the run in {folder}")
     if options.report:

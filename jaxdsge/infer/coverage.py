@@ -36,6 +36,9 @@ def judge_modes(state: State, mixture: Mixture, prior: JointPrior) -> Iterator[s
             )
         yield from _unreached(mixture)
 
+    if (found := len(laplace.modes)) > 2:
+        message = "The search found %d local modes, so it may have missed one that matters. --starts widens it."
+        logging.getLogger("jaxdsge").info(message, found)
     weighed = [] if state.undivided else candidates(laplace)
     left = [rival for rival in laplace.rivals if not any(rival is mode for mode in weighed)]
     missed = [rival for rival in left if _is_missed(rival, laplace, mixture)]

@@ -82,7 +82,7 @@ def bridge(prior: JointPrior, potential: Potential, draws: np.ndarray, modes: np
     if chains * count < 5 * dimension + 10 or count < 4:
         raise DSGEError(f"Bridge sampling needs at least {10 * dimension + 20} draws, and 8 in each chain.")
     groups = [first[modes[:, : first.shape[1]] == mode] for mode in np.unique(modes)]
-    groups = [group for group in groups if len(group) >= 3 * dimension + 10] or [np.vstack(first)]
+    groups = [group for group in groups if len(group) >= 3 * dimension + 10] or [first.reshape(-1, dimension)]
     normals, shares = [_normal(group) for group in groups], np.array([len(g) for g in groups]) / sum(map(len, groups))
     rng = np.random.default_rng(seed)
     proposed = map(Metric.sample, normals, itertools.repeat(rng), rng.multinomial(chains * count, shares))

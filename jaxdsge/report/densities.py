@@ -1,4 +1,4 @@
-"""Distributions: prior against posterior, and simulated statistics against the data's."""
+"""Distributions: prior against posterior, mode against mode, and simulated statistics against the data's."""
 
 from collections.abc import Sequence
 
@@ -12,10 +12,11 @@ from scipy.ndimage import gaussian_filter1d
 from jaxdsge.analysis.labels import Names, elements, readable
 from jaxdsge.errors import DSGEError, listing
 from jaxdsge.report import style
+from jaxdsge.runs.modes import telling_apart
 from jaxdsge.runs.run import Run, matrix_of, prior_of
 
 _SMALL = (2.3, 1.65)  # inches
-_BINS = 120
+_BINS, _LEAST_DRAWS = 120, 5
 
 
 def _density(draws: np.ndarray, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +58,23 @@ def prior_posterior(
         style.legend(ax, [line, area], ["prior", "posterior"])
     style.share_legend(grid)
     return grid
+
+
+def by_mode(fit: Run, figure: Figure, *, columns: int | None = None) -> None:
+    """The density within each mode, of the parameters that tell the modes apart."""
+    modes, prior, draws = fit.modes(), prior_of(fit), matrix_of(fit)
+    names, labels = telling_apart(modes), modes["label"].to_numpy()
+    grid = style.axes_for(len(names), figure, columns, (3.2, 2.0))
+    for ax, name in zip(map(style.styled, grid), names, strict=True):
+        lines = {}
+        for mode, weight in enumerate(modes["weight"].to_numpy()):
+            if len(own := draws[labels == mode, prior.labelled.index(name)]) >= _LEAST_DRAWS:
+                colour, dashes = style.COLOURS[mode % len(style.COLOURS)], style.DASHES[mode % len(style.DASHES)]
+                ax.fill_between(*(curve := _density(own, -np.inf, np.inf)), color=colour, alpha=0.25, linewidth=0)
+                [lines[f"mode {mode}: {weight:.1%}"]] = ax.plot(*curve, dashes, color=colour, linewidth=1.3)
+        _bare(ax, readable(fit.model, prior.layout, name), "")
+        style.legend(ax, list(lines.values()), list(lines))
+    style.share_legend(grid)
 
 
 def predictive(

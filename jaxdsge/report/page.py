@@ -26,6 +26,7 @@ from jaxdsge.user_files import user_path
 _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
     "Main responses": [Sections.responses, Sections.other_responses],
     "Parameters": [Sections.parameters],
+    "Modes": [Sections.modes],
     "History": [Sections.history],
     "Forecasts": [Sections.forecasts, Sections.rolling],
     "Fit": [Sections.predictive, Sections.bridge, Sections.laplace],
@@ -79,6 +80,7 @@ def _contents(sections: Sections, folder: Path) -> dict[str, list[dict[str, Any]
     finally:
         pool.shutdown(cancel_futures=True)
     # ArviZ goes through pyplot, which belongs to the main thread.
+    contents = {title: items for title, items in contents.items() if items}
     return contents | {"Sampler": [_rendered(item, folder) for item in _computed(Sections.sampler, sections)]}
 
 

@@ -20,12 +20,13 @@ from jaxdsge.errors import listing
 from jaxdsge.infer.schedule import SUPERCHAINS
 from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.report.charts import intervals
-from jaxdsge.report.densities import prior_posterior
+from jaxdsge.report.densities import by_mode, prior_posterior
 from jaxdsge.report.grid import panels
 from jaxdsge.report.headline import headline_responses, responses_figure
 from jaxdsge.report.style import own_dims, title_of
 from jaxdsge.report.tiles import map_size, off_the_map, tile_map
 from jaxdsge.report.traces import trace_figure
+from jaxdsge.runs.modes import side_by_side
 from jaxdsge.runs.run import Run, matrix_of, mode_of, observations_of, prior_of, record_of
 from jaxdsge.solver.linearise import plan
 
@@ -66,6 +67,13 @@ def _filled(plot: Callable[..., object], result: object, **settings: object) -> 
 
 def _bands(draws: xr.DataArray) -> dict[str, float]:
     return dict(zip(("median", "q05", "q95"), np.nanquantile(draws, [0.5, 0.05, 0.95]), strict=True))
+
+
+def _each(result: xr.DataArray) -> Iterator[xr.DataArray]:
+    """The draws of each of its elements."""
+    dims = own_dims(result)
+    for at in np.ndindex(*(result.sizes[dim] for dim in dims)):
+        yield result.isel(dict(zip(dims, at, strict=True))).squeeze(set(result.dims) - {*dims, *sample_dims(result)})
 
 
 def _ends(draws: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -109,15 +117,18 @@ class Sections:
         self.groups = {name: name for name in structure.shocks.dims}
         self.responding = fit if states <= 60 else self.some
 
+    @functools.cached_property
+    def _headline(self) -> xr.DataArray:
+        return headline_responses(self.responding)
+
     def responses(self) -> Items:
-        responses, note = headline_responses(self.responding), provenance(self.fit)
+        responses, note = self._headline, provenance(self.fit)
         count = responses.sizes["chain"] * responses.sizes["draw"]
         caption = f"Posterior median and credible bands, over {count:,} draws."
         yield Plot("responses", caption, *(responses_figure(responses, note, columns) for columns in (None, 1)))
         peaks = peak(responses).drop_vars(["shock", "shock_name"])
         dims, rows = own_dims(peaks), {}
-        for at in np.ndindex(*(peaks.sizes[dim] for dim in dims)):
-            one = peaks.isel(dict(zip(dims, at, strict=True))).squeeze(set(peaks.dims) - {*dims, *sample_dims(peaks)})
+        for one in _each(peaks):
             rows[title_of(one)] = {"units": one["units"].item(), **_bands(one), "period": int(one["period"].median())}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("response")
         shock = responses["shock_name"].to_numpy().flat[0]
@@ -164,6 +175,25 @@ class Sections:
         names = prior.labelled[:_MOST_PARAMETERS]
         caption = "Prior and posterior densities" + f", of the first {len(names)}" * (names != prior.labelled)
         yield Plot("priors", f"{caption}.", _filled(prior_posterior, self.fit, parameters=names))
+
+    def modes(self) -> Items:
+        if (modes := self.fit.modes()).sizes["mode"] == 1:
+            return
+        yield (
+            "Each mode is a different account of the data. The rest of this report mixes them by their weights, so a "
+            "mean or a median there can fall between the modes, where the posterior has little mass."
+        )
+        caption = (
+            "Each mode's weight with its Monte Carlo error; the largest R-hat and smallest ESS of its own chains; and "
+            "the means of the parameters that tell the modes apart."
+        )
+        yield Table("modes", caption, side_by_side(modes))
+        caption = "Those parameters' densities within each mode. Each has an area of one, whatever the mode's weight."
+        yield Plot("modes", caption, _filled(by_mode, self.fit), _filled(by_mode, self.fit, columns=1))
+        peaks, labels = peak(self._headline).drop_vars(["shock", "shock_name"]), self.responding.modes()["label"]
+        rows = {title_of(one): one.drop_vars("period").groupby(labels).median(...).to_series() for one in _each(peaks)}
+        table = pd.DataFrame(rows).T.rename(columns="mode {}".format).rename_axis(index="response", columns=None)
+        yield Table("peaks_by_mode", "The largest of each main response: its median within each mode.", table)
 
     def history(self) -> Items:
         parts = self._named(self.some.decomposition(variables=self.series, groups=self.groups, sample=False))
@@ -246,6 +276,8 @@ class Sections:
     def sampler(self) -> Items:
         draws, names = matrix_of(self.fit), prior_of(self.fit).labelled
         caption = "The parameters with the fewest effective draws. The chains should overlap and show no drift."
+        if "modes" in record_of(self.fit):
+            caption += " Each chain takes its draws from all modes, in random order."
         if record_of(self.fit).get("many_chains"):
             draws = np.stack([np.concatenate(draws[group::SUPERCHAINS]) for group in range(SUPERCHAINS)])
             caption += " Each line joins, end to end, the chains that began at one point."

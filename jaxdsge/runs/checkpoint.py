@@ -61,13 +61,13 @@ def write(file: Path, checkpoint: Checkpoint) -> None:
         streams = [{"log_weight": float(stream.log_weight), "done": stream.done} for stream in state.streams]
         record["division"] = {"streams": streams, "mixed": state.mixed}
     arrays["record"] = np.frombuffer(json.dumps(record).encode(), np.uint8)
-    with file.open("wb") as stream:
-        np.savez(stream, mode=laplace.mode, covariance=laplace.covariance, **arrays)
+    with file.open("wb") as archive:
+        np.savez(archive, mode=laplace.mode, covariance=laplace.covariance, **arrays)
 
 
 def read(folder: Path) -> Checkpoint:
     try:
-        with (folder / CHECKPOINT).open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+        with (folder / CHECKPOINT).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             record = json.loads(archive["record"].tobytes())
             require_format(folder, record)
             arrays = dict(archive)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxdsge as dsge
+from benchmarks import two_roots
 from jaxdsge.cli import main
 from jaxdsge.data.brazil import cache
 from jaxdsge.data.brazil.catalogue import SELIC, Key
@@ -50,6 +51,18 @@ def test_a_study_takes_its_run_to_more_draws(tmp_path):
     before, after = (dsge.load_run(folder / "run").posterior for folder in (STORED, tmp_path))
     assert after.sizes["draw"] == 25
     assert after.isel(draw=slice(20)).equals(before)
+
+
+@pytest.mark.slow
+def test_a_run_that_jumped_between_modes_goes_on_jumping(tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    for draws in ("30", "400"):  # the second time from a checkpoint of this release
+        with pytest.raises(SystemExit, match="^0$"):
+            main(["estimate", str(tmp_path / "jumping.toml"), "--resume", "--draws", draws])
+    before, after = assert_opens(STORED / "jumping_run").posterior, dsge.load_run(tmp_path / "jumping_run").posterior
+    assert after.isel(draw=slice(20)).equals(before)
+    weight, _ = two_roots.by_quadrature(pd.read_csv(STORED / "ma.csv"))
+    np.testing.assert_allclose((after.theta > 1).mean("draw"), weight, atol=0.07)
 
 
 def test_a_cached_series_opens(monkeypatch):

@@ -1,5 +1,4 @@
 import json
-import re
 import warnings
 
 import jax.numpy as jnp
@@ -15,7 +14,7 @@ from jaxdsge.infer import diagnostics
 from jaxdsge.infer.arviz_api import _arviz
 from jaxdsge.infer.modes import optimiser as mode
 from jaxdsge.infer.modes.search import Laplace, Rival
-from jaxdsge.infer.nuts import chains, metric, sampling
+from jaxdsge.infer.nuts import chains, metric
 from jaxdsge.infer.nuts.jumps import Jumps, worth_jumping_to
 from jaxdsge.infer.nuts.transition import Chain
 from jaxdsge.infer.schedule import Schedule
@@ -125,11 +124,11 @@ def test_a_start_with_no_solution_is_explained(product):
 
 
 @pytest.mark.slow
-def test_a_small_second_mode_and_divergences_at_an_edge_are_reported(product):
+def test_a_small_second_mode_is_sampled_and_divergences_at_an_edge_are_reported(product):
     priors = dict.fromkeys("ab", dsge.Normal(0.65, 1))
-    text = " ".join(quiet(product, ar1_sample(30, rho=0.97), priors, draws=200, warmup=100).warnings)
-    assert re.search("Another mode, which differs most in ., ., holds about [5-9]%", text)  # 8% by the priors
-    assert "beyond which the model has no stable solution" in text
+    fit = quiet(product, ar1_sample(30, rho=0.97), priors, draws=200, warmup=100)
+    assert 0.04 < (fit.posterior.a < 0).mean() < 0.09  # at most exp(-2.6) of the first, by the priors at a = b = 1
+    assert "beyond which the model has no stable solution" in " ".join(fit.warnings)
 
 
 @pytest.mark.parametrize(("starts", "used", "others"), [(1, 1, 0), (None, 8, 1)])
@@ -161,7 +160,7 @@ def test_modes_far_apart_get_their_exact_weights_whatever_the_chunks(monkeypatch
     assert float((draws > 0).mean()) == pytest.approx(np.average(a > 0, weights=density), abs=0.04)
     assert float(draws.mean()) == pytest.approx(np.average(a, weights=density), abs=0.1)
     monkeypatch.setattr(chains, "CHUNK", 7)
-    xr.testing.assert_identical(quiet(model, data, draws=10, warmup=100).posterior.a, draws[:, :10])
+    xr.testing.assert_identical(quiet(model, data, draws=400, warmup=100).posterior.a, draws)
 
 
 @pytest.mark.slow
@@ -194,14 +193,6 @@ def test_no_jumps_to_a_mode_that_is_small_or_of_another_shape(share, quartic, co
 
     rival = Rival(np.full(100, 50.0), 4 * np.eye(100), share)
     assert len(worth_jumping_to(Laplace(np.zeros(100), np.eye(100), [rival], None), potential, 0)) == count
-
-
-@pytest.mark.parametrize(("shares", "expected"), [([0.03], []), ([0.4, 1e-6], ["3 local modes", "roughly 40%"])])
-def test_many_modes_and_those_out_of_reach_are_named_before_sampling(caplog, shares, expected):
-    laplace = Laplace(None, None, [Rival(None, None, share) for share in shares], None)
-    with caplog.at_level("INFO", "jaxdsge"):
-        sampling._announce(sampling.State(Schedule(), laplace, None, None, 0, ()), [])
-    assert re.findall(r"\d+ local modes|roughly \d+%", caplog.text) == expected
 
 
 def test_chains_that_disagree_have_a_high_r_hat():

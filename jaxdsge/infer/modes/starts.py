@@ -13,7 +13,9 @@ _PERSISTENT, _PASSING = 0.98, 0.2
 def further_starts(prior: JointPrior, modes: np.ndarray, draws: np.ndarray) -> Iterator[np.ndarray]:
     """The most promising first, from the `modes` found so far, the highest first, and `draws` of the prior."""
     yield from _swaps(prior, modes[0])
-    for pair in zip(_outlying(modes, draws), itertools.chain(_ends(modes, draws), itertools.repeat(None)), strict=False):
+    for pair in zip(
+        _outlying(modes, draws), itertools.chain(_ends(modes, draws), itertools.repeat(None)), strict=False
+    ):
         yield from (start for start in pair if start is not None)
 
 

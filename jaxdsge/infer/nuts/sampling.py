@@ -85,7 +85,8 @@ def _start(laplace: Laplace, potential: Potential, schedule: Schedule, hardware:
     # Hosts may find other modes, and must broadcast as many.
     filler, count = Rival(laplace.mode, laplace.covariance, 0.0), int(_agree(len(laplace.rivals), hardware))
     modes = laplace.mode, laplace.covariance, [*laplace.rivals, *[filler] * count][:count]
-    laplace = Laplace(*jax.tree.map(np.float64, _agree(modes, hardware)), laplace.peak)
+    mode, covariance, rivals = jax.tree.map(np.float64, _agree(modes, hardware))
+    laplace = Laplace(mode, covariance, rivals, laplace.peak)
     cells = cells_around(candidates(laplace))
     streams = [
         Stream(_agree(scatter(potential, cells, cell, schedule), hardware), take(cells.metrics, cell), log_weight)
