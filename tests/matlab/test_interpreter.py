@@ -51,6 +51,12 @@ def test_files_of_data_and_folders_below(run, folder):
     assert not (folder / "kept.mat").exists()
 
 
+def test_dynares_demean_goes_by_column_and_skips_missing_values(run):
+    np.testing.assert_array_equal(run("x = demean([1 2; 3 NaN; 8 6]);"), [[-3, -2], [-1, np.nan], [4, 2]])
+    assert run("x = demean([1 3]);").tolist() == [[-1, 1]]
+    assert run("x = demean(1);", demean="function y = demean(x)\ny = 7;").item() == 7
+
+
 def test_a_line_that_cannot_run_spoils_only_what_it_may_have_set(run):
     assert run("y = absent(2); plot(y); x = 3;").item() == 3
     for code in ("x = 1; x = absent(2);", "x = 1; if rand > 0.5, x = 2; end", "x = 1; try, x = absent(1); end"):

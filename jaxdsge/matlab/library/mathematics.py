@@ -196,6 +196,12 @@ def _detrend(value: Value, degree: Value = None) -> np.ndarray:
     return scipy.signal.detrend(*along(concrete(value)), type=kind)
 
 
+@built_in("demean")
+def _demean(value: Value) -> Value:
+    """Dynare's, which files of data call. It leaves missing values out of the mean."""
+    return operators.binary("-", value, _reduce("nanmean", value))
+
+
 @built_in("interp1")
 def _interpolate(x: Value, y: Value, at: Value) -> np.ndarray:
     order = np.argsort(points := flat(concrete(x)))
