@@ -11,15 +11,14 @@ import xarray as xr
 
 from jaxdsge.analysis import scales
 from jaxdsge.analysis.dates import date_labels, following
-from jaxdsge.analysis.history import past
 from jaxdsge.analysis.labels import Names, describe, elements, one_element
 from jaxdsge.analysis.observed import Observed
-from jaxdsge.analysis.paths import baseline, draw_future, follow, retrace
+from jaxdsge.analysis.paths import baseline, draw_future, retrace
 from jaxdsge.analysis.raw import removed
 from jaxdsge.analysis.steering import steering
 from jaxdsge.errors import DataError, DSGEError, listing, whole_number
 from jaxdsge.likelihood.observations import observe
-from jaxdsge.likelihood.smoother import predicted_states, started
+from jaxdsge.likelihood.smoother import last_state, predicted_states, started
 from jaxdsge.likelihood.start import offsets
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.layout import Layout
@@ -44,13 +43,13 @@ def _forecast(
     key: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """The kept variables by date, and by how much each fixed one misses its `path`, in its own scale."""
-    opening, history, *_ = past(structure, rule, series, y, key, sample)
-    now, _ = retrace(structure, rule, opening, history, kept)
+    form = started(structure, rule, series)
+    opening = form.opening @ last_state(form, y - offsets(structure, rule, series, len(y)), key, sample)
     level = baseline(structure, rule, series, len(y), len(path))[len(y) :]
     shocks, errors = (sample * x for x in draw_future(structure, rule, len(path), jax.random.fold_in(key, 2)))
 
     def levels(shocks: jax.Array, variables: tuple[int, ...]) -> jax.Array:
-        return level[:, np.array(variables)] + follow(structure, rule, now, shocks, variables)[1]
+        return level[:, np.array(variables)] + retrace(structure, rule, opening, shocks, variables)[1]
 
     miss = jnp.zeros_like(path)
     if fixed:

@@ -60,6 +60,12 @@ def _filtered(form: Started, y: jax.Array) -> tuple[Step, jax.Array]:
     return jax.tree.map(lambda leaf: jnp.where(regular, leaf, jnp.nan), steps), seen
 
 
+def _carried(form: Started, change: jax.Array, step: Step) -> jax.Array:
+    """What is left of a change in the filter's state after one step."""
+    moved, states = jnp.split(form.space.G @ change, [len(form.space.mean)])
+    return states - step.gain.T @ step.whiten @ moved
+
+
 def predicted_states(form: Started, y: jax.Array) -> jax.Array:
     """E[s(t-1) | the data before t], by date t. A diffuse start adds A(t) δ, with δ fitted to those data."""
     steps, seen = _filtered(form, y)
@@ -70,8 +76,7 @@ def predicted_states(form: Started, y: jax.Array) -> jax.Array:
     def step(A: jax.Array, at: tuple[jax.Array, Step]) -> tuple[jax.Array, jax.Array]:
         date, now = at
         delta, *_ = fit_start(*((part.T * (np.arange(y.size) < date * y.shape[1])).T for part in by_value))
-        moved, states = jnp.split(form.space.G @ A, [y.shape[1]])
-        return states - now.gain.T @ now.whiten @ moved, now.state + A @ delta
+        return _carried(form, A, now), now.state + A @ delta
 
     return lax.scan(step, form.flat.loading, (jnp.arange(len(y)), steps))[1]
 
@@ -103,17 +108,37 @@ def draw_causes(form: Started, dates: int, key: jax.Array) -> Causes:
     return Causes(axes @ (jnp.sqrt(jnp.maximum(variances, 0)) * first), noise.reshape(shape))
 
 
-def observed(space: StateSpace, causes: Causes) -> jax.Array:
-    """y less its mean, by date."""
+def _followed(space: StateSpace, causes: Causes) -> tuple[jax.Array, jax.Array]:
+    """The last state, and y less its mean by date."""
 
     def step(s: jax.Array, impulse: jax.Array) -> tuple[jax.Array, jax.Array]:
         y, s = jnp.split(space.G @ s + impulse, [len(space.mean)])
         return s, y
 
-    return lax.scan(step, causes.start, causes.noise @ space.H.T)[1]
+    return lax.scan(step, causes.start, causes.noise @ space.H.T)
+
+
+def observed(space: StateSpace, causes: Causes) -> jax.Array:
+    """y less its mean, by date."""
+    return _followed(space, causes)[1]
+
+
+def _free(form: Started, dates: int, key: jax.Array, sample: jax.Array | bool) -> Causes:
+    return jax.tree.map(lambda leaf: jnp.where(sample, leaf, 0), draw_causes(form, dates, key))
 
 
 def smooth(form: Started, y: jax.Array, key: jax.Array, sample: jax.Array | bool) -> Causes:
     """A draw from p(s(0), ε | y) if `sample`, or else its mean: c + E[causes | y - y(c)], for c a free draw."""
-    free = jax.tree.map(lambda leaf: jnp.where(sample, leaf, 0), draw_causes(form, len(y), key))
+    free = _free(form, len(y), key, sample)
     return jax.tree.map(jnp.add, free, _expected(form, y - observed(form.space, free)))
+
+
+def last_state(form: Started, y: jax.Array, key: jax.Array, sample: jax.Array | bool) -> jax.Array:
+    """Where the history that `smooth` gives ends. The filter alone knows that, so there is no pass backwards."""
+    state, free = _followed(form.space, _free(form, len(y), key, sample))
+    steps, seen = _filtered(form, jnp.pad(y - free, ((0, 1), (0, 0)), constant_values=jnp.nan))
+    if form.flat is None:
+        return state + steps.state[-1]
+    delta, *_ = fit_start(steps.error.ravel(), *responses_to_start(form.space.G, form.flat, steps, seen))
+    moved = lax.scan(lambda A, at: (_carried(form, A, at), A), form.flat.loading @ delta, steps)[1]
+    return state + steps.state[-1] + moved[-1]
