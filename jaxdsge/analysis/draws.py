@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.analyses import Analyses
-from jaxdsge.analysis.programs import Lanes, at_each_point, checked, solving
+from jaxdsge.analysis.programs import AnalysisProgram, Lanes, at_each_point, checked, solving
 from jaxdsge.errors import DSGEWarning, whole_number
 from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
@@ -26,6 +26,8 @@ from jaxdsge.solver.rule import Rule
 _BATCH = 50  # draws in one call, at most: this bounds the memory, and one program serves any number of draws
 _ACCELERATOR_BATCH = 256
 _BATCH_FLOATS, _KEPT_FLOATS = 10**6, 2 * 10**7  # of decision rules: in one call, and kept between analyses
+
+_OfBatch = Callable[[Rule, np.ndarray], Any]
 
 
 def require_draws(draws: int, parameters: int) -> None:
@@ -89,57 +91,77 @@ class Draws(Analyses):
             return Lanes()
         return Lanes(batch_size(peak_floats(jaxpr), _ACCELERATOR_BATCH, hardware.devices[0]), hardware.devices[0])
 
-    def _rules(self, indices: np.ndarray) -> Rule:
+    def _solver_program(self) -> AnalysisProgram:
         program = functools.partial(solving, structure_of(self.model), self._solver)
         if self._solving is None:
-            self._solving = self._lanes(lambda: program(Lanes()).jaxpr(self._points(indices[:1])))
-        return program(self._solving)(self._points(indices))
+            self._solving = self._lanes(lambda: program(Lanes()).jaxpr(self._points(np.arange(1))))
+        return program(self._solving)
 
-    def _batches(self, function: Callable[[Rule, np.ndarray], Any]) -> Any:
-        """`function` of each batch's rules and flat indices, joined by chain and draw."""
+    def _rules(self, indices: np.ndarray) -> Rule:
+        return self._solver_program()(self._points(indices))
+
+    def _blank_rules(self, indices: np.ndarray) -> Rule:
+        """Anything in the shape of `_rules`, with no wait for them."""
+        return self._solver_program().blank(self._points(indices))
+
+    def _batches(self, prepare: Callable[[Rule, np.ndarray], _OfBatch]) -> Any:
+        """A function of each batch's rules and flat indices, joined by chain and draw.
+
+        `prepare` makes it from their shapes, so that it can compile while the solver does.
+        """
         structure, shape = structure_of(self.model), (self._values.sizes["chain"], self._values.sizes["draw"])
         count, layout = self._count, plan(structure.equations)
         floats = len(layout.variables) * (len(layout.indices.states) + structure.shocks.size)
         accelerated = self._hardware().accelerated
         batch = _ACCELERATOR_BATCH if accelerated else int(np.clip(_BATCH_FLOATS // floats, 1, _BATCH))
 
-        def run(first: int) -> Any:
-            indices = np.minimum(np.arange(first, first + batch), count - 1)
-            rules = self._kept[first] if first in self._kept else self._rules(indices)
+        def indices(first: int) -> np.ndarray:
+            return np.minimum(np.arange(first, first + batch), count - 1)
+
+        def solved(first: int) -> Rule:
+            rules = self._kept[first] if first in self._kept else self._rules(indices(first))
             if count * floats <= _KEPT_FLOATS:
                 self._kept[first] = rules
-            if count < batch:  # a kernel can cost far more than a solution, so none runs on padding alone
-                rules, indices = jax.tree.map(lambda leaf: np.asarray(leaf)[:count], (rules, indices))
-            return jax.device_get(function(rules, indices))
+            return rules
+
+        def arguments(rules: Rule, first: int) -> Any:
+            """A kernel can cost far more than a solution, so none runs on padding alone."""
+            both = rules, indices(first)
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], both) if count < batch else both
+
+        def run(rules: Rule, first: int) -> Any:
+            return jax.device_get(function(*arguments(rules, first)))
 
         def store(first: int, part: Any) -> None:
             for whole, leaf in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
                 whole[first : first + batch] = leaf[: count - first]
 
         with workers() as pool:
-            part = run(0)
+            blank = self._kept[0] if 0 in self._kept else self._blank_rules(indices(0))
+            opening = pool.submit(solved, 0)
+            function = prepare(*arguments(blank, 0))
+            part = run(opening.result(), 0)
             results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), part)
             store(0, part)
-            list((map if accelerated else pool.map)(lambda first: store(first, run(first)), range(batch, count, batch)))
+            each = map if accelerated else pool.map
+            list(each(lambda first: store(first, run(solved(first), first)), range(batch, count, batch)))
         return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
     def _solved(self) -> np.ndarray:
-        return self._batches(lambda rules, _: rules.verdict.ok)
+        return self._batches(lambda *_: lambda rules, _: rules.verdict.ok)
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
-        program = functools.partial(at_each_point, kernel, structure_of(self.model), settings)
-        arrays, lanes = checked(arrays), Lanes()
+        program, arrays = functools.partial(at_each_point, kernel, structure_of(self.model), settings), checked(arrays)
 
-        def run(rules: Rule, indices: np.ndarray) -> Any:
-            nonlocal lanes
-            if indices[0] == 0:
-                first = jax.tree.map(lambda leaf: np.asarray(leaf)[:1], (rules, indices))
-                lanes = self._lanes(lambda: program(Lanes()).jaxpr(*first, arrays))
-                calls = math.ceil(self._count / len(indices))
-                program(lanes).require_memory(rules, indices, arrays, calls=calls, at_once=cores())
-            return program(lanes)(rules, indices, arrays), rules.verdict.ok
+        def prepare(blank: Rule, indices: np.ndarray) -> _OfBatch:
+            first = jax.tree.map(lambda leaf: np.asarray(leaf)[:1], (blank, indices))
+            chosen = program(self._lanes(lambda: program(Lanes()).jaxpr(*first, arrays)))
+            calls = math.ceil(self._count / len(indices))
+            chosen.require_memory(blank, indices, arrays, calls=calls, at_once=cores())
+            compiled = chosen.compiled(blank, indices, arrays, calls=calls)
+            return lambda rules, indices: (compiled(rules, indices, arrays), rules.verdict.ok)
 
-        results, ok = self._batches(run)
+        results, ok = self._batches(prepare)
         if not ok.all():
             message = f"The model has no unique stable solution at {np.sum(~ok)} of {ok.size} draws, which give NaN."
             warnings.warn(message, DSGEWarning, stacklevel=3)
@@ -159,3 +181,5 @@ class Repeated(Draws):
 
     def _rules(self, indices: np.ndarray) -> Rule:
         return jax.tree.map(lambda leaf: np.repeat(leaf[None], len(indices), 0), self._rule)
+
+    _blank_rules = _rules

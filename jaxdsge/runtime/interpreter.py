@@ -8,9 +8,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import Literal, jaxprs_in_params
+from jax.extend.core import Literal
 from threadpoolctl import ThreadpoolController
 
+from jaxdsge.runtime.effort import operations
 from jaxdsge.runtime.primitives import RULES
 
 # Costs, in units of one small operation in NumPy.
@@ -99,10 +100,6 @@ def _split(items: list[Any], lengths: Sequence[int]) -> list[list[Any]]:
     return [items[start:end] for start, end in zip(ends, ends[1:], strict=False)]
 
 
-def _size(jaxpr: Any) -> int:
-    return sum(1 + sum(map(_size, jaxprs_in_params(eqn.params))) for eqn in jaxpr.eqns)
-
-
 _blas = functools.cache(ThreadpoolController)
 
 
@@ -133,7 +130,7 @@ def interpret_first(jitted: Any, *arguments: Any, static: Sequence[int] = (), al
         return jitted(*arguments)
     traced = jitted.trace(*arguments)
     if account.budget == math.inf and not always:
-        account.budget = _COMPILING_ANYTHING + _COMPILING_ONE_OPERATION * _size(traced.jaxpr.jaxpr)
+        account.budget = _COMPILING_ANYTHING + _COMPILING_ONE_OPERATION * operations(traced.jaxpr.jaxpr)
     try:
         return jax.device_put(interpret(traced, dynamic, account))
     except NotInterpreted:
