@@ -3,7 +3,6 @@
 python -m benchmarks.scaling
 """
 
-import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -40,12 +39,12 @@ def stages(regions: int) -> dict[str, Any]:
     import jax
 
     from jaxdsge.likelihood.choice import for_cpu
+    from jaxdsge.likelihood.linear import arranged
     from jaxdsge.likelihood.observations import observe
-    from jaxdsge.likelihood.statespace import in_block_order, state_space
+    from jaxdsge.likelihood.statespace import state_space
     from jaxdsge.solver.blocks import blocks_of
     from jaxdsge.solver.implicit import solve_system
     from jaxdsge.solver.linearise import linearise, plan
-    from jaxdsge.solver.lyapunov import quick_variance
     from jaxdsge.solver.rule import decision_rule
 
     model, table = common.case(regions)
@@ -56,22 +55,14 @@ def stages(regions: int) -> dict[str, Any]:
         return linearise(structure.equations, structure.steady_state(model._values | values)).system
 
     system, rule = jax.jit(jacobians)({}), decision_rule(structure, model._values, "qz")
-    space, (plain, shortcut) = state_space(structure, rule, series), for_cpu(len(indices.states), y, True)
-    method: Any = shortcut or plain
-    p, idle, driving = len(series), 0, 0
-    if blocks and shortcut:
-        space, idle, driving = in_block_order(space, blocks), len(blocks.idle), len(blocks.driving)
-        method = functools.partial(shortcut, driving=driving)
-
-    def start(space: Any) -> jax.Array:
-        return quick_variance(space.G[p:], space.H[p:], 0, idle, driving)
-
+    plain, shortcut = for_cpu(len(indices.states), y, True)
+    space, start, method = arranged(structure, state_space(structure, rule, series), shortcut or plain)
     return {
         "Jacobians": measure(jacobians, {name: model._values[name] for name in model.priors}),
         "doubling": measure(lambda s: solve_system(s, indices, "doubling", 0, blocks)[:2], system),
         "QZ": measure(lambda s: solve_system(s, indices, "qz", 0, blocks)[:2], system),
         "stationary start": measure(start, space),
-        "filter": measure(lambda a: method(*a, y, np.zeros(p)), (space, start(space))),
+        "filter": measure(lambda a: method(*a, y, np.zeros(len(series))), (space, start(space))),
     }
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any, Self
 
 import jax
@@ -59,6 +60,18 @@ def _require_variances(start: str | float, y: Any) -> None:
             "An endogenous prior needs the data's variances and their precision. Too few periods follow the last "
             "missing value, or a series is constant or repeats another."
         )
+
+
+def arranged(
+    structure: Structure, space: StateSpace, method: Filter, steps: int = 0
+) -> tuple[StateSpace, Callable[[StateSpace], jax.Array], Callable[..., jax.Array]]:
+    """The states in the order that suits `method`; then their stationary variance and the filter, for that order."""
+    p, idle, driving = len(space.mean), 0, 0
+    run: Callable[..., jax.Array] = method
+    if isinstance(method, Chandrasekhar) and (blocks := blocks_of(plan(structure.equations))):
+        space, idle, driving = in_block_order(space, blocks), len(blocks.idle), len(blocks.driving)
+        run = functools.partial(method, driving=driving)
+    return space, lambda space: quick_variance(space.G[p:], space.H[p:], steps, idle, driving), run
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,12 +152,8 @@ class KalmanLikelihood:
             assert isinstance(self.shortcut, Kalman)
             value = self._from_variance(self.shortcut.periods, space, y, self.shortcut.least_share)
         else:
-            method: Any = self.shortcut
-            p, idle, driving = len(space.mean), 0, 0
-            if isinstance(method, Chandrasekhar) and (blocks := blocks_of(plan(self.structure.equations))):
-                space, idle, driving = in_block_order(space, blocks), len(blocks.idle), len(blocks.driving)
-                method = functools.partial(method, driving=driving)
-            start = quick_variance(space.G[p:], space.H[p:], self.steps, idle, driving)
+            space, variance, method = arranged(self.structure, space, self.shortcut, self.steps)
+            start = variance(space)
             value = self._from_stationary(
                 method, space, start, y, variance_floor(space, start, self.shortcut.least_share)
             )
