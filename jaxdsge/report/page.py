@@ -33,12 +33,13 @@ _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
 }
 # Journals ask for TrueType fonts; the salt makes the same run give the same page.
 _RENDERING: Any = {"svg.fonttype": "none", "svg.hashsalt": "jaxdsge", "pdf.fonttype": 42, "text.usetex": False}
+_RENDERING |= {"figure.autolayout": False, "figure.constrained_layout.use": False}  # so that None means no layout
 
 
 def _image(figure: Figure) -> str:
     """As the address of an image, in which a browser runs nothing."""
     figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
-    figure.set_layout_engine("none")  # finding the layout takes longer than drawing, and once is enough
+    figure.set_layout_engine(None)  # one layout is enough; under "none" each file would still be drawn twice
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
