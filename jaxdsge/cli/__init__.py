@@ -1,7 +1,9 @@
 """The command line. It parses, calls the API and prints; JAX is imported only by the commands that need it."""
 
+import atexit
 import contextlib
 import errno
+import gc
 import io
 import logging
 import os
@@ -18,6 +20,8 @@ from jaxdsge.runtime.cache import forget_damaged
 
 def main(arguments: list[str] | None = None) -> None:
     """A user's mistake ends in one message and exit status 2."""
+    gc.set_threshold(100_000, 20, 100)  # importing and tracing make many small objects, which it would keep scanning
+    atexit.register(gc.freeze)  # or Python would scan them all again as it exits
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page has no π̂; standard error escapes it already
         sys.stdout.reconfigure(errors="backslashreplace")
     logger, handler = logging.getLogger("jaxdsge"), logging.StreamHandler(sys.stderr)

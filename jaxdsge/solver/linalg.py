@@ -103,6 +103,7 @@ def _rebased_series(left: jax.Array, right: jax.Array, constant: jax.Array) -> j
     return jnp.where(solved, L @ total @ M.T, jnp.nan)
 
 
+@functools.partial(jax.jit, static_argnums=3, inline=True)  # so that the transposed equation reuses its trace
 def _stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -> jax.Array:
     total, solved = stein_series(left, right, constant, steps)
     hopeless = ~jnp.isfinite(largest(left) + largest(right) + largest(constant))
