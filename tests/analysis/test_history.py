@@ -144,6 +144,8 @@ def test_other_starts_and_a_trend(model, matrices, data, start):
     np.testing.assert_allclose(solution.forecast(data, periods=2, variables=ALL).T, mean[16:], atol=1e-5)
     draws = solution.repeat(5000).smoothed(data, variables=["r", "y_S"])
     assert_drawn_from(draws, mean[:16, ::2], variance[:16, ::2])
+    draws = solution.repeat(5000).forecast(data, periods=2, variables=ALL)
+    assert_drawn_from(draws, mean[16:], variance[16:] + ERROR)
     expected = conditional((T, R, covariance), (data.values - trend[:16])[:12], 1, first)[0][-1, 1:] + trend[12]
     error = solution.forecast_errors(data, periods=1).error.sel(forecaster="model", horizon=1, date="2013Q1")
     np.testing.assert_allclose(error, data.values[12] - expected, atol=1e-5)
