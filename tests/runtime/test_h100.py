@@ -30,23 +30,27 @@ def test_a_gradient_of_sao_paulo_takes_few_launches_and_waits():
 def test_a_run_and_its_analyses_compile(monkeypatch):
     h100.device()
     model, data = tour.case()
-    programs, lowered, call = {}, Program.lowered, AnalysisProgram.__call__
+    programs, lowered = {}, Program.lowered
 
     def note_program(self, *arguments):
         if self.hardware.accelerated:
             programs[self] = self.whole, self.hardware.cast(arguments)
         return lowered(self, *arguments)
 
-    def note_analysis(self, *arguments):
-        if not calls_numpy(self.jaxpr(*arguments)):  # those stay on the host
-            programs[self] = self.function, jax.device_put(arguments)
-        return call(self, *arguments)
+    def noting(method):
+        def note_analysis(self, *arguments, **settings):
+            if not calls_numpy(self.jaxpr(*arguments)):  # those stay on the host
+                programs[self] = self.function, jax.device_put(arguments)
+            return method(self, *arguments, **settings)
+
+        return note_analysis
 
     monkeypatch.setenv("JAXDSGE_AS_ACCELERATOR", "1")
     monkeypatch.setattr(Program, "lowered", note_program)
     fit = tour.estimate(model, data, device="cpu", many_chains=True, chains=16)
     assert len(programs) == 2  # the gradient and the sampler
-    monkeypatch.setattr(AnalysisProgram, "__call__", note_analysis)
+    for name in ("__call__", "compiled"):
+        monkeypatch.setattr(AnalysisProgram, name, noting(getattr(AnalysisProgram, name)))
     with warnings.catch_warnings(action="ignore", category=dsge.DSGEWarning):
         for analysis in tour.ANALYSES.values():
             analysis(fit)
