@@ -5,12 +5,13 @@ import os
 from pathlib import Path
 
 import platformdirs
+from bs4.dammit import UnicodeDammit
 
 from jaxdsge.errors import DSGEError
 
 PathLike = str | os.PathLike[str]
 
-logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it complains of a file with only a byte-order mark
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it complains of an empty file
 
 
 def user_path(path: PathLike) -> Path:
@@ -46,10 +47,5 @@ def decode(content: bytes) -> str:
 
     A fixed order, since detectors that go by statistics misread short tables. Latin-1 fits any bytes.
     """
-    try:
-        text = content.decode()
-    except UnicodeDecodeError:
-        from bs4.dammit import UnicodeDammit  # late, since it is slow to import
-
-        text = UnicodeDammit(content, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup or ""
+    text = UnicodeDammit(content, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup or ""
     return text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
