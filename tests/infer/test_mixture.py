@@ -1,5 +1,9 @@
 """The parts of weighing and mixing modes, on densities with known masses."""
 
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.stats
@@ -57,9 +61,52 @@ def test_a_cells_mass_ends_at_its_border():
         as_draws(points[points[:, 0] < 0.5][:2000].reshape(4, -1, 2)),
         as_potential(lambda u: (u @ u / 2, u)),
     )
-    found = cell_mass(potential, unit_cells([-1, 0], [2, 0]), 0, draws, 0.01, rng)
+    found = cell_mass(
+        SimpleNamespace(dimension=2, spreads=()), potential, unit_cells([-1, 0], [2, 0]), 0, draws, 0.01, rng
+    )
     assert found.value == pytest.approx(np.log(2 * np.pi * scipy.stats.norm.cdf(0.5)), abs=3 * found.error)
     assert found.error < 0.015
+
+
+def test_a_proposal_follows_the_funnel_of_a_pool():
+    """y_i ~ N(c + s z_i, 0.02²), with log s, c and z standard normal: normal given s, and far from it otherwise."""
+    rng, count = np.random.default_rng(0), 8
+    y, logs, loadings = (
+        rng.normal(size=count),
+        np.linspace(-3, 3, 3001),
+        np.hstack([np.ones((count, 1)), np.eye(count)]),
+    )
+    evidence = [scipy.stats.multivariate_normal.logpdf(y, cov=1 + np.eye(count) * (np.exp(2 * u) + 4e-4)) for u in logs]
+    joint = np.exp(evidence + scipy.stats.norm.logpdf(logs)) * 0.002
+
+    def draw(log):
+        A = loadings * np.append(1, np.full(count, np.exp(log)))
+        covariance = np.linalg.inv(A.T @ A / 4e-4 + np.eye(count + 1))
+        return np.append(log, rng.multivariate_normal(covariance @ A.T @ y / 4e-4, covariance))
+
+    def potential(u):
+        errors = u[1] + jnp.exp(u[0]) * u[2:] - y
+        return -jax.scipy.stats.norm.logpdf(errors, 0, 0.02).sum() - jax.scipy.stats.norm.logpdf(u).sum()
+
+    both, points = (
+        jax.jit(jax.value_and_grad(potential)),
+        np.array([*map(draw, rng.choice(logs, 800, p=joint / joint.sum()))]),
+    )
+    values, gradients = jax.device_get(jax.vmap(both)(points))
+    draws = as_draws(points[None])._replace(
+        potential=values[None], gradient=gradients[None], values=np.exp(points)[None]
+    )
+    cells, members = (
+        Cells.of([from_covariance(points.mean(axis=0), np.cov(points.T))], np.zeros(1)),
+        np.arange(10.0)[None] > 1,
+    )
+    pooled = SimpleNamespace(dimension=10, spreads={0}, hierarchy=lambda: ([0], [0], members.astype(float)))
+    found, plain = (
+        cell_mass(prior, as_potential(lambda u: jax.device_get(both(u))), cells, 0, draws, 0.001, rng)
+        for prior in (pooled, SimpleNamespace(dimension=10, spreads=()))
+    )
+    assert found.value == pytest.approx(np.log(joint.sum()), abs=3 * found.error)
+    assert found.error < plain.error / 4
 
 
 def test_the_weights_errors_are_their_spread():

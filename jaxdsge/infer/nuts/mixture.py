@@ -10,11 +10,12 @@ from scipy.special import softmax
 from jaxdsge.infer.evidence import Estimate, optimal_bridge
 from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chains import stack, take
-from jaxdsge.infer.nuts.metric import Metric, refine
+from jaxdsge.infer.nuts.proposal import Proposal
 from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.infer.potential import Potential
+from jaxdsge.priors.joint import JointPrior
 
-_FIRST_PROPOSALS = 256
+_FIRST_PROPOSALS, _STRETCHES = 256, 4
 
 
 class Weights(NamedTuple):
@@ -47,39 +48,50 @@ class Mixture(NamedTuple):
 
 
 def cell_mass(
-    potential: Potential, cells: Cells, cell: int, draws: Draw, wanted: float, rng: np.random.Generator
+    prior: JointPrior,
+    potential: Potential,
+    cells: Cells,
+    cell: int,
+    draws: Draw,
+    wanted: float,
+    rng: np.random.Generator,
 ) -> Estimate:
     """log ∫ exp(-U) over one cell, from its draws. Proposals are added while they help to reach the `wanted` error.
 
-    Each half of the draws is bridged to a skewed normal that was fitted to the other half: one fitted to the same
+    Each stretch of the chains is bridged to a density that was fitted to the other stretches: one fitted to the same
     draws would look closer to them than it is.
     """
-    metric: Metric = take(cells.metrics, cell)
-    halves = [take(draws, np.s_[:, part]) for part in np.array_split(np.arange(draws.steps.shape[1]), 2)]
-    fitted = [refine(metric, *(np.vstack(x).astype(float) for x in (h.point, h.gradient))) for h in halves[::-1]]
-    own = np.hstack([-half.potential - g.log_density(half.point) for half, g in zip(halves, fitted, strict=True)])
+    chains, length = draws.steps.shape
+    stretches = np.broadcast_to(np.arange(length) * _STRETCHES // length, (chains, length))
+    fitted, own = [], np.zeros((chains, length))
+    for held in (stretches == stretch for stretch in range(_STRETCHES)):
+        every = math.ceil((~held).sum() / (30 * prior.dimension + 300))  # more draws would improve it little
+        fitted.append(Proposal.fitted(prior, take(cells.metrics, cell), take(take(draws, ~held), np.s_[::every])))
+        own[held] = -draws.potential[held] - fitted[-1].log_density(draws.point[held])
 
-    def proposed(g: Metric, count: int) -> np.ndarray:
-        points, ratios = g.sample(rng, count), np.full(count, -np.inf)
+    def proposed(proposal: Proposal, count: int) -> np.ndarray:
+        (points, log_density), ratios = proposal.sample(rng, count), np.full(count, -np.inf)
         if (inside := cells.at(points) == cell).any():
-            ratios[inside] = -potential.at(points[inside])[0] - g.log_density(points[inside])
+            ratios[inside] = -potential.at(points[inside])[0] - log_density[inside]
         return ratios
 
     others = np.zeros(0)
     while True:
-        count = max(_FIRST_PROPOSALS, len(others) // 2) // 2
+        count = max(_FIRST_PROPOSALS, len(others) // 2) // _STRETCHES
         others = np.concatenate([others, *(proposed(g, count) for g in fitted)])
         found, of_others = optimal_bridge(own, others)
         if found.error <= wanted or of_others < 0.6 * found.error or len(others) >= own.size + _FIRST_PROPOSALS:
             return found
 
 
-def weigh(potential: Potential, cells: Cells, draws: Sequence[Draw], precision: float, key: Sequence[int]) -> Weights:
+def weigh(
+    prior: JointPrior, potential: Potential, cells: Cells, draws: Sequence[Draw], precision: float, key: Sequence[int]
+) -> Weights:
     """With standard errors of about `precision` in the weights, as far as the draws allow."""
     weights = softmax(cells.log_weights)
     wanted = np.minimum(precision / np.maximum(math.sqrt(2) * weights * (1 - weights), 1e-9), 20 * precision)
     rngs = [np.random.default_rng([*key, cell]) for cell in range(len(draws))]
-    found = [cell_mass(potential, cells, k, own, wanted[k], rngs[k]) for k, own in enumerate(draws)]
+    found = [cell_mass(prior, potential, cells, k, own, wanted[k], rngs[k]) for k, own in enumerate(draws)]
     return Weights(*np.array(found).T)
 
 

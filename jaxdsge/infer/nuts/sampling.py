@@ -72,7 +72,7 @@ def sample(
     with display.stage("compile", "Compiling the sampler"):
         variables = target.likelihood.structure.variables.size
         run = Runner(sampler.result(), inputs, hardware, pool, variables, display.advance, jumps)
-    stages = Stages(run, single or exact, display, keep, functools.partial(_agree, hardware=hardware))
+    stages = Stages(run, target.prior, single or exact, display, keep, functools.partial(_agree, hardware=hardware))
     state, mixture = stages.keep_draws(stages.warm_up(state))
     if single is None:
         return Sample(state, mixture, exact, None)

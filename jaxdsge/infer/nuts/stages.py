@@ -17,6 +17,7 @@ from jaxdsge.infer.nuts.transition import Draw, Settings
 from jaxdsge.infer.nuts.warmup import is_early, retune, weighs_at, windows
 from jaxdsge.infer.potential import Potential
 from jaxdsge.infer.progress import Progress
+from jaxdsge.priors.joint import JointPrior
 
 # The standard errors that are asked of the weights: to share out the work, and in the result.
 _ROUGH, _FINE = 0.05, 0.005
@@ -25,6 +26,7 @@ _ROUGH, _FINE = 0.05, 0.005
 @dataclasses.dataclass(frozen=True)
 class Stages:
     run: Runner
+    prior: JointPrior
     potential: Potential  # in the chains' precision
     display: Progress
     keep: Callable[[State], None]
@@ -45,7 +47,7 @@ class Stages:
         return state
 
     def _weigh(self, state: State, draws: list[Draw], precision: float, stage: int) -> Weights:
-        found = weigh(self.potential, state.cells, draws, precision, [state.schedule.seed, 5, stage])
+        found = weigh(self.prior, self.potential, state.cells, draws, precision, [state.schedule.seed, 5, stage])
         return Weights(*np.array(self.agree(found), float))
 
     def _retuned(self, state: State) -> State:
