@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 
 import jaxdsge as dsge
 from jaxdsge.infer.nuts.chains import take
+from jaxdsge.infer.nuts.chart import Chart
 from jaxdsge.infer.nuts.metric import from_covariance
 from jaxdsge.infer.nuts.transition import nuts_program
 from jaxdsge.infer.nuts.warmup import placeholder
@@ -96,7 +97,7 @@ def sampler(problem: Problem, hardware: Hardware, batch: int | None) -> tuple[Pr
     point = prior.points(prior.among(problem.model._values))
     # A potential too high makes NUTS accept its first step, after which the chain carries its true state.
     chains = chains._replace(point=chains.point + point, potential=chains.potential + 1e9)
-    settings = settings._replace(metric=from_covariance(point, 1e-6 * np.eye(len(point))), early=True)
+    settings = settings._replace(chart=Chart(from_covariance(point, 1e-6 * np.eye(len(point)))), early=True)
     program = nuts_program(problem.target, Schedule().tree_depths, hardware, bool(batch))
     return program, (chains if batch else take(chains, 0), 0, 0, settings, problem.inputs)
 

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 import jaxdsge as dsge
 
 HERE = Path(__file__).parent
-REGIONAL = ["sp", "macro_regions"]
-MODES = {"ten_states": "first mode", "ten_states_sticky": "second mode: nearly fixed prices"}  # of one posterior
+REGIONAL = ["sp", "macro_regions", "ten_states"]
 VARIANTS = ["sp", "sp_common_theta", "sp_wide_priors", "sp_to_2019", "sp_detrended_selic"]
 
 
@@ -26,7 +25,7 @@ def falls(fit: dsge.Fit) -> xr.Dataset:
 
 
 def interval(draws: xr.DataArray) -> str:
-    return "{:.2f} [{:.2f}, {:.2f}]".format(*np.quantile(draws, [0.5, 0.05, 0.95]))
+    return "{:.2f} [{:.2f}, {:.2f}]".format(*np.nanquantile(draws, [0.5, 0.05, 0.95]))
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:
@@ -54,31 +53,22 @@ def robustness(results: dict[str, xr.Dataset]) -> None:
     print_table(["study", "SP's peak", "peak gap", "P(SP falls less)", "cumulative gap", "P(SP falls less)"], rows)
 
 
-def mixture(results: dict[str, xr.Dataset], shares: xr.DataArray, count: int = 20_000) -> xr.Dataset:
-    """Each mode's draws, repeated evenly to make up its share."""
-    parts = []
-    for name, share in zip(shares.model.to_numpy(), shares.to_numpy(), strict=True):
-        draws = results[name].stack(sample=["chain", "draw"], create_index=False).drop_vars(["chain", "draw"])
-        parts.append(draws.isel(sample=np.linspace(0, draws.sizes["sample"], round(share * count), False, dtype=int)))
-    return xr.concat(parts, "sample")
+def by_mode(modes: xr.Dataset, fit: dsge.Fit, result: xr.Dataset) -> None:
+    estimates = [fit.posterior["theta_centre"], fit.posterior["rhoD"], result.peak.sel(variable="YN").isel(region=0)]
+    rows = [
+        [str(k), f"{weight:.0%} ± {100 * error:.0f}", *(interval(x.where(modes.label == k)) for x in estimates)]
+        for k, (weight, error) in enumerate(zip(modes.weight.to_numpy(), modes.error.to_numpy(), strict=True))
+    ]
+    print_table(["mode", "weight", "`theta_centre`", "`rhoD`", "Brazil's peak"], rows)
 
 
-def by_mode(fits: dict[str, dsge.Fit], results: dict[str, xr.Dataset], weights: xr.Dataset) -> None:
-    rows = []
-    for name, fit in fits.items():
-        own, nation = weights.sel(model=name), results[name].sel(variable="YN").isel(region=0)
-        mass = f"{own.log_marginal_likelihood:.1f} ± {own.error:.1f}", f"{own.probability:.0%}"
-        estimates = [fit.posterior[key] for key in ("theta_centre", "rhoD")]
-        rows.append([f"`{name}`", *mass, *map(interval, [*estimates, nation.peak])])
-    print_table(["study", "log mass", "share", "`theta_centre`", "`rhoD`", "Brazil's peak"], rows)
-
-
-def draw(results: dict[str, xr.Dataset]) -> None:
+def draw(modes: xr.Dataset, result: xr.Dataset) -> None:
     figure = Figure(figsize=(9, 5), layout="constrained")
     units = {"peak": "peak, % of output", "cumulative": "five-year sum, % of a year's output"}
     for axes, (name, unit) in zip(figure.subplots(1, 2, sharey=True), units.items(), strict=True):
-        for (study, label), shift, style in zip(MODES.items(), (-0.15, 0.15), ("oC0", "sC1"), strict=True):
-            gap = results[study][name].sel(variable="Y") - results[study][name].sel(variable="YN")
+        for k, (shift, style) in enumerate([(-0.15, "oC0"), (0.15, "sC1")]):
+            gap = (result[name].sel(variable="Y") - result[name].sel(variable="YN")).where(modes.label == k)
+            label = f"mode {k}: theta near {modes['mean'].sel(mode=k, parameter='theta_centre'):.2f}"
             low, median, high = gap.quantile([0.05, 0.5, 0.95], ["chain", "draw"]).to_numpy()
             rows = np.arange(len(median))
             axes.errorbar(median, rows + shift, xerr=[median - low, high - median], fmt=style, label=label)
@@ -96,25 +86,23 @@ def draw(results: dict[str, xr.Dataset]) -> None:
 def main() -> None:
     runs = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "runs"
     fits, results, rows = {}, {}, []
-    for name in dict.fromkeys([*VARIANTS, *REGIONAL, *MODES]):
+    for name in dict.fromkeys([*VARIANTS, *REGIONAL]):
         if not (runs / name).exists():
             print(f"`{name}` has no folder in {runs}, and is left out.", file=sys.stderr)
             continue
         fit = fits[name] = dsge.load_run(runs / name)
         results[name], summary = falls(fit), fit.summary()
         checks = f"{summary.r_hat.max():.3f}", f"{summary.ess_bulk.min():.0f}", str(fit.info["divergences"])
-        others = sum(mode["share"] for mode in fit.info["other_modes"])
-        rows.append([f"`{name}`", str(len(summary)), *checks, f"{others:.0%}"])
+        weights = ", ".join(f"{weight:.0%}" for weight in fit.modes().weight.to_numpy())
+        rows.append([f"`{name}`", str(len(summary)), *checks, weights])
     for name in filter(results.__contains__, REGIONAL):
         by_region(results[name])
     robustness(results)
-    print_table(["study", "parameters", "largest R-hat", "smallest ESS", "divergences", "mass of other modes"], rows)
-    if MODES.keys() <= results.keys():
-        modes = {name: fits[name] for name in MODES}
-        weights = dsge.compare(modes)
-        by_mode(modes, results, weights)
-        by_region(mixture(results, weights.probability))
-        draw(results)
+    print_table(["study", "parameters", "largest R-hat", "smallest ESS", "divergences", "modes' weights"], rows)
+    if "ten_states" in results:
+        modes = fits["ten_states"].modes()
+        by_mode(modes, fits["ten_states"], results["ten_states"])
+        draw(modes, results["ten_states"])
 
 
 if __name__ == "__main__":

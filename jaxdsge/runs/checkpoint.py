@@ -14,7 +14,9 @@ import numpy as np
 from jaxdsge.errors import DSGEError
 from jaxdsge.infer.modes.optimiser import Minimum
 from jaxdsge.infer.modes.search import Laplace, Rival
+from jaxdsge.infer.nuts.chart import Chart
 from jaxdsge.infer.nuts.metric import Metric
+from jaxdsge.infer.nuts.pooling import Pooling
 from jaxdsge.infer.nuts.state import State, Stream
 from jaxdsge.infer.nuts.transition import Chain, Draw
 from jaxdsge.infer.schedule import Schedule
@@ -27,6 +29,7 @@ _PAUSE = 1.0  # seconds between two saves, at least
 _STORED: dict[Any, tuple[str, ...]] = {
     Chain: ("index", "point", "potential", "gradient", "tuning"),
     Metric: ("centre", "scale", "skew", "shift", "factor", "inverse"),
+    Pooling: ("spreads", "others", "members", "log_spreads", "ends", "curvature", "pull"),
     Minimum: ("point", "value"),
     Rival: ("point", "covariance", "share"),
     Draw: (
@@ -50,6 +53,8 @@ def write(file: Path, checkpoint: Checkpoint) -> None:
     for i, stream in enumerate(state.streams):
         parts |= {f"chains{i or ''}": stream.chains, f"metric{i or ''}": stream.metric}
         parts |= {f"draws{i or ''}": stream.draws} if stream.chunks else {}
+        if stream.pooled:
+            parts |= {f"pooled_metric{i or ''}": stream.pooled.metric, f"pooling{i or ''}": stream.pooled.pooling}
     arrays = {
         f"{name}.{key}": array
         for name, part in parts.items()
@@ -87,7 +92,11 @@ def read(folder: Path) -> Checkpoint:
             # The warm-up's draws are dropped once any mode has gone past it.
             empty = not own["done"] or own["done"] == schedule.warmup and f"draws{suffix}.point" not in arrays
             parts = part(Chain, f"chains{suffix}"), part(Metric, f"metric{suffix}")
-            return Stream(*parts, own["log_weight"], own["done"], () if empty else (part(Draw, f"draws{suffix}"),))
+            found = Stream(*parts, own["log_weight"], own["done"], () if empty else (part(Draw, f"draws{suffix}"),))
+            if f"pooling{suffix}.pull" not in arrays:
+                return found
+            pooled = Chart(part(Metric, f"pooled_metric{suffix}"), part(Pooling, f"pooling{suffix}"))
+            return found._replace(pooled=pooled)
 
         division = record.pop("division")
         streams = tuple(stream(i or "", own) for i, own in enumerate(division["streams"]))

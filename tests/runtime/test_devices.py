@@ -14,6 +14,7 @@ import xarray as xr
 
 import jaxdsge as dsge
 from jaxdsge.infer.nuts.chains import as_argument
+from jaxdsge.infer.nuts.pooling import unchanged
 from jaxdsge.infer.nuts.transition import nuts_program
 from jaxdsge.infer.nuts.warmup import placeholder
 from jaxdsge.infer.potential import gradient_program
@@ -36,7 +37,7 @@ def exported(model, platform, precision, solver="doubling"):
     hardware = Hardware(tuple(jax.devices("cpu")), precision, accelerated=True)
     inputs, (chains, settings) = (
         Inputs(model._values, observations.values, prior.numbers),
-        placeholder(8, prior.dimension),
+        placeholder(8, prior.dimension, unchanged(prior)),
     )
     programs = [
         (gradient_program(target, hardware), (chains.point, inputs)),

@@ -10,7 +10,8 @@ from scipy.special import softmax
 from jaxdsge.infer.evidence import Estimate, optimal_bridge
 from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chains import stack, take
-from jaxdsge.infer.nuts.proposal import Proposal
+from jaxdsge.infer.nuts.chart import Chart, pooled_chart
+from jaxdsge.infer.nuts.metric import refine
 from jaxdsge.infer.nuts.transition import Draw
 from jaxdsge.infer.potential import Potential
 from jaxdsge.priors.joint import JointPrior
@@ -66,10 +67,11 @@ def cell_mass(
     fitted, own = [], np.zeros((chains, length))
     for held in (stretches == stretch for stretch in range(_STRETCHES)):
         every = math.ceil((~held).sum() / (30 * prior.dimension + 300))  # more draws would improve it little
-        fitted.append(Proposal.fitted(prior, take(cells.metrics, cell), take(take(draws, ~held), np.s_[::every])))
+        rest = [leaf[~held][::every].astype(float) for leaf in (draws.point, draws.gradient, draws.values)]
+        fitted.append(pooled_chart(prior, *rest) or Chart(refine(take(cells.metrics, cell), *rest[:2])))
         own[held] = -draws.potential[held] - fitted[-1].log_density(draws.point[held])
 
-    def proposed(proposal: Proposal, count: int) -> np.ndarray:
+    def proposed(proposal: Chart, count: int) -> np.ndarray:
         (points, log_density), ratios = proposal.sample(rng, count), np.full(count, -np.inf)
         if (inside := cells.at(points) == cell).any():
             ratios[inside] = -potential.at(points[inside])[0] - log_density[inside]
@@ -77,10 +79,10 @@ def cell_mass(
 
     others = np.zeros(0)
     while True:
-        count = max(_FIRST_PROPOSALS, len(others) // 2) // _STRETCHES
+        count = max(_FIRST_PROPOSALS, len(others) // 4) // _STRETCHES
         others = np.concatenate([others, *(proposed(g, count) for g in fitted)])
         found, of_others = optimal_bridge(own, others)
-        if found.error <= wanted or of_others < 0.6 * found.error or len(others) >= own.size + _FIRST_PROPOSALS:
+        if found.error <= wanted or of_others < 0.6 * found.error or len(others) >= own.size // 2 + _FIRST_PROPOSALS:
             return found
 
 

@@ -17,6 +17,7 @@ from jaxdsge.infer.nuts.chains import Runner, as_argument, take
 from jaxdsge.infer.nuts.division import candidates, cells_around
 from jaxdsge.infer.nuts.jumps import Jumps, worth_jumping_to
 from jaxdsge.infer.nuts.mixture import Mixture
+from jaxdsge.infer.nuts.pooling import unchanged
 from jaxdsge.infer.nuts.stages import Stages
 from jaxdsge.infer.nuts.state import State, Stream
 from jaxdsge.infer.nuts.transition import nuts_program
@@ -47,7 +48,7 @@ def sample(
     keep: Callable[[State], None] = lambda _: None,
 ) -> Sample:
     """Draw from the start, or on from `state`. Each state on the way is offered to `keep`."""
-    chains, settings = placeholder(schedule.chains, target.prior.dimension)
+    chains, settings = placeholder(schedule.chains, target.prior.dimension, unchanged(target.prior))
     with display.stage("compile", "Compiling the gradient"):
         together = -(-schedule.chains // len(hardware.devices))
         compiling = pool.submit(lower_potential(target, inputs, hardware.exact(), pool.map, together))

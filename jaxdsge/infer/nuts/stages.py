@@ -10,8 +10,10 @@ import numpy as np
 
 from jaxdsge.infer.diagnostics import is_mixed, more_draws_would_help
 from jaxdsge.infer.nuts.chains import Runner, take
+from jaxdsge.infer.nuts.chart import Chart
 from jaxdsge.infer.nuts.division import inside_cells, narrowed
 from jaxdsge.infer.nuts.mixture import Mixture, Weights, mix, weigh
+from jaxdsge.infer.nuts.pooling import unchanged
 from jaxdsge.infer.nuts.state import State
 from jaxdsge.infer.nuts.transition import Draw, Settings
 from jaxdsge.infer.nuts.warmup import is_early, retune, weighs_at, windows
@@ -37,7 +39,8 @@ class Stages:
         if stream.done >= end:
             return state
         early, cells = is_early(end, state.warmup), state.cells.padded()
-        settings = Settings(schedule.seed, stream.metric, schedule.target_accept, adapt, early, cells, cell)
+        chart = stream.pooled or Chart(stream.metric, unchanged(self.prior))
+        settings = Settings(schedule.seed, chart, schedule.target_accept, adapt, early, cells, cell)
         for chains, draws in self.run(stream.chains, stream.done, end - stream.done, settings):
             if not adapt and len(state.streams) == 1:  # only tuning and weighing read the gradients
                 draws = draws._replace(gradient=draws.gradient[..., :0].copy())
@@ -55,9 +58,7 @@ class Stages:
         if len(state.streams) > 1 and weighs_at(state.done, state.warmup):
             draws = [take(stream.draws, np.s_[:, state.done // 3 :]) for stream in state.streams]
             state = narrowed(state, self._weigh(state, draws, _ROUGH, state.done), draws)
-        tuned = (retune(stream.chains, stream.metric, stream.draws, state.warmup) for stream in state.streams)
-        streams = (s._replace(chains=c, metric=m) for s, (c, m) in zip(state.streams, tuned, strict=True))
-        return inside_cells(state._replace(streams=tuple(streams)))
+        return inside_cells(state._replace(streams=tuple(retune(s, self.prior, state.warmup) for s in state.streams)))
 
     def warm_up(self, state: State) -> State:
         if not state.warmup or any(stream.done > state.warmup for stream in state.streams):
@@ -86,7 +87,7 @@ class Stages:
         counts = np.maximum(counts, _counts(state, self._weigh(state, draws, _ROUGH, 0).weight, length))
         state, draws = self._extended(state, counts)
         while (short := (counts < length) & [not is_mixed(d.values, state.schedule.superchains) for d in draws]).any():
-            counts = np.where(short, np.minimum(2 * counts, length), counts)
+            counts = np.where(short, np.minimum(counts + counts // 3 + 1, length), counts)
             state, draws = self._extended(state, counts)
         weights = self._weigh(state, draws, _FINE, 1)
         state, draws = self._extended(state, np.maximum(counts, _counts(state, weights.weight, length)))

@@ -7,6 +7,7 @@ import numpy as np
 from jaxdsge.infer.modes.search import Laplace
 from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chains import join
+from jaxdsge.infer.nuts.chart import Chart
 from jaxdsge.infer.nuts.metric import Metric
 from jaxdsge.infer.nuts.transition import Chain, Draw
 from jaxdsge.infer.schedule import Schedule
@@ -20,6 +21,7 @@ class Stream(NamedTuple):
     log_weight: float  # as the warm-up estimates it
     done: int = 0  # draws of each chain, with the warm-up's
     chunks: tuple[Draw, ...] = ()  # the warm-up's draws until it is over, and then the kept ones
+    pooled: Chart | None = None  # once it is fitted, NUTS moves in this and not in the metric
 
     @property
     def draws(self) -> Draw:

@@ -11,7 +11,7 @@ from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from jaxdsge.infer.nuts.cells import Cells
-from jaxdsge.infer.nuts.metric import Metric
+from jaxdsge.infer.nuts.chart import Chart
 from jaxdsge.infer.potential import is_large
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.likelihood.density import linear_in_tangents
@@ -33,7 +33,7 @@ class Chain(NamedTuple):
 
 class Settings(NamedTuple):
     seed: Any
-    metric: Metric
+    chart: Chart
     target_accept: Any
     adapt: Any  # whether the step size moves
     early: Any  # whether paths are cut short: while the metric is poor, long ones cost much and teach it little
@@ -57,16 +57,16 @@ class Draw(NamedTuple):
 def transition(
     target: Target, depths: tuple[int, int], chain: Chain, draw: jax.Array, settings: Settings, inputs: Inputs
 ) -> tuple[Chain, Draw]:
-    """One NUTS draw, with a unit mass in the metric's coordinates z.
+    """One NUTS draw, with a unit mass in the chart's coordinates z.
 
     A draw outside the chain's cell is rejected. NUTS is reversible, so that samples the posterior within the cell,
     with no wall for the paths to hit.
     """
-    metric = settings.metric
+    chart = settings.chart
 
     def whiten(z: jax.Array, evaluate: Callable[[jax.Array], Any]) -> tuple[jax.Array, jax.Array]:
         """The potential and its gradient in z, from those in u."""
-        (point, log_jacobian), pull_back = jax.vjp(metric.point, z)
+        (point, log_jacobian), pull_back = jax.vjp(chart.point, z)
         value, gradient = evaluate(point)
         return value - log_jacobian, pull_back((gradient, -jnp.ones_like(value)))[0]
 
@@ -74,7 +74,7 @@ def transition(
         return whiten(z, lambda point: target.value_and_grad(point, inputs))
 
     start, sample = hmc(linear_in_tangents(lambda z: value_and_grad(z)[0], value_and_grad), algo="NUTS")
-    z, step_size = metric.whitened(chain.point), jnp.exp(chain.tuning[0])
+    z, step_size = chart.whitened(chain.point), jnp.exp(chain.tuning[0])
     state = start(
         ParamInfo(z, *whiten(z, lambda _: (chain.potential, chain.gradient))),
         num_warmup=1,
@@ -87,11 +87,11 @@ def transition(
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(settings.seed), chain.index), draw)
     state = sample(state._replace(rng_key=key, i=jnp.where(settings.early, 0, 1)))  # numpyro picks the depth by i
 
-    # Back to u, where the chain's state does not depend on the metric.
-    point, log_jacobian = metric.point(state.z)
+    # Back to u, where the chain's state does not depend on the chart.
+    point, log_jacobian = chart.point(state.z)
     potential = state.potential_energy + log_jacobian
-    by_z = state.z_grad + jax.grad(lambda z: metric.point(z)[1])(state.z)
-    (gradient,) = jax.vjp(metric.whitened, point)[1](by_z)
+    by_z = state.z_grad + jax.grad(lambda z: chart.point(z)[1])(state.z)
+    (gradient,) = jax.vjp(chart.whitened, point)[1](by_z)
 
     reached = settings.cells.at(point, jnp)
     new, old = (point, potential, gradient), (chain.point, chain.potential, chain.gradient)

@@ -7,10 +7,14 @@ import numpy as np
 
 from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chains import stack, take
-from jaxdsge.infer.nuts.metric import Metric, from_covariance, refine
-from jaxdsge.infer.nuts.transition import Chain, Draw, Settings
+from jaxdsge.infer.nuts.chart import Chart, pooled_chart
+from jaxdsge.infer.nuts.metric import from_covariance, refine
+from jaxdsge.infer.nuts.pooling import Pooling
+from jaxdsge.infer.nuts.state import Stream
+from jaxdsge.infer.nuts.transition import Chain, Settings
 from jaxdsge.infer.potential import Potential, Walk
 from jaxdsge.infer.schedule import Schedule
+from jaxdsge.priors.joint import JointPrior
 
 # The windows end at these shares of the warm-up. Each but the last refines the metric; that one fixes the step size.
 _WINDOWS = (0.08, 0.18, 0.3, 0.5, 0.84, 1.0)
@@ -20,12 +24,12 @@ def _tuning(log_step_size: float, chains: int) -> np.ndarray:
     return np.tile([log_step_size, 0.0, 0.0, 0.0, log_step_size], (chains, 1))
 
 
-def placeholder(chains: int, dimension: int) -> tuple[Chain, Settings]:
+def placeholder(chains: int, dimension: int, pooling: Pooling | None = None) -> tuple[Chain, Settings]:
     """Arguments of the right shapes, to compile with while the mode is still being sought."""
     zeros = np.zeros((chains, dimension))
     state = Chain(np.arange(chains), zeros, zeros[:, 0], zeros, _tuning(0, chains))
     metric = from_covariance(zeros[0], np.eye(dimension))
-    return state, Settings(0, metric, 0.0, False, False, Cells.of([metric], np.zeros(1)).padded(), 0)
+    return state, Settings(0, Chart(metric, pooling), 0.0, False, False, Cells.of([metric], np.zeros(1)).padded(), 0)
 
 
 def scatter(potential: Potential, cells: Cells, cell: int, schedule: Schedule) -> Chain:
@@ -66,11 +70,14 @@ def weighs_at(end: int, warmup: int) -> bool:
     return end >= 12 and end < warmup and end in (round(share * warmup) for share in (_WINDOWS[2], _WINDOWS[-2]))
 
 
-def retune(chains: Chain, metric: Metric, draws: Draw, warmup: int) -> tuple[Chain, Metric]:
-    """At the end of a window, from all `draws` so far."""
+def retune(stream: Stream, prior: JointPrior, warmup: int) -> Stream:
+    """At the end of a window, from all its draws so far."""
     # The median, so that one chain in a tight corner does not slow the others.
-    chains = chains._replace(tuning=_tuning(np.median(chains.tuning[:, 1]), len(chains.index)))
-    if 10 <= (end := draws.steps.shape[1]) < warmup:
-        settled = take(draws, np.s_[:, max(5, end // 4) :])
-        metric = refine(metric, *(np.vstack(leaf).astype(float) for leaf in (settled.point, settled.gradient)))
-    return chains, metric
+    tuning = _tuning(np.median(stream.chains.tuning[:, 1]), len(stream.chains.index))
+    stream = stream._replace(chains=stream.chains._replace(tuning=tuning))
+    if not 10 <= stream.done < warmup:
+        return stream
+    draws = take(stream.draws, np.s_[:, max(5, stream.done // 4) :])
+    points, gradients, values = (np.vstack(leaf).astype(float) for leaf in (draws.point, draws.gradient, draws.values))
+    metric = refine(stream.metric, points, gradients)
+    return stream._replace(metric=metric, pooled=pooled_chart(prior, points, gradients, values))
