@@ -19,4 +19,4 @@ def side_by_side(modes: xr.Dataset) -> pd.DataFrame:
     """A row for each mode: its weight, its chains' diagnostics, and the means that tell it apart."""
     checks = modes[["weight", "error", "r_hat", "ess_bulk"]].to_dataframe()
     means = modes["mean"].sel(parameter=telling_apart(modes)).to_pandas()
-    return pd.concat([checks, means], axis=1).rename_axis(index="mode", columns=None)
+    return pd.concat([checks, means], axis=1).rename(index=str).rename_axis(index="mode", columns=None)

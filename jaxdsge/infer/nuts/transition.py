@@ -6,9 +6,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from numpyro.infer.hmc import hmc
-from numpyro.infer.hmc_util import dual_averaging
-from numpyro.infer.util import ParamInfo
+from numpyro.infer.hmc_util import (
+    IntegratorState,
+    build_tree,
+    dual_averaging,
+    euclidean_kinetic_energy,
+    velocity_verlet,
+)
 
 from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chart import Chart
@@ -54,6 +58,15 @@ class Draw(NamedTuple):
     reached: Any  # the cell that NUTS led to
 
 
+def _is_cut_short(dimension: int, step_size: jax.Array, draw: jax.Array) -> jax.Array:
+    """Whether the path stops at 7 steps. Three in four do where those steps come near to a U-turn, but not to one.
+
+    In many dimensions every path turns after the same time, π. The 15 steps that NUTS would take next cost twice as
+    much, and lead most of the way back.
+    """
+    return (dimension >= 50) & (7 * step_size > 0.8 * jnp.pi) & (7 * step_size < jnp.pi) & (draw % 4 > 0)
+
+
 def transition(
     target: Target, depths: tuple[int, int], chain: Chain, draw: jax.Array, settings: Settings, inputs: Inputs
 ) -> tuple[Chain, Draw]:
@@ -73,33 +86,37 @@ def transition(
     def value_and_grad(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         return whiten(z, lambda point: target.value_and_grad(point, inputs))
 
-    start, sample = hmc(linear_in_tangents(lambda z: value_and_grad(z)[0], value_and_grad), algo="NUTS")
+    potential_in_z = linear_in_tangents(lambda z: value_and_grad(z)[0], value_and_grad)
     z, step_size = chart.whitened(chain.point), jnp.exp(chain.tuning[0])
-    state = start(
-        ParamInfo(z, *whiten(z, lambda _: (chain.potential, chain.gradient))),
-        num_warmup=1,
-        step_size=step_size,
-        adapt_step_size=False,
-        adapt_mass_matrix=False,
-        trajectory_length=None,
-        max_tree_depth=depths,
-    )
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(settings.seed), chain.index), draw)
-    state = sample(state._replace(rng_key=key, i=jnp.where(settings.early, 0, 1)))  # numpyro picks the depth by i
+    _, for_momentum, for_path = jax.random.split(key, 3)
+    depth = jnp.where(_is_cut_short(len(z), step_size, draw), 3, jnp.where(settings.early, *depths))
+    tree = build_tree(
+        velocity_verlet(potential_in_z, euclidean_kinetic_energy)[1],
+        euclidean_kinetic_energy,
+        IntegratorState(
+            z, jax.random.normal(for_momentum, z.shape), *whiten(z, lambda _: (chain.potential, chain.gradient))
+        ),
+        jnp.ones_like(z),
+        step_size,
+        for_path,
+        max_tree_depth=(depth, max(depths)),
+    )
+    acceptance = tree.sum_accept_probs / tree.num_proposals
 
     # Back to u, where the chain's state does not depend on the chart.
-    point, log_jacobian = chart.point(state.z)
-    potential = state.potential_energy + log_jacobian
-    by_z = state.z_grad + jax.grad(lambda z: chart.point(z)[1])(state.z)
+    point, log_jacobian = chart.point(tree.z_proposal)
+    potential = tree.z_proposal_pe + log_jacobian
+    by_z = tree.z_proposal_grad + jax.grad(lambda z: chart.point(z)[1])(tree.z_proposal)
     (gradient,) = jax.vjp(chart.whitened, point)[1](by_z)
 
     reached = settings.cells.at(point, jnp)
     new, old = (point, potential, gradient), (chain.point, chain.potential, chain.gradient)
     point, potential, gradient = jax.tree.map(functools.partial(jnp.where, reached == settings.cell), new, old)
 
-    tuned = dual_averaging(gamma=0.2)[1](settings.target_accept - state.accept_prob, tuple(chain.tuning))
+    tuned = dual_averaging(gamma=0.2)[1](settings.target_accept - acceptance, tuple(chain.tuning))
     tuning = jnp.where(settings.adapt, jnp.stack(tuned), chain.tuning)
-    statistics = state.energy, state.num_steps, state.accept_prob, state.diverging, step_size, reached
+    statistics = tree.z_proposal_energy, tree.num_proposals, acceptance, tree.diverging, step_size, reached
     return (
         Chain(chain.index, point, potential, gradient, tuning),
         Draw(point, gradient, target.prior_at(inputs).constrain(point)[0], potential, *statistics),
