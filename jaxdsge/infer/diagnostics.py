@@ -93,7 +93,10 @@ def more_draws_would_help(mixture: Mixture, superchains: int | None = None) -> b
     bulk, tail, r_hat = _ess_and_r_hat(
         mixture.draws.values, superchains, mixture.modes, list(mixture.weights.log_error)
     )
-    return bool(r_hat.max() < 1.2 and (r_hat.max() >= R_HAT_LIMIT or min(bulk.min(), tail.min()) < LEAST_ESS))
+    parts = [own for own, w in zip(mixture.parts, mixture.weights.weight, strict=True) if 0.01 <= w < 1]
+    within = max((within_mode(own.values, superchains)[0] for own in parts), default=1.0)
+    is_short = r_hat.max() >= R_HAT_LIMIT or within >= MODE_R_HAT_LIMIT or min(bulk.min(), tail.min()) < LEAST_ESS
+    return bool(max(r_hat.max(), within) < 1.2 and is_short)
 
 
 def judge(table: pd.DataFrame, draws: Draw, schedule: Schedule) -> list[str]:

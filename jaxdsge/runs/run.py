@@ -162,8 +162,10 @@ class Run(Draws):
                 estimate = evidence.bridge(prior_of(self), potential, matrix_of(self), self._labels(), seed)
             else:
                 estimate = evidence.laplace(prior_of(self), potential, mode_of(self), matrix_of(self))
-                if (others := sum(self._of_modes("weight")[1:])) >= 0.05:
-                    message = f"The Laplace approximation covers one mode, and others hold at least {others:.0%}"
+                modes = self.modes()
+                own = (((modes["mean"] - mode_of(self)) / modes["sd"]) ** 2).sum("parameter", min_count=1)
+                if (others := 1 - modes["weight"].to_numpy()[own.fillna(np.inf).to_numpy().argmin()]) >= 0.05:
+                    message = f"The Laplace approximation covers one mode, and others hold {others:.0%}"
                     warnings.warn(f"{message} of the posterior. Bridge sampling covers all.", DSGEWarning, stacklevel=2)
         return xr.Dataset(estimate._asdict(), attrs={"method": method})
 

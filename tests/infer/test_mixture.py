@@ -10,7 +10,7 @@ import scipy.stats
 
 from jaxdsge.infer import coverage, diagnostics
 from jaxdsge.infer.evidence import optimal_bridge
-from jaxdsge.infer.modes.search import Laplace
+from jaxdsge.infer.modes.search import Laplace, Rival
 from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chains import take
 from jaxdsge.infer.nuts.division import inside_cells, narrowed
@@ -137,12 +137,13 @@ def test_the_ess_is_that_of_the_means_spread_when_weights_are_inexact():
 
 
 def state_of(*parts):
-    def stream(draws):
+    def stream(cell, draws):
         last, centre = take(draws, np.s_[:, -1]), draws.point.mean(axis=(0, 1))
-        chains = Chain(np.arange(len(last.point)), last.point, last.potential, last.gradient, None)
-        return Stream(chains, from_covariance(centre, np.eye(len(centre))), 0.0, draws.steps.shape[1], (draws,))
+        chains = Chain(4 * cell + np.arange(4), last.point, last.potential, last.gradient, None)
+        return Stream(chains, from_covariance(centre, np.eye(len(centre))), -4.0, draws.steps.shape[1], (draws,))
 
-    return State(Schedule(), Laplace(np.zeros(1), np.eye(1), [], None), tuple(map(stream, parts)))
+    rivals = [Rival(np.full(1, 10.0 * k), np.eye(1), 0.1) for k in range(1, len(parts))]
+    return State(Schedule(), Laplace(np.zeros(1), np.eye(1), rivals, None), tuple(map(stream, range(9), parts)))
 
 
 def around(centre, reached):
@@ -154,6 +155,16 @@ def test_only_a_mode_that_is_surely_small_or_a_shoulder_is_dropped():
     weights = Weights(np.log([1, 0.001, 0.001, 0.5]), np.array([0.1, 0.1, 0.6, 0.1]))
     kept = narrowed(state_of(*parts), weights, parts)
     assert [round(stream.metric.centre[0]) for stream in kept.streams] == [0, 20]
+    assert [stream.draws.reached.max() for stream in kept.streams] == [0, 1]
+    once_large = state_of(*parts).with_stream(1, state_of(*parts).streams[1]._replace(log_weight=-1.0))
+    assert len(narrowed(once_large, weights, parts).streams) == 3
+
+
+def test_a_weight_near_zero_is_in_doubt_if_its_mass_is():
+    parts = [around(0, 0), around(10, 1)]
+    mixed = mix(parts, Weights(np.log([1, 0.004]), np.array([0.01, 3])), 300, np.random.default_rng(0))
+    assert mixed.weights.error.max() < 0.02
+    assert "imprecise" in next(coverage.judge_modes(state_of(*parts), mixed, None))
 
 
 def test_a_chain_that_a_border_has_passed_goes_back_inside():

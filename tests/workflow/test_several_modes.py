@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 import jaxdsge as dsge
 from benchmarks import two_roots
-from jaxdsge.infer.nuts import chains, division
+from jaxdsge.infer.nuts import chains, division, stages
 from jaxdsge.infer.progress import Progress
 from jaxdsge.runs import checkpoint
 
@@ -41,7 +41,7 @@ def test_both_roots_have_their_exact_weights_and_labels(fit):
     assert modes["mean"].sel(mode=1, parameter="theta") == pytest.approx(fit.posterior.theta.where(modes.label).mean())
     assert np.logaddexp(*(mode["log_mass"] for mode in fit.info["modes"])) == pytest.approx(evidence, abs=0.03)
     assert fit.thin(300).log_marginal_likelihood().value == pytest.approx(evidence, abs=0.05)
-    with pytest.warns(dsge.DSGEWarning, match="covers one mode, and others hold at least 4.%"):
+    with pytest.warns(dsge.DSGEWarning, match="covers one mode, and others hold 4.%"):
         assert fit.log_marginal_likelihood(method="laplace").value < evidence - 0.4
 
 
@@ -97,6 +97,22 @@ def test_modes_of_unlike_width_have_their_weights(parts):
     shares = softmax(scipy.stats.norm.logpdf(draws[:, None], centres, scales).sum(axis=2) + np.log(weights), axis=1)
     np.testing.assert_array_less(abs(shares.mean(axis=0) - weights), np.minimum(0.02, 0.2 * np.array(weights)))
     np.testing.assert_allclose(draws[shares[:, 0] > 0.5].std(axis=0), scales[0], rtol=0.08)
+
+
+@pytest.mark.slow
+def test_the_modes_on_either_side_of_one_that_is_dropped_go_on(monkeypatch):
+    real = division.narrowed
+
+    def without_the_second(state, weights, draws):
+        if len(draws) == 3:
+            state = state.with_stream(1, state.streams[1]._replace(log_weight=-20.0))
+            weights.log_mass[1] -= 20
+        return real(state, weights, draws)
+
+    monkeypatch.setattr(stages, "narrowed", without_the_second)
+    fit = quiet(*mixture(*UNLIKE), draws=200)
+    np.testing.assert_allclose(fit.modes().weight, [0.7 / 0.71, 0.01 / 0.71], atol=0.003)
+    assert "Other modes hold about 29% of the posterior" in " ".join(fit.warnings)
 
 
 @pytest.mark.slow

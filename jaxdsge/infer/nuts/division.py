@@ -12,7 +12,7 @@ from jaxdsge.infer.nuts.state import State, Stream
 from jaxdsge.infer.nuts.transition import Draw
 
 LEAST_WEIGHT = 0.003
-# A mode's Laplace share, for each parameter. It is far under the least weight, as that approximation can be far off.
+# Of a mode's Laplace share, for each parameter up to 100. That share can be far off, but large models are costly.
 _LEAST_SHARE = 1e-5
 _MOST_CROSSINGS = 0.25  # past this share of its draws, a mode is only a shoulder of the one that they lead to
 
@@ -25,7 +25,7 @@ def cells_around(modes: list[Rival]) -> Cells:
 
 def candidates(laplace: Laplace) -> list[Rival]:
     """The modes that may matter, the heaviest first. One that stands in another's cell is a part of that one."""
-    modes = [mode for mode in laplace.modes if mode.share >= _LEAST_SHARE * len(mode.point)][:MOST_MODES]
+    modes = [mode for mode in laplace.modes if mode.share >= _LEAST_SHARE * min(len(mode.point), 100)][:MOST_MODES]
     own = cells_around(modes).at(np.array([mode.point for mode in modes]))
     return [mode for i, mode in enumerate(modes) if own[i] == i or i == 0]
 
@@ -35,15 +35,36 @@ def crossings(draws: list[Draw]) -> np.ndarray:
     return np.array([np.bincount(own.reached.ravel(), minlength=len(draws)) / own.reached.size for own in draws])
 
 
+def _only(state: State, kept: np.ndarray) -> State:
+    """With the cells numbered afresh. A draw that led to a cell that is gone counts as having stayed in its own."""
+
+    def renumbered(cell: int, stream: Stream) -> Stream:
+        numbers = np.full(len(state.streams), cell, np.int32)
+        numbers[kept] = np.arange(len(kept))
+        return stream._replace(chunks=tuple(own._replace(reached=numbers[own.reached]) for own in stream.chunks))
+
+    return state._replace(streams=tuple(renumbered(cell, state.streams[k]) for cell, k in enumerate(kept)))
+
+
 def narrowed(state: State, weights: Weights, draws: list[Draw]) -> State:
-    """With these weights, and without the modes that prove too small, or not apart from a heavier one."""
+    """With these weights, and without the modes that prove too small, or not apart from a heavier one.
+
+    Chains that are stuck understate their mode, so it is small only if the estimate before this one nearly agrees.
+    """
     heavier = weights.weight > weights.weight[:, None]
     is_shoulder = (crossings(draws) * heavier).sum(axis=1) > _MOST_CROSSINGS
-    is_small = log_softmax(weights.log_mass) + 3 * np.minimum(weights.log_error, 1) < np.log(LEAST_WEIGHT)
-    kept = np.flatnonzero(~is_shoulder & ~is_small)
+    is_small = (weights.bounds(3)[1] < LEAST_WEIGHT) & (state.log_weights < np.log(10 * LEAST_WEIGHT))
+    state = _only(state, kept := np.flatnonzero(~is_shoulder & ~is_small))
     log_weights = log_softmax(weights.log_mass[kept])
-    streams = (state.streams[k]._replace(log_weight=w) for k, w in zip(kept, log_weights, strict=True))
-    return state._replace(streams=tuple(streams))
+    return state._replace(
+        streams=tuple(s._replace(log_weight=w) for s, w in zip(state.streams, log_weights, strict=True))
+    )
+
+
+def with_chains(state: State) -> list[Rival]:
+    """The modes of the search that still have chains of their own, whose numbers say which those are."""
+    modes = candidates(state.laplace)
+    return [modes[stream.chains.index[0] // len(stream.chains.index)] for stream in state.streams]
 
 
 def inside_cells(state: State) -> State:
@@ -68,6 +89,5 @@ def inside_cells(state: State) -> State:
 
     streams = [inside(cell, stream) for cell, stream in enumerate(state.streams)]
     if None in streams:  # the others' cells cover all that this mode's chains have seen
-        lost = streams.index(None)
-        return inside_cells(state._replace(streams=state.streams[:lost] + state.streams[lost + 1 :]))
+        return inside_cells(_only(state, np.delete(np.arange(len(streams)), streams.index(None))))
     return state._replace(streams=tuple(filter(None, streams)))

@@ -34,6 +34,15 @@ class Weights(NamedTuple):
         """The weights' standard errors, from dw_k = w_k (d log Z_k - Σ w_j d log Z_j) and independent Z."""
         return np.linalg.norm((np.diag(self.weight) - np.outer(self.weight, self.weight)) * self.log_error, axis=1)
 
+    def bounds(self, errors: float) -> np.ndarray:
+        """The least and the most that each weight can be, if one mass is wrong by so many standard errors.
+
+        Near 0 or 1 a weight's `error` vanishes, however little is known of the masses.
+        """
+        shifts = errors * np.diag(self.log_error)
+        weights = softmax(self.log_mass + np.vstack([shifts, -shifts]), axis=1)
+        return np.array([weights.min(axis=0), weights.max(axis=0)])
+
 
 class Mixture(NamedTuple):
     """The posterior's draws. Its modes are numbered by weight, the heaviest first."""
@@ -42,10 +51,13 @@ class Mixture(NamedTuple):
     modes: np.ndarray  # of each draw
     weights: Weights
     parts: list[Draw]  # all that each mode's chains drew
+    streams: np.ndarray  # each mode's place before they were ranked
 
     @classmethod
     def of_one(cls, draws: Draw) -> "Mixture":
-        return cls(draws, np.zeros(draws.steps.shape, np.int32), Weights(np.zeros(1), np.zeros(1)), [draws])
+        return cls(
+            draws, np.zeros(draws.steps.shape, np.int32), Weights(np.zeros(1), np.zeros(1)), [draws], np.arange(1)
+        )
 
 
 def cell_mass(
@@ -117,4 +129,4 @@ def mix(draws: Sequence[Draw], weights: Weights, length: int, rng: np.random.Gen
         order = np.argsort(np.argsort(labels[c], kind="stable"))
         return Draw(*(np.concatenate(leaves)[order] for leaves in zip(*parts, strict=True)))
 
-    return Mixture(stack([chain(c) for c in range(chains)]), labels, weights, draws)
+    return Mixture(stack([chain(c) for c in range(chains)]), labels, weights, draws, ranked)
