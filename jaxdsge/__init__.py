@@ -29,6 +29,9 @@ _HOMES = {
     "Model": "model.model",
     "Filtering": "model.filtering",
     "Numerical": "model.steady",
+    "Measure": "model.measures",
+    "Scenario": "analysis.scenarios",
+    "student_t": "likelihood.heavy_tails",
     **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform", "Weibull"], "priors.families"),
     "Pooled": "priors.pooled",
     **dict.fromkeys(["load_estimation", "load_model"], "loading"),
@@ -38,6 +41,8 @@ _HOMES = {
     **dict.fromkeys(["check", "Checkup"], "infer.checks.checkup"),
     "estimate": "workflow.estimate",
     **dict.fromkeys(["Mode", "find_mode"], "workflow.mode"),
+    **dict.fromkeys(["Match", "match_moments", "match_responses"], "workflow.matching"),
+    "backtest": "workflow.backtest",
     "sbc": "infer.calibration.ranks",
     **dict.fromkeys(["Fit", "load_run"], "workflow.fit"),
     "compare": "workflow.comparison",
@@ -54,6 +59,7 @@ if _typing.TYPE_CHECKING:
     from jaxdsge import report as report
     from jaxdsge.analysis.draws import Draws as Draws
     from jaxdsge.analysis.prior import sample_prior as sample_prior
+    from jaxdsge.analysis.scenarios import Scenario as Scenario
     from jaxdsge.analysis.solution import Solution as Solution
     from jaxdsge.analysis.solution import solve as solve
     from jaxdsge.analysis.summaries import difference as difference
@@ -64,9 +70,11 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.likelihood.density import log_likelihood as log_likelihood
     from jaxdsge.likelihood.density import log_posterior as log_posterior
     from jaxdsge.likelihood.density import log_prior as log_prior
+    from jaxdsge.likelihood.heavy_tails import student_t as student_t
     from jaxdsge.loading import load_estimation as load_estimation
     from jaxdsge.loading import load_model as load_model
     from jaxdsge.model.filtering import Filtering as Filtering
+    from jaxdsge.model.measures import Measure as Measure
     from jaxdsge.model.model import Model as Model
     from jaxdsge.model.steady import Numerical as Numerical
     from jaxdsge.priors.families import Beta as Beta
@@ -78,10 +86,14 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.priors.families import Weibull as Weibull
     from jaxdsge.priors.pooled import Pooled as Pooled
     from jaxdsge.solver.status import Status as Status
+    from jaxdsge.workflow.backtest import backtest as backtest
     from jaxdsge.workflow.comparison import compare as compare
     from jaxdsge.workflow.estimate import estimate as estimate
     from jaxdsge.workflow.fit import Fit as Fit
     from jaxdsge.workflow.fit import load_run as load_run
+    from jaxdsge.workflow.matching import Match as Match
+    from jaxdsge.workflow.matching import match_moments as match_moments
+    from jaxdsge.workflow.matching import match_responses as match_responses
     from jaxdsge.workflow.mode import Mode as Mode
     from jaxdsge.workflow.mode import find_mode as find_mode
 else:

@@ -10,14 +10,21 @@ import xarray as xr
 from jaxdsge.analysis import scales
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import Grid
+from jaxdsge.analysis.observed import Observed
 from jaxdsge.analysis.points import Points
 from jaxdsge.analysis.solution import Solution
+from jaxdsge.likelihood.observations import Observations
 from jaxdsge.solver.rule import Rule
 
 
 def at_each(source: Points, kernel: Callable[..., Any], *settings: Any) -> Any:
     """`kernel(structure, rule, *settings)` at each point, as NumPy arrays."""
     return source._map(kernel, *settings)
+
+
+def over_data(source: Observed, kernel: Callable[..., Any], data: Observations, *settings: Any) -> Any:
+    """`kernel(structure, rule, series, *settings, y=...)` at each point."""
+    return source._over_data(kernel, data, *settings)
 
 
 def sample_coords(source: Points) -> Mapping[str, Sequence[Any]]:

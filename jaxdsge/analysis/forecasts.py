@@ -18,8 +18,9 @@ from jaxdsge.analysis.raw import removed
 from jaxdsge.analysis.steering import steering
 from jaxdsge.errors import DataError, DSGEError, listing, whole_number
 from jaxdsge.likelihood.observations import observe
-from jaxdsge.likelihood.smoother import last_state, predicted_states, started
+from jaxdsge.likelihood.smoother import by_date, last_state, predicted_states
 from jaxdsge.likelihood.start import offsets
+from jaxdsge.likelihood.started import started
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.structure import Structure
@@ -43,17 +44,18 @@ def _forecast(
     key: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """The kept variables by date, and by how much each fixed one misses its `path`, in its own scale."""
-    form = started(structure, rule, series)
+    form = started(structure, rule, series, len(y) + len(path))
+    factor = form.factor if form.factor.ndim == 2 else form.factor[len(y) :]
     opening = form.opening @ last_state(form, y - offsets(structure, rule, series, len(y)), key, sample)
     level = baseline(structure, rule, series, len(y), len(path))[len(y) :]
-    shocks, errors = (sample * x for x in draw_future(structure, rule, len(path), jax.random.fold_in(key, 2)))
+    shocks, errors = (sample * x for x in draw_future(structure, rule, factor, len(path), jax.random.fold_in(key, 2)))
 
     def levels(shocks: jax.Array, variables: tuple[int, ...]) -> jax.Array:
         return level[:, np.array(variables)] + retrace(structure, rule, opening, shocks, variables)[1]
 
     miss = jnp.zeros_like(path)
     if fixed:
-        shocks += steering(structure, rule, fixed, path - levels(shocks, fixed), on)
+        shocks += steering(structure, rule, fixed, path - levels(shocks, fixed), on[:, None] * factor)
         errors = errors.at[:, np.array(fixed)].multiply(jnp.isnan(path))
         scale = (jnp.abs(rule.steady) + scales.reach(structure, rule))[np.array(fixed)] + jnp.abs(path)
         miss = jnp.abs(path - levels(shocks, fixed)) / jnp.where(scale == 0, 1, scale)
@@ -63,13 +65,15 @@ def _forecast(
 def _rolling(structure: Structure, rule: Rule, series: tuple[int, ...], periods: int, y: jax.Array) -> jax.Array:
     """E[y(t + h) | the data before t] = mean + Z Tʰ a(t), by h from 0, date t and series."""
     form, level = (
-        started(structure, rule, series),
-        baseline(structure, rule, series, len(y), periods)[:, np.array(series)],
+        started(structure, rule, series, len(y) + periods),
+        offsets(structure, rule, series, len(y), periods),
     )
+    level = jnp.broadcast_to(form.space.mean + level, (len(y) + periods, len(series)))
 
     def step(states: jax.Array, ahead: jax.Array) -> tuple[jax.Array, jax.Array]:
-        deviations, states = jnp.split(states @ form.space.G.T, [len(series)], axis=1)
-        return states, level[ahead + np.arange(len(y))] + deviations
+        dates, G = ahead + np.arange(len(y)), form.space.G
+        deviations, states = jnp.split(by_date(G if G.ndim == 2 else G[dates], states), [len(series)], axis=1)
+        return states, level[dates] + deviations
 
     first = predicted_states(form, y - offsets(structure, rule, series, len(y)))
     return jax.lax.scan(step, first, jnp.arange(periods))[1]
@@ -123,7 +127,7 @@ def _paths(layout: Layout, given: Mapping[str, Any], dates: pd.Index) -> tuple[t
     return tuple(paths), np.reshape(list(paths.values()), (len(paths), len(dates))).T
 
 
-def _first_forecast(dates: pd.Index, start: Any) -> int:
+def first_forecast(dates: pd.Index, start: Any) -> int:
     labels = [str(label) for label in date_labels(dates)]
     if len(dates) <= _LEAST_HISTORY:
         raise DataError(f"Rolling forecasts need more than {_LEAST_HISTORY} periods of data.")
@@ -198,7 +202,7 @@ class Forecasts(Observed):
         `rmse` is over the dates that both have, and `ratio` is the model's over the AR(1)'s.
         """
         observations = self._observations(data)
-        y, first = observations.values, _first_forecast(observations.dates, start)
+        y, first = observations.values, first_forecast(observations.dates, start)
         periods = whole_number("periods", periods, 1, len(y) - first)
         own = self._over_data(_rolling, observations, periods).reshape(-1, periods, *y.shape)
         own = own[~np.isnan(own[:, 0, 0, 0])].mean(axis=0)

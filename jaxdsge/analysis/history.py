@@ -10,10 +10,11 @@ import xarray as xr
 from jaxdsge.analysis.dates import date_labels
 from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
 from jaxdsge.analysis.observed import Observed
-from jaxdsge.analysis.paths import baseline, retrace
+from jaxdsge.analysis.paths import baseline, of_each_period, retrace
 from jaxdsge.errors import DSGEError
-from jaxdsge.likelihood.smoother import smooth, started
+from jaxdsge.likelihood.smoother import Causes, by_date, smooth
 from jaxdsge.likelihood.start import offsets
+from jaxdsge.likelihood.started import Started, started
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import Rule
@@ -31,11 +32,22 @@ class Past(NamedTuple):
 def past(
     structure: Structure, rule: Rule, series: tuple[int, ...], y: jax.Array, key: jax.Array, sample: jax.Array
 ) -> Past:
-    form, count = started(structure, rule, series), structure.shocks.size
-    start, noise = smooth(form, y - offsets(structure, rule, series, len(y)), key, sample)
-    level = baseline(structure, rule, series, len(y))
-    errors = jnp.zeros_like(level).at[:, np.array(series)].set(noise[:, count:] @ form.space.H[: len(series), count:].T)
-    return Past(form.opening @ start, noise[:, :count] @ rule.factor.T, errors, level)
+    form = started(structure, rule, series, len(y))
+    causes = smooth(form, y - offsets(structure, rule, series, len(y)), key, sample)
+    return in_own_units(form, series, causes, baseline(structure, rule, series, len(y)))
+
+
+def in_own_units(form: Started, series: tuple[int, ...], causes: Causes, level: jax.Array) -> Past:
+    (start, noise), count = causes, form.factor.shape[-1]
+    errors = by_date(form.space.H[..., : len(series), count:], noise[:, count:])
+    errors = jnp.zeros_like(level).at[:, np.array(series)].set(errors)
+    return Past(form.opening @ start, by_date(form.factor, noise[:, :count]), errors, level)
+
+
+def by_group(structure: Structure, rule: Rule, history: Past, kept: tuple[int, ...], members: Any) -> jax.Array:
+    """Each group's part in the kept variables, and last the start's; by variable and date."""
+    openings = jnp.pad(history.opening[:, None], ((0, 0), (members.shape[1], 0)))
+    return retrace(structure, rule, openings, history.shocks[..., None] * jnp.pad(members, ((0, 0), (0, 1))), kept)[1].T
 
 
 def _shocks(structure: Structure, rule: Rule, series: tuple[int, ...], **smoother: jax.Array) -> jax.Array:
@@ -53,11 +65,9 @@ def _parts(
     structure: Structure, rule: Rule, series: tuple[int, ...], kept: tuple[int, ...], members: Any, **smoother: Any
 ) -> jax.Array:
     """The groups' parts, then the start's, the steady state and any measurement error; by variable and date."""
-    opening, shocks, errors, level = past(structure, rule, series, **smoother)
-    # One column for each group, and a last one for the start.
-    openings = jnp.pad(opening[:, None], ((0, 0), (members.shape[1], 0)))
-    paths = retrace(structure, rule, openings, shocks[..., None] * jnp.pad(members, ((0, 0), (0, 1))), kept)[1].T
-    rest = [level, *[errors] * bool(structure.measurement_errors)]
+    history = past(structure, rule, series, **smoother)
+    paths = by_group(structure, rule, history, kept, members)
+    rest = [history.level, *[of_each_period(structure, history.errors)] * bool(structure.measurement_errors)]
     parts = jnp.concatenate([paths, jnp.stack([part.T[np.array(kept)] for part in rest])])
     return jnp.where(jnp.isnan(paths).any(), jnp.nan, parts)  # a failure of the filter shows as all NaN
 

@@ -19,6 +19,8 @@ from jaxdsge.solver.status import Status
 
 
 class Observed(Points):
+    _has_data = False  # of its own
+
     def _observations(self, data: Any) -> Observations:
         if data is None:
             raise DataError("This analysis needs `data`: a DataFrame, or a dict of arrays by name.")

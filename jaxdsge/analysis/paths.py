@@ -8,6 +8,7 @@ import xarray as xr
 from jaxdsge.analysis.labels import Names, grid
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import whole_number
+from jaxdsge.likelihood.smoother import by_date
 from jaxdsge.likelihood.start import offsets
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.filtering import trend_slopes
@@ -44,19 +45,36 @@ def baseline(structure: Structure, rule: Rule, series: tuple[int, ...], dates: i
     return level.at[:, np.array(series)].add(offsets(structure, rule, series, dates, ahead))
 
 
-def draw_future(structure: Structure, rule: Rule, periods: int, key: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Shocks, and every variable's measurement error, by date."""
+def of_each_period(structure: Structure, errors: jax.Array) -> jax.Array:
+    """Without the measurement errors of series that are published less often, which belong to no one period."""
+    return errors * ~np.isin(range(structure.variables.size), list(structure.aggregations))
+
+
+def with_heavy_tails(structure: Structure, shocks: jax.Array, key: jax.Array) -> jax.Array:
+    """From normal shocks by date. Times √((ν - 2) / χ²), one is Student-t with the same variance."""
+    for n, (name, dof) in enumerate((structure.filtering.student_t or {}).items()):
+        own = np.array(structure.shocks.positions([name]))
+        squares = jax.random.chisquare(jax.random.fold_in(key, 10 + n), dof, (len(shocks), len(own)))
+        shocks = shocks.at[:, own].multiply(jnp.sqrt((dof - 2) / squares))
+    return shocks
+
+
+def draw_future(
+    structure: Structure, rule: Rule, factor: jax.Array, periods: int, key: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """Shocks, and every variable's measurement error, by date. The shocks' `factor` may be by date too."""
     first, second = jax.random.split(key)
-    shocks = jax.random.normal(first, (periods, structure.shocks.size)) @ rule.factor.T
+    shocks = by_date(factor, jax.random.normal(first, (periods, structure.shocks.size)))
     noisy = structure.noisy
     errors = jax.random.normal(second, (periods, len(noisy))) @ structure.measurement_factor(rule.parameters, noisy).T
-    return shocks, jnp.zeros((periods, structure.variables.size)).at[:, np.array(noisy, int)].set(errors)
+    errors = jnp.zeros((periods, structure.variables.size)).at[:, np.array(noisy, int)].set(errors)
+    return with_heavy_tails(structure, shocks, key), of_each_period(structure, errors)
 
 
 def _simulated(
     structure: Structure, rule: Rule, kept: tuple[int, ...], periods: int, burn_in: int, key: jax.Array
 ) -> jax.Array:
-    shocks, errors = draw_future(structure, rule, burn_in + periods, key)
+    shocks, errors = draw_future(structure, rule, rule.factor, burn_in + periods, key)
     _, path = follow(structure, rule, jnp.zeros(len(rule.G)), shocks, kept)
     filtering = structure.filtering
     dates = filtering.first_period + jnp.arange(periods)[:, None]

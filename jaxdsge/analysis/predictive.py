@@ -10,8 +10,9 @@ import xarray as xr
 
 from jaxdsge.analysis.observed import Observed
 from jaxdsge.analysis.programs import AnalysisProgram
-from jaxdsge.likelihood.smoother import draw_causes, observed, smooth, started
+from jaxdsge.likelihood.smoother import draw_causes, observed, smooth
 from jaxdsge.likelihood.start import offsets, start_of
+from jaxdsge.likelihood.started import started
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import Rule
@@ -31,7 +32,7 @@ def _data_statistics() -> AnalysisProgram:
 
 
 def _replicated(structure: Structure, rule: Rule, series: tuple[int, ...], y: jax.Array, key: jax.Array) -> jax.Array:
-    form, extra = started(structure, rule, series), offsets(structure, rule, series, len(y))
+    form, extra = started(structure, rule, series, len(y)), offsets(structure, rule, series, len(y))
     causes = draw_causes(form, len(y), key)
     if start_of(structure) != "stationary":  # only the data can say where such a sample begins
         causes = causes._replace(start=smooth(form, y - extra, jax.random.fold_in(key, 1), True).start)

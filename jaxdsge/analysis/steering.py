@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxdsge.analysis import scales
 from jaxdsge.analysis.responses import propagate
+from jaxdsge.likelihood.smoother import by_date
+from jaxdsge.likelihood.statespace import scan_dates
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule
@@ -23,19 +25,19 @@ def _weights(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax.
     return jnp.where(~jnp.isnan(gap) & (size > 1e-12 * largest * units[np.array(fixed)]), 1 / size, 0)
 
 
-def steering(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax.Array, on: jax.Array) -> jax.Array:
-    """The likeliest change F z to the shocks that are `on` which closes `gap`, by date; NaN there is left free.
+def steering(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax.Array, factor: jax.Array) -> jax.Array:
+    """The likeliest change F z to the shocks which closes `gap`, by date; NaN there is left free. F is `factor`.
 
     It is a square-root smoother. The states move by a + L w, for the w of least length that later dates ask for. With
     [C; M] = [G L, H F] over the fixed variables and the states, N = I - C⁺ C and M N = R' Q':
 
         forwards,   ξ = C⁺ (gap - G a),   a <- G a + M ξ,   L <- R';      backwards,   [w; z] = ξ + N Q w.
     """
-    factor, states, p = on[:, None] * rule.factor, plan(structure.equations).indices.states, len(fixed)
+    states, p = plan(structure.equations).indices.states, len(fixed)
     impact, kept = rule.impact(factor), np.array(fixed + states)
-    G, H, n = rule.G[kept], impact[kept], len(states)
+    G, n = rule.G[kept], len(states)
 
-    def forwards(carry: Any, at: Any) -> Any:
+    def forwards(carry: Any, H: jax.Array, at: Any) -> Any:
         (a, L), (wanted, weight) = carry, at
         C, M = jnp.split(jnp.hstack([G @ L, H]), [p])
         U, s, Vt = jnp.linalg.svd(weight[:, None] * C, full_matrices=False)
@@ -47,6 +49,6 @@ def steering(structure: Structure, rule: Rule, fixed: tuple[int, ...], gap: jax.
     def backwards(w: jax.Array, at: Any) -> Any:
         return tuple(jnp.split(at[0] + at[1] @ w, [n]))
 
-    dates = jnp.nan_to_num(gap), _weights(structure, rule, fixed, gap, impact)
-    steps = jax.lax.scan(forwards, (jnp.zeros(n), jnp.zeros((n, n))), dates)[1]
-    return jax.lax.scan(backwards, jnp.zeros(n), steps, reverse=True)[1] @ factor.T
+    dates = jnp.nan_to_num(gap), _weights(structure, rule, fixed, gap, impact if impact.ndim == 2 else impact.mean(0))
+    steps = scan_dates(forwards, (jnp.zeros(n), jnp.zeros((n, n))), [impact[..., kept, :]], dates)[1]
+    return by_date(factor, jax.lax.scan(backwards, jnp.zeros(n), steps, reverse=True)[1])

@@ -6,14 +6,17 @@ import itertools
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import jaxdsge as dsge
+from jaxdsge.cli.forecast import forecast
 from jaxdsge.cli.multipliers import multipliers
 from jaxdsge.cli.options import (
     ClusterOptions,
+    FilterOptions,
+    Free,
     Json,
     ModelOptions,
     Overwrite,
@@ -29,8 +32,9 @@ from jaxdsge.cli.options import (
     with_groups,
 )
 from jaxdsge.cli.printing import note, noting_warnings
+from jaxdsge.cli.referee import backtest, match, sensitivity
 from jaxdsge.cli.report import report
-from jaxdsge.cli.study import Study, apply_study, read_study
+from jaxdsge.cli.study import study_of
 from jaxdsge.errors import DSGEError
 from jaxdsge.runs.folder import CHECKPOINT, claimed
 from jaxdsge.user_files import user_path
@@ -126,6 +130,7 @@ def data(series: SeriesOptions, steps: PreparationOptions, region: Region = None
 @with_groups
 def evaluate(
     options: ModelOptions,
+    filters: FilterOptions,
     table: TableOptions,
     series: SeriesOptions,
     steps: PreparationOptions,
@@ -137,18 +142,8 @@ def evaluate(
     from jaxdsge.cli import models, results, startup, tables
 
     startup.start_jax()
-    model = models.build_model(options, region)
+    model = models.build_model(options, region, filters)
     results.show_evaluation(model, tables.read_data(model, region, table, series, steps), solver, as_json)
-
-
-def _study(context: typer.Context, options: ModelOptions, *groups: Any) -> Study | None:
-    """If MODEL is a study file, it fills in the options that the command line left out."""
-    note(f"Loading {options.model}")
-    if not options.model.lower().endswith(".toml"):
-        return None
-    given = {name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"}
-    apply_study(study := read_study(Path(options.model)), [options, *groups], given)
-    return study
 
 
 @app.command()
@@ -157,6 +152,7 @@ def check(
     context: typer.Context,
     options: ModelOptions,
     problem: ProblemOptions,
+    filters: FilterOptions,
     table: TableOptions,
     series: SeriesOptions,
     steps: PreparationOptions,
@@ -166,12 +162,12 @@ def check(
 ) -> None:
     """Say what would go wrong in an estimation. MODEL may also be a study file, STUDY.toml."""
     sampler = SamplerOptions(solver=solver)
-    study = _study(context, options, problem, table, series, steps, sampler, RunOptions())
+    study = study_of(context, options, problem, filters, table, series, steps, sampler, RunOptions())
     from jaxdsge.cli import problems, results, startup
 
     startup.start_jax()
     with noting_warnings() as noted:
-        model, observed = problems.read_problem(options, problem, table, series, steps, study)
+        model, observed = problems.read_problem(options, problem, filters, table, series, steps, study)
     results.show_checks(model, observed, noted, quick, sampler.solver or solver, as_json)
 
 
@@ -181,10 +177,11 @@ def mode(
     context: typer.Context,
     options: ModelOptions,
     problem: ProblemOptions,
+    filters: FilterOptions,
     table: TableOptions,
     series: SeriesOptions,
     steps: PreparationOptions,
-    free: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Estimate it without a prior.")] = None,
+    free: Free = None,
     starts: Starts = None,
     seed: Annotated[int | None, typer.Option(show_default="0", help="It chooses those starts.")] = None,
     solver: Solver = "doubling",
@@ -192,7 +189,7 @@ def mode(
 ) -> None:
     """Find the posterior's mode, or the maximum likelihood. MODEL may also be a study file, STUDY.toml."""
     sampler = SamplerOptions(solver=solver, starts=starts, seed=seed)
-    study = _study(context, options, problem, table, series, steps, sampler, RunOptions())
+    study = study_of(context, options, problem, filters, table, series, steps, sampler, RunOptions())
     from jaxdsge.cli import startup
 
     startup.start_jax()
@@ -200,7 +197,7 @@ def mode(
     from jaxdsge.workflow.mode import mode_under_priors
 
     with noting_warnings() as noted:
-        model, observed = problems.read_problem(options, problem, table, series, steps, study, free or [])
+        model, observed = problems.read_problem(options, problem, filters, table, series, steps, study, free or [])
     note("Finding the mode")
     results.show_mode(mode_under_priors(model, observed, sampler.starts, sampler.seed, sampler.solver), noted, as_json)
 
@@ -212,6 +209,7 @@ def estimate(
     options: ModelOptions,
     run: RunOptions,
     problem: ProblemOptions,
+    filters: FilterOptions,
     table: TableOptions,
     series: SeriesOptions,
     steps: PreparationOptions,
@@ -220,7 +218,7 @@ def estimate(
 ) -> None:
     """Sample the posterior with NUTS, and save a run folder. MODEL may also be a study file, STUDY.toml."""
     started = time.perf_counter()
-    study = _study(context, options, run, problem, table, series, steps, sampler)
+    study = study_of(context, options, run, problem, filters, table, series, steps, sampler)
     if run.out is None:
         raise DSGEError("Name a folder for the run, as in --out runs/first.")
     from jaxdsge.cli import problems, runs, startup
@@ -232,9 +230,13 @@ def estimate(
         series.offline = series.offline or not (series.sources or series.refresh)
     with claimed(folder, run.overwrite, run.resume) if runs.join_cluster(cluster) else contextlib.nullcontext():
         with noting_warnings() as noted:
-            model, observed = problems.read_problem(options, problem, table, series, steps, study)
+            model, observed = problems.read_problem(options, problem, filters, table, series, steps, study)
         runs.run(model, observed, sampler, folder, started, run, noted, study)
 
 
 app.command()(report)
+app.command()(with_groups(forecast))
+app.command()(with_groups(backtest))
+app.command()(with_groups(match))
+app.command()(sensitivity)
 app.command()(multipliers)

@@ -3,11 +3,12 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from jaxdsge.cli.options import ModelOptions
+from jaxdsge.cli.filters import with_filters
+from jaxdsge.cli.options import FilterOptions, ModelOptions
+from jaxdsge.cli.pairs import numbers, pairs
 from jaxdsge.cli.printing import note
 from jaxdsge.cli.regions import for_regions, warn_of_defaults
 from jaxdsge.data import regions
@@ -20,19 +21,22 @@ from jaxdsge.user_files import decode, read_limited, user_path
 _LARGEST = 50_000_000  # bytes: the output of `solve --json`, with all its responses, serves as --params
 
 
-def build_model(options: ModelOptions, region: str | None, estimating: bool = True) -> Model:
+def build_model(
+    options: ModelOptions, region: str | None, filters: FilterOptions | None = None, estimating: bool = True
+) -> Model:
     """Later settings win: the defaults, --region, --params, --set.
 
     If `estimating`, as for every command but `solve`, a Dynare file is taken as its `estimation` takes it.
     """
     source = Source(options.model, estimating)
-    defined = {name: _literal(text) for name, text in _pairs("-D", options.define).items()}
+    defined = {name: _literal(text) for name, text in pairs("-D", options.define).items()}
     shares = None if region is None else regions(region).gdp_share
     if shares is not None and "regions" in source.options:
         defined.setdefault("regions", len(shares))
     model = source.build(defined)
     if shares is not None:
         model = for_regions(model, dict(shares))
+    model = with_filters(model, filters) if filters else model
     values = _read_parameters(options.params, model) if options.params else {}
     given = [*values, *(chosen := assigned(options))]
     model = model.set(values).set(chosen)
@@ -42,24 +46,7 @@ def build_model(options: ModelOptions, region: str | None, estimating: bool = Tr
 
 
 def assigned(options: ModelOptions) -> dict[str, float]:
-    values = {}
-    for name, text in _pairs("--set", options.assign).items():
-        try:
-            values[name] = float(text)
-        except ValueError:
-            raise DSGEError(f"--set {name}={text}: the value must be a number with a decimal point, as 0.7.") from None
-    return values
-
-
-def _pairs(flag: str, texts: Collection[str] | None) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts or ():
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals and value):
-            raise DSGEError(f"{flag} takes NAME=VALUE, not '{text}'.")
-        pairs.pop(name, None)  # the last one stands, in the last place
-        pairs[name] = value
-    return pairs
+    return numbers("--set", options.assign)
 
 
 def _literal(text: str) -> Any:

@@ -13,6 +13,7 @@ _option = functools.partial(typer.Option, show_default=False)
 _model = functools.partial(_option, rich_help_panel="Model")
 _data = functools.partial(_option, rich_help_panel="Data")
 _step = functools.partial(_option, rich_help_panel="Preparation (SERIES: names or patterns, all, or none)")
+_filter = functools.partial(_option, rich_help_panel="How the model meets the data")
 _sampler = functools.partial(typer.Option, rich_help_panel="Sampler")
 _hardware = functools.partial(_option, rich_help_panel="Hardware")
 
@@ -22,6 +23,10 @@ Starts = Annotated[
     int | None, _sampler(show_default="8, or up to 64 for a large model", help="Starts of the search for modes.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, by flat name.")]
+ModelFile = Annotated[
+    Path | None, typer.Option("--model", metavar="FILE.py", help="For a run of your own model: its file, as it was.")
+]
+Free = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Estimate it without a prior.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that the folder holds.")]
 
 
@@ -31,6 +36,21 @@ class ModelOptions:
     define: Annotated[list[str] | None, _model("-D", metavar="NAME=VALUE", help="An option of the model.")] = None
     params: Annotated[Path | None, _model(metavar="FILE.json", help="Values in a `parameters` object.")] = None
     assign: Annotated[list[str] | None, _model("--set", metavar="NAME=VALUE", help="A parameter's value.")] = None
+
+
+@dataclasses.dataclass
+class FilterOptions:
+    measures: Annotated[Path | None, _filter(metavar="FILE.toml", help="Figures for forecasts to give.")] = None
+    aggregated: Annotated[
+        list[str] | None, _filter(metavar="NAME=HOW", help='A series of a lower frequency, as "gdp=quarterly growth".')
+    ] = None
+    scale: Annotated[
+        list[str] | None,
+        _filter(
+            metavar="DATES[=FACTOR]", help='Larger shocks, as "eD 2020Q2:2020Q3=5". With no factor, it is estimated.'
+        ),
+    ] = None
+    dsge_var: Annotated[int | None, _filter(metavar="LAGS", help="Use the model as the prior of a VAR.")] = None
 
 
 @dataclasses.dataclass
@@ -74,6 +94,9 @@ class RunOptions:
 class ProblemOptions:
     region: Region = None
     fix: Annotated[list[str] | None, _model(metavar="NAME", help="Do not estimate this parameter.")] = None
+    student_t: Annotated[
+        list[str] | None, _filter(metavar="SHOCK=DOF", help="A Student-t shock, with its degrees of freedom.")
+    ] = None
 
 
 @dataclasses.dataclass

@@ -11,6 +11,7 @@ from jaxdsge.errors import DSGEWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 
 def note(text: str) -> None:
@@ -31,6 +32,15 @@ def noting_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings():
         warnings.showwarning = show_and_note
         yield noted
+
+
+def nested(array: "xr.DataArray", labels: dict[str, list[str]]) -> Any:
+    """Dicts within dicts, along the dimensions of `labels` in their order. Any that is left becomes a list."""
+
+    def nest(values: Any, keys: list[list[str]]) -> Any:
+        return {key: nest(part, keys[1:]) for key, part in zip(keys[0], values, strict=True)} if keys else values
+
+    return nest(array.transpose(*labels, ...).to_numpy(), list(labels.values()))
 
 
 def print_json(result: Mapping[str, Any]) -> None:

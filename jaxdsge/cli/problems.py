@@ -4,13 +4,16 @@ import pandas as pd
 
 import jaxdsge as dsge
 from jaxdsge.cli import models, tables
+from jaxdsge.cli.filters import with_default_priors
 from jaxdsge.cli.options import (
+    FilterOptions,
     ModelOptions,
     PreparationOptions,
     ProblemOptions,
     SeriesOptions,
     TableOptions,
 )
+from jaxdsge.cli.pairs import numbers
 from jaxdsge.cli.printing import note
 from jaxdsge.cli.study import Study
 from jaxdsge.errors import ModelError, listing
@@ -51,6 +54,7 @@ def with_fixed(model: dsge.Model, fixed: list[str], assigned: list[str]) -> dsge
 def read_problem(
     options: ModelOptions,
     problem: ProblemOptions,
+    filters: FilterOptions,
     table: TableOptions,
     series: SeriesOptions,
     steps: PreparationOptions,
@@ -58,8 +62,12 @@ def read_problem(
     free: list[str] | None = None,
 ) -> tuple[dsge.Model, pd.DataFrame]:
     """The model with its priors, and its data. Where a list of `free` parameters is given, none needs a prior."""
-    model = with_study_priors(models.build_model(options, problem.region), study)
+    model = models.build_model(options, problem.region, filters)
+    data = tables.read_data(model, problem.region, table, series, steps)
+    if problem.student_t:
+        model = dsge.student_t(model, data, numbers("--student-t", problem.student_t))
+    model = with_study_priors(with_default_priors(model, filters, data), study)
     if free is not None:
         model = with_flat_priors(model, [name for names in free for name in names.replace(",", " ").split()])
     model = with_fixed(model, problem.fix or [], list(models.assigned(options)))
-    return model, tables.read_data(model, problem.region, table, series, steps)
+    return model, data

@@ -5,15 +5,14 @@ from typing import Annotated
 
 import typer
 
+from jaxdsge.cli.options import ModelFile
 from jaxdsge.cli.printing import note
 from jaxdsge.runs.folder import claimed
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE.py", help="Your own model's file, as it was estimated.")
-    ] = None,
+    model: ModelFile = None,
 ) -> None:
     """Write a run's report again: the page, figures as PDF, and tables as CSV and LaTeX."""
     note(f"Loading {folder}")

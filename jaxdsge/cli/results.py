@@ -1,4 +1,4 @@
-"""What `evaluate`, `check` and `mode` print."""
+"""What `evaluate`, `check`, `mode`, `match` and `sensitivity` print."""
 
 import math
 import warnings
@@ -10,9 +10,11 @@ import pandas as pd
 import xarray as xr
 
 import jaxdsge as dsge
+from jaxdsge.analysis.dates import following
 from jaxdsge.analysis.history import STEADY
 from jaxdsge.analysis.labels import with_descriptions
-from jaxdsge.cli.printing import note, print_json, print_table
+from jaxdsge.analysis.vintages import own_vintage
+from jaxdsge.cli.printing import nested, note, print_json, print_table
 from jaxdsge.errors import counted, listing
 from jaxdsge.infer.checks.checkup import facts_table
 from jaxdsge.likelihood.observations import observe
@@ -23,29 +25,23 @@ from jaxdsge.priors.joint import joint_prior
 _HORIZONS = (1, 4, 20, math.inf)
 
 
-def _nested(array: xr.DataArray, labels: dict[str, list[str]]) -> Any:
-    """Dicts within dicts, along the dimensions of `labels` in their order. Any that is left becomes a list."""
-
-    def nest(values: np.ndarray, keys: list[list[str]]) -> Any:
-        return {key: nest(part, keys[1:]) for key, part in zip(keys[0], values, strict=True)} if keys else values
-
-    return nest(array.transpose(*labels, ...).to_numpy(), list(labels.values()))
-
-
 def _analyses(solution: dsge.Solution, table: pd.DataFrame) -> dict[str, Any]:
     model = solution.model
-    series = [model.variables[i] for i in observe(model, table).series]
+    data = observe(model, table)
+    series, taken = [model.variables[i] for i in data.series], np.zeros((len(data.series), len(data.dates) + 8))
+    if model.filtering.demeaned:  # under prefilter, Dynare puts the means back
+        taken = own_vintage(model, data).removed(data.dates.append(following(data.dates, 8)), data.series).T
     parts = solution.decomposition(table, variables=series).drop_sel(shock=STEADY)  # in deviations, as in Dynare
     sources = model.shocks + parts["shock"].to_numpy().tolist()[len(model.shocks) :]
     shares = solution.variance_shares(_HORIZONS, variables=model.variables)
     return {
-        "smoothed_shocks": _nested(solution.smoothed_shocks(table), {"shock": model.shocks}),
-        "smoothed": _nested(solution.smoothed(table, variables=series), {"variable": series}),
-        "decomposition": _nested(parts, {"variable": series, "shock": sources}),
-        "variance_shares": _nested(
+        "smoothed_shocks": nested(solution.smoothed_shocks(table), {"shock": model.shocks}),
+        "smoothed": nested(solution.smoothed(table, variables=series) + taken[:, :-8], {"variable": series}),
+        "decomposition": nested(parts, {"variable": series, "shock": sources}),
+        "variance_shares": nested(
             shares, {"variable": model.variables, "horizon": list(map(str, _HORIZONS)), "shock": model.shocks}
         ),
-        "forecast": _nested(solution.forecast(table, variables=series), {"variable": series}),
+        "forecast": nested(solution.forecast(table, variables=series) + taken[:, -8:], {"variable": series}),
     }
 
 
@@ -109,3 +105,34 @@ def show_mode(mode: "dsge.Mode", noted: list[str], as_json: bool) -> None:
         if density is not None:
             print(f"{name:<34}{density:16.6f}")
     return None
+
+
+def show_match(found: "dsge.Match", as_json: bool) -> None:
+    layout, table = structure_of(found.model).parameters, found.summary()
+    if as_json:
+        columns = table.rename(index=dict(zip(layout.labelled, layout.flat, strict=True))).to_dict()
+        facts = {"distance": found.distance, "p_value": found.p_value, "targets": found.targets.to_dict("index")}
+        return print_json(
+            columns | facts | {"parameters": by_flat_name(layout, found.parameters), "warnings": found.warnings}
+        )
+    print_table(found.targets)
+    print()
+    print_table(with_descriptions(table, found.model, layout))
+    test = (
+        ""
+        if math.isnan(found.p_value)
+        else f" The test of the overidentifying restrictions has a p-value of {found.p_value:.3f}."
+    )
+    return print(f"\nThe weighted squared distance is {found.distance:.6g}.{test}")
+
+
+def show_sensitivity(fit: "dsge.Fit", result: xr.Dataset, as_json: bool) -> None:
+    layout, table = structure_of(fit.model).parameters, result[["mean", "sd", "q05", "q95", "shift"]].to_dataframe()
+    ess, k = result["ess"].item(), result["pareto_k"].item()
+    if as_json:
+        columns = table.rename(index=dict(zip(layout.labelled, layout.flat, strict=True))).to_dict()
+        return print_json(columns | {"ess": ess, "pareto_k": k})
+    table.insert(0, "run's mean", fit.summary()["mean"])
+    print_table(table)
+    print(f"\nShift is the mean's move, in the run's standard deviations. Pareto k {k:.2f}, {ess:.0f} effective draws.")
+    return print("Reweighting cannot reveal a mode that the run has no draws from.")

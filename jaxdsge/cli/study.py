@@ -3,30 +3,22 @@
 import dataclasses
 import hashlib
 import json
-import re
-import tomllib
 from collections.abc import Collection, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
+import typer
+
+from jaxdsge.cli.printing import note
+from jaxdsge.cli.toml_files import read_toml
 from jaxdsge.errors import DSGEError, unknown
-from jaxdsge.user_files import decode, read_limited, user_path
+from jaxdsge.user_files import user_path
 
 FORMAT_VERSION = 1
-_LARGEST = 200_000  # bytes
-_MOST_DOTS = 250  # tomllib's time and memory grow as the square of a dotted key's length
 # Where the file's word is the flag's, not the field's.
 _KEYS = {"sources": "from", "define": "options", "assign": "set"}
 _NOT_STORED = ("overwrite", "resume")  # these are asked for each time
-_SLIPS = {
-    "\xa0": " Replace the no-break space, as pasted text has, with a plain one.",
-    "[“”‘’]": " Use straight quotation marks.",
-    r'".*\\': " Write a path with / or within 'single quotes'.",
-    r"\d,\d": " Write numbers with a decimal point and no thousands separator.",
-    r"=\s*(True|False|TRUE|FALSE)": " Write true and false in lower case.",
-    r"=\s*\d*[A-Za-z][^\"']*$": " Put text in quotes.",
-}
 _KINDS = {
     int: "a whole number",
     float: "a number",
@@ -44,17 +36,8 @@ class Study:
     priors: dict[str, Any]  # as `from_spec` takes them
 
 
-def _parse(text: str, path: Path) -> dict[str, Any]:
-    """The settings, with `_` for `-` in their names."""
-    if any(line.count(".") > _MOST_DOTS for line in text.split("\n")):
-        raise DSGEError(f"{path} has a line with over {_MOST_DOTS} dots. Split it.")
-    try:
-        parsed = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else text.strip().rpartition("\n")[2]
-        advice = next((advice for pattern, advice in _SLIPS.items() if re.search(pattern, line)), "")
-        raise DSGEError(f"{path} is not valid TOML: {error}.{advice}\n  {line[:160]}") from None
+def _settings(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
+    """With `_` for `-` in their names."""
     settings = {key.replace("-", "_"): value for key, value in parsed.items()}
     if twice := [key for key in parsed if "-" in key and key.replace("-", "_") in parsed]:
         raise DSGEError(f"{path} gives `{twice[0]}` twice, once with `_`. Keep one.")
@@ -63,8 +46,8 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 def read_study(path: Path) -> Study:
     path = user_path(path)
-    content = read_limited(path, _LARGEST, DSGEError)
-    settings = _parse(re.sub(r"\r\n?", "\n", decode(content)), path)
+    parsed, content = read_toml(path)
+    settings = _settings(parsed, path)
     if (version := settings.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise DSGEError(f"{path} has format_version {version!r}; this release reads {FORMAT_VERSION}. Upgrade jaxdsge.")
     if "model" not in settings:
@@ -92,6 +75,16 @@ def apply_study(study: Study, groups: Iterable[Any], on_command_line: Collection
             group.model = str(study.path.parent / user_path(value)) if Path(value).suffix else value
         elif name not in on_command_line:
             setattr(group, name, value)
+
+
+def study_of(context: typer.Context, options: Any, *groups: Any) -> Study | None:
+    """If MODEL is a study file, it fills in the options that the command line left out."""
+    note(f"Loading {options.model}")
+    if not options.model.lower().endswith(".toml"):
+        return None
+    given = {name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"}
+    apply_study(study := read_study(Path(options.model)), [options, *groups], given)
+    return study
 
 
 def _converted(path: Path, key: str, value: Any, hint: Any) -> Any:

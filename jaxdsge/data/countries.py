@@ -22,6 +22,12 @@ def country_of(origin: Mapping[str, Any] | None) -> Country | None:
     return _BRAZIL if "vintage" in (origin or {}) else None
 
 
+def credit_for(origin: Mapping[str, Any] | None) -> str:
+    """What a result must say of its data, if it travels alone."""
+    country = country_of(origin)
+    return "Simulated data." if (origin or {}).get("simulated") else country.credit if country else ""
+
+
 def find_tiles(tiles: str | None) -> Tiles:
     """A country's map by its name, or a user's from rows of labels. The default is Brazil's."""
     if not isinstance(tiles, str | None):

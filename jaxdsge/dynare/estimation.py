@@ -10,6 +10,7 @@ from jaxdsge.data.tables.files import read_bytes
 from jaxdsge.data.tables.mat_files import read_mat
 from jaxdsge.dynare.dates import read_date
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK
+from jaxdsge.dynare.heteroskedastic import scaled_shocks
 from jaxdsge.dynare.reader import flag
 from jaxdsge.dynare.state import FileState
 from jaxdsge.dynare.statements import Statement
@@ -77,12 +78,27 @@ class Options:
             "presample": self._count("presample", 0, 0),
             "first_period": 1 if self.state.data else self._count("first_obs", 1, 1),
             "demeaned": flag(self.given, "prefilter"),
-        } | ({"endogenous_prior": True} if flag(self.given, "endogenous_prior") else {})
+            "endogenous_prior": flag(self.given, "endogenous_prior"),
+            "dsge_var": self.var_lags(),
+        } | scaled_shocks(
+            self.state, flag(self.given, "heteroskedastic_filter"), self._count("first_obs", 1, 1), bool(self.dates)
+        )
+
+    def var_lags(self) -> int:
+        return self._count("dsge_varlag", 4, 1) if "dsge_var" in self.given else 0
+
+    def prior_weight(self) -> float | None:
+        """A DSGE-VAR's, if the option itself gives it."""
+        if not self.given.get("dsge_var"):
+            return None
+        if not 0 < (weight := self._number("dsge_var", None)) < math.inf:
+            raise self._line("dsge_var").error("dsge_var must be a positive and finite weight. Try 1e4 for Inf.")
+        return weight
 
     def sample(self) -> dict[str, Any]:
         """The arguments of `read_sample`."""
         name, folder = self._text("datafile"), self.state.folder
-        return {
+        return ({"initial_lags": self.var_lags()} if self.var_lags() else {}) | {
             "datafile": name and str((folder or Path()).resolve() / name.replace("\\", "/")),
             "xls_sheet": self._text("xls_sheet"),
             "xls_range": self._text("xls_range"),

@@ -24,9 +24,13 @@ from jaxdsge.errors import DSGEWarning, ModelError, listing
 from jaxdsge.lines import Line
 from jaxdsge.matlab.folder import Folder
 from jaxdsge.model.doors import with_frozen
-from jaxdsge.model.filtering import Filtering
+from jaxdsge.model.filtering import PRIOR_WEIGHT, Filtering
 from jaxdsge.model.frozen import frozen_warning
 from jaxdsge.model.model import Model
+
+
+class _AsDynare(Filtering):
+    counts_initial_lags = True
 
 
 class Reading(NamedTuple):
@@ -55,6 +59,7 @@ def read_model(
     words = [statement.word for statement in statements]
     from_start = estimating and "estimation" in words
     state = _new_state(path and path.parent, Path(file).stem, Folder(path and path.parent, stored))
+    _declare_prior_weight(state, statements)
     first = [s for s in statements if estimating or s.word not in vocabulary.ESTIMATION_SET_UP]
     last = run(state, first, {"estimation"} if from_start else vocabulary.COMPUTATIONS)
     if from_start and not last and not state.is_stored:
@@ -100,6 +105,13 @@ def _new_state(folder: Path | None, name: str, files: Folder) -> FileState:
     return state
 
 
+def _declare_prior_weight(state: FileState, statements: list[Statement]) -> None:
+    """The option `dsge_var` brings a parameter, which `estimated_params` names before it."""
+    for statement in statements:
+        if statement.word == "estimation" and any(token.word == "dsge_var" for token in statement.tokens):
+            state.kinds[PRIOR_WEIGHT], state.declared_at[PRIOR_WEIGHT] = PARAMETER, statement.line
+
+
 def _require_unconditional(state: FileState, statements: list[Statement], set_up: list[Statement]) -> None:
     """These are read out of their turn, when it is not known which way a MATLAB condition goes."""
     asked = {id(statement) for statement in set_up if statement.word not in vocabulary.UNCONDITIONAL}
@@ -128,8 +140,14 @@ def _set_up(
         state.nocheck |= flag(options.given, "diffuse_filter")
         if flag(options.given, "loglinear") and not state.loglinear:
             raise estimation.line.error("Only this later command asks for loglinear. Read it with load_estimation.")
-    settings = Filtering(**options.filtering()), options.sample()
+    settings = (_AsDynare if options.var_lags() else Filtering)(**options.filtering()), options.sample()
     calibration.estimate(options, from_start)
+    if estimation and options.var_lags():
+        if (weight := options.prior_weight()) is not None:
+            calibration.values[PRIOR_WEIGHT,] = weight
+            calibration.priors.pop((PRIOR_WEIGHT,), None)
+        elif math.isnan(calibration.values[PRIOR_WEIGHT,]):
+            raise estimation.line.error(f"dsge_var needs a weight, as dsge_var=1, or a prior for {PRIOR_WEIGHT}.")
     return settings
 
 
@@ -138,10 +156,11 @@ def _compare_with_estimation(calibration: Calibration, statements: list[Statemen
     try:
         state = calibration.state
         later = _new_state(state.folder, state.matlab.name, state.matlab.machine.folder)
+        _declare_prior_weight(later, statements)
         run(later, statements, {"estimation"})
         final = Calibration(later)
         fixed = [key for key, value in final.values.items() if math.isfinite(value) and key not in calibration.priors]
-        fixed = [key for key in fixed if key[0] not in (later.closed_form or ())]
+        fixed = [key for key in fixed if key[0] not in (*(later.closed_form or ()), PRIOR_WEIGHT)]
         changed = listing(final.name(key) for key in fixed if final.values[key] != calibration.values.get(key))
         options = [{name: value.text() for name, value in read.preset.items()} for read in (state, later)]
         changed = changed or "A field of options_" * (options[0] != options[1])

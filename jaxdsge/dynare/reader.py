@@ -9,6 +9,7 @@ from jaxdsge.dynare.declarations import declare, variables_in
 from jaxdsge.dynare.dotted import read_dotted
 from jaxdsge.dynare.expressions import PARAMETER, VARIABLE
 from jaxdsge.dynare.externals import declare_external
+from jaxdsge.dynare.heteroskedastic import read_heteroskedastic
 from jaxdsge.dynare.priors import read_estimated
 from jaxdsge.dynare.state import DISCOUNT, FileState, Formulas
 from jaxdsge.dynare.statements import ASSIGNMENT, Statement
@@ -120,6 +121,7 @@ _READERS: dict[str, Callable[[FileState, Statement], None]] = {
     "ramsey_model": _plan,
     "varobs": _observe,
     "observation_trends": _read_trends,
+    "heteroskedastic_shocks": read_heteroskedastic,
 }
 
 
@@ -135,7 +137,7 @@ def check_options(state: FileState, statement: Statement) -> None:
             if flag(options, name):
                 state.caution(f"{name} is not applied: the moments and responses are the plain ones.", statement.line)
         elif name in vocabulary.REFUSED_OPTIONS:
-            if flag(options, name) or name.startswith("dsge_var"):
+            if flag(options, name):
                 raise statement.line.error(
                     f"{name} is not supported, and could change the result. {vocabulary.REFUSED_OPTIONS[name]}"
                 )

@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxdsge.data import Preparation, as_table, prepare
 from jaxdsge.data.tables.reading import read_file
+from jaxdsge.data.tables.removed import recording
 from jaxdsge.dynare.dates import row_of
 from jaxdsge.errors import DataError, listing
 from jaxdsge.user_files import is_file
@@ -31,7 +32,7 @@ def _find(name: str | None) -> Path:
     return found[0]
 
 
-def _read(settings: Mapping[str, Any], columns: list[str] | None, data: Any, sheet: Any) -> pd.DataFrame:
+def read_datafile(settings: Mapping[str, Any], columns: list[str] | None, data: Any, sheet: Any) -> pd.DataFrame:
     """The sheet and range go only with a workbook."""
     if not isinstance(data, str | os.PathLike | None):
         return as_table(data, columns=columns)
@@ -72,8 +73,17 @@ def read_sample(
 
     `preparation` comes after the cut, so that first_obs counts the file's rows, and before the means are removed.
     """
-    table = _read(settings, columns, data, sheet)
+    table = read_datafile(settings, columns, data, sheet)
     first, count = _span(settings, table.index)
+    if lags := settings.get("initial_lags", 0):
+        if first <= lags:
+            raise DataError(
+                f"A DSGE-VAR's {lags} lags come before the sample, so first_obs must be {lags + 1} or more."
+            )
+        log.info(
+            "As in Dynare, the VAR's %d initial lags count among its observations, which shifts its likelihood.", lags
+        )
+        first, count = first - lags, count and count + lags
     if (needed := first - 1 + (count or 1)) > len(table):
         raise DataError(f"first_obs and nobs in the model's file need {needed} periods; the data have {len(table)}.")
     if first > 1 or count:
@@ -90,7 +100,8 @@ def read_sample(
         table[:] = np.log(table)
         _record(table, "logarithms", step="log", series=list(table))
     if settings["prefilter"]:
-        table[:] = table - table.mean()
+        with recording(table, "demean", list(table)):
+            table[:] = table - table.mean()
         _record(table, "means removed", step="demean", series=list(table))
     return table
 

@@ -52,6 +52,17 @@ class Covariance(NamedTuple):
     line: Line
 
 
+class Spell(NamedTuple):
+    """An entry of `heteroskedastic_shocks`. Its periods are rows of the data file."""
+
+    shock: str
+    first: int
+    last: int
+    is_scale: bool  # or else the standard deviation itself
+    value: float
+    line: Line
+
+
 class Search(NamedTuple):
     """A command that searches for the steady state, and the values that it starts from."""
 
@@ -92,6 +103,7 @@ class FileState:
     estimated: dict[tuple[str, ...], "Estimated"] = field(default_factory=dict)
     observables: list[str] = field(default_factory=list)
     trends: dict[str, Node] = field(default_factory=dict)
+    heteroskedastic: list[Spell] = field(default_factory=list)
     start_at_calibration: bool = False
     loglinear: bool = False
     diffuse: bool = False  # by `unit_root_vars`

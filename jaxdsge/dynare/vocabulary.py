@@ -11,6 +11,7 @@ STEADY_STATE_COMMANDS = _words("steady check")
 DOTTED = ".prior"  # stands for `x.prior(...)` and its kin
 _ESTIMATION_BLOCKS = _words(
     "observation_trends estimated_params estimated_params_init estimated_params_bounds estimated_params_remove"
+    " heteroskedastic_shocks"
 )
 _ESTIMATION_COMMANDS = _words("varobs unit_root_vars data set_time")
 ESTIMATION_SET_UP = _ESTIMATION_BLOCKS | _ESTIMATION_COMMANDS | {DOTTED}
@@ -60,10 +61,8 @@ REFUSED = _REFUSED_BLOCKS | {
     "osr": "Remove it, and choose the rule's coefficients with jaxdsge.policy.",
 }
 
-_ONE_VARIANCE = "Remove it, and leave the unusual periods' values empty in the data."
 REFUSED_IN_ESTIMATION = {
     "filter_initial_state": "Remove it, and let the first periods train the filter, with presample.",
-    "heteroskedastic_shocks": _ONE_VARIANCE,
     "deterministic_trends": "Give the trends in observation_trends.",
 }
 
@@ -83,17 +82,16 @@ KEYWORDS = BLOCKS | COMMANDS
 
 READ_OPTIONS = _words(
     """order loglinear planner_discount instruments datafile first_obs nobs presample prefilter logdata lik_init
-    diffuse_filter kalman_algo mode_file xls_sheet xls_range prior_trunc last_obs qz_criterium endogenous_prior"""
+    diffuse_filter kalman_algo mode_file xls_sheet xls_range prior_trunc last_obs qz_criterium endogenous_prior
+    heteroskedastic_filter dsge_var dsge_varlag"""
 )
 # Those that may also be set as a field of `options_`.
 PRESET_OPTIONS = _words("first_obs nobs presample prefilter logdata lik_init diffuse_filter kalman_algo prior_trunc")
 DATA_OPTIONS = _words("file first_obs last_obs nobs xls_sheet xls_range")
 # The way round each.
 REFUSED_OPTIONS = {
-    **dict.fromkeys(["dsge_var", "dsge_varlag"], "Remove it to estimate the model itself, without a VAR."),
     "partial_information": "Remove it, and write what agents do not yet know with EXPECTATION(-1).",
     "conditional_likelihood": "Remove it to use the Kalman filter; presample conditions on the first periods.",
-    "heteroskedastic_filter": _ONE_VARIANCE,
     "estimate_initial_states_endogenous_prior": "Remove it: the Kalman filter integrates the first state out.",
 }
 # Dynare's moments or responses are then not the plain ones.

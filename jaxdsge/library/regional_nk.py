@@ -5,6 +5,7 @@ investment uses the local one. Variables are quarterly, in levels and per unit o
 relative to the national consumer price index. See docs/library/regional_nk.md.
 """
 
+import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -224,6 +225,7 @@ def model(
     if measurement_error:
         priors["sd_growth_obs"] = dsge.Gamma(0.7, 0.4)
 
+    in_percent = functools.partial(dsge.Measure, compounded=True)
     return dsge.Model(
         equations,
         name="regional_nk",
@@ -237,6 +239,14 @@ def model(
         measurement_errors={"growth_obs": 0.7} if measurement_error else {},
         priors=priors,
         headline=("eM", "Y"),
+        headline_impact=("rate_obs", 0.25, "100 basis points a year"),
+        measures={
+            "selic": in_percent("rate_obs", "annual rate", description="policy rate"),
+            "inflation": in_percent(
+                "inflation_obs", "year on year", weights=price_weights, description="four-quarter inflation"
+            ),
+            "growth": in_percent("growth_obs", "annual average", weights="size", description="annual output growth"),
+        },
         descriptions=DESCRIPTIONS,
         units=dict.fromkeys(OBSERVABLES, "% a quarter"),
         by_region={"size": lambda shares: shares, "alpha": capital_shares},
@@ -247,6 +257,14 @@ def model(
 def capital_shares(labels: Iterable[str]) -> list[float]:
     """`alpha` for regions by their labels."""
     return [0.4 if label == "SP" else 0.3 for label in labels]
+
+
+def price_weights(model: dsge.Model) -> Any:
+    """The IPCA's own for Brazil's regions, so that their aggregate is the national index; otherwise GDP shares."""
+    shares = dict(zip(model.coords["region"], np.asarray(model.parameters["size"]).tolist(), strict=True))
+    if not _are_brazils(shares):
+        return list(shares.values())
+    return dsge.data.regions([label for label in shares if label != "rest"]).ipca_weight[list(shares)]
 
 
 def _are_brazils(shares: dict[str, float]) -> bool:

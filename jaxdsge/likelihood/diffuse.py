@@ -9,7 +9,7 @@ from jax import lax
 from jax.numpy.linalg import solve
 
 from jaxdsge.likelihood.kalman import Step, forward, stack_periods
-from jaxdsge.likelihood.statespace import StateSpace
+from jaxdsge.likelihood.statespace import StateSpace, scan_dates
 from jaxdsge.solver.linalg import from_basis
 from jaxdsge.solver.lyapunov import as_units, early_variance, in_basis, stationary
 from jaxdsge.solver.unit_roots import inverse_within, unit_root_projector
@@ -76,12 +76,12 @@ def responses_to_start(G: jax.Array, start: DiffuseStart, steps: Step, seen: jax
     """By value of y: how δ moves its whitened forecast, and how δ moves the value itself, in natural units."""
     p = seen.shape[1]
 
-    def step(carry: Any, at: Any) -> Any:
+    def step(carry: Any, G: jax.Array, at: Any) -> Any:
         (filtered, free), (whiten, gain) = (G @ part for part in carry), at
         moved = whiten @ filtered[:p]
         return (filtered[p:] - gain.T @ moved, free[p:]), (moved, free[:p])
 
-    moved, free = lax.scan(step, (start.loading, start.loading), (steps.whiten, steps.gain))[1]
+    moved, free = scan_dates(step, (start.loading, start.loading), [G], (steps.whiten, steps.gain))[1]
     weights = seen.reshape(-1, len(start.series_units)) / start.series_units
     return moved.reshape(seen.size, -1), free.reshape(seen.size, -1) * weights.reshape(-1, 1)
 
@@ -117,7 +117,7 @@ def diffuse(start: DiffuseStart, y: jax.Array, floor: jax.Array, periods: int, p
     same for the first `presample` periods is subtracted. As in Dynare, δ has unit scale in s(1), in the user's units.
     """
     G, H, deviations, seen = stack_periods(start.space, y, periods)
-    steps = forward(G, H @ H.T, start.covariance, deviations, seen)
+    steps = forward(G, H @ H.mT, start.covariance, deviations, seen)
     regular = steps.regular(seen, jnp.tile(floor, periods))
     constants = jnp.where(regular, jnp.log(steps.pivots) - seen * math.log(2 * math.pi) / 2, jnp.nan)
     by_value = constants.ravel(), steps.error.ravel(), *responses_to_start(G, start, steps, seen)

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 
 from jaxdsge.errors import DSGEError
+from jaxdsge.likelihood.calendar import is_dated
+from jaxdsge.likelihood.dated import DatedLikelihood
+from jaxdsge.likelihood.dsge_var import DsgeVarLikelihood
 from jaxdsge.likelihood.linear import KalmanLikelihood
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.likelihood.protocol import Likelihood, Method
@@ -10,8 +13,14 @@ from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
 
+
+def _first_order(structure: Structure, data: Observations, method: Method, precision: str) -> Likelihood:
+    plain = DatedLikelihood if is_dated(structure) else KalmanLikelihood
+    return (DsgeVarLikelihood if structure.filtering.dsge_var else plain).of(structure, data, method, precision)
+
+
 _BY_ORDER_AND_FILTER: dict[tuple[int, str], Callable[[Structure, Observations, Method, str], Likelihood]] = {
-    (1, "kalman"): KalmanLikelihood.of,
+    (1, "kalman"): _first_order,
 }
 
 

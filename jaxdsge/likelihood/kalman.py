@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxdsge.likelihood.statespace import StateSpace, variance_floor
+from jaxdsge.likelihood.statespace import StateSpace, scan_dates, variance_floor
 
 
 class Step(NamedTuple):
@@ -42,9 +42,12 @@ def _span(one: jax.Array, states: int, periods: int) -> jax.Array:
 def stack_periods(space: StateSpace, y: jax.Array, periods: int) -> tuple[jax.Array, ...]:
     """G and H that take s(t-1) to [y(t); ...; y(t+periods-1); s(t+periods-1)] in one step.
 
-    Then, by step, y less its mean, and ones where y is seen.
+    Then, by step, y less its mean, and ones where y is seen. Matrices by date take one period a step.
     """
-    G, H = jnp.split(_span(jnp.hstack([space.G, space.H]), space.G.shape[1], periods), [space.G.shape[1]], axis=1)
+    if space.G.ndim == 3:
+        G, H = space.G[: len(y)], space.H[: len(y)]
+    else:
+        G, H = jnp.split(_span(jnp.hstack([space.G, space.H]), space.G.shape[1], periods), [space.G.shape[1]], axis=1)
     mean = jnp.tile(space.mean, periods)
     y = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
     seen = ~jnp.isnan(y)
@@ -63,10 +66,19 @@ def _are_few_and_long(steps: jax.Array) -> bool:
 
 
 def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array, state: Any = None) -> Step:
-    """[y; s] has mean G a and variance S = G P G' + Q; conditioning on the y that are seen gives the next a, P."""
+    return to_the_end(G, Q, start, y, seen, state)[1]
+
+
+def to_the_end(
+    G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array, state: Any = None
+) -> tuple[tuple[jax.Array, jax.Array], Step]:
+    """[y; s] has mean G a and variance S = G P G' + Q; conditioning on the y that are seen gives the next a, P.
+
+    It returns the last a and P, and the steps.
+    """
     p = y.shape[1]
 
-    def step(carry: Any, data: Any) -> Any:
+    def step(carry: Any, G: jax.Array, Q: jax.Array, data: Any) -> Any:
         (a, P), (y, seen) = carry, data
         spread, mean = G @ P, G @ a
         S = spread @ G.T + Q
@@ -78,7 +90,7 @@ def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: ja
         return (mean[p:] + error @ gain, (P + P.T) / 2), Step(whiten, pivots, error, gain, a, spread)
 
     first = jnp.zeros(len(start)) if state is None else state, start
-    return lax.scan(step, first, (y, seen), unroll=_are_few_and_long(y))[1]
+    return scan_dates(step, first, (G, Q), (y, seen), unroll=_are_few_and_long(y))
 
 
 def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
@@ -88,21 +100,23 @@ def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
 
     and then r <- G' u and N <- G' M G.
     """
-    size, n = G.shape
+    (size, n), is_dated = G.shape[-2:], G.ndim == 3
 
-    def step(carry: Any, at: Step) -> Any:
-        r, N, dG, dQ = carry
+    def step(carry: Any, G: jax.Array, at: Step) -> Any:
+        r, N, totals = carry
         K = at.whiten.T @ at.gain
         KN = K @ N
         u = jnp.concatenate([(at.error - at.gain @ r) @ at.whiten, r])
         M = jnp.block([[at.whiten.T @ at.whiten + KN @ K.T, -KN], [-KN.T, N]])
         twice_dS, N = jnp.outer(u, u) - M, G.T @ (M @ G)
-        dG += twice_dS @ at.spread + jnp.outer(u, at.state)
-        return (u @ G, (N + N.T) / 2, dG, dQ + twice_dS / 2), -u[: size - n]
+        changes = [twice_dS @ at.spread + jnp.outer(u, at.state), twice_dS / 2]  # in G and Q
+        totals = list(map(jnp.add, totals, changes))
+        return (u @ G, (N + N.T) / 2, totals), (-u[: size - n], changes if is_dated else [])
 
-    zeros = jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros_like(G), jnp.zeros((size, size))
-    (r, N, dG, dQ), dy = lax.scan(step, zeros, steps, reverse=True, unroll=_are_few_and_long(steps.error))
-    return dG, dQ, (jnp.outer(r, r) - N) / 2, dy, r
+    zeros = jnp.zeros(n), jnp.zeros((n, n)), [] if is_dated else [jnp.zeros_like(G), jnp.zeros((size, size))]
+    options = {"reverse": True, "unroll": _are_few_and_long(steps.error)}
+    (r, N, totals), (dy, by_date) = scan_dates(step, zeros, [G], steps, **options)
+    return *totals, *by_date, (jnp.outer(r, r) - N) / 2, dy, r
 
 
 def _total(steps: Step, seen: jax.Array, floor: jax.Array) -> jax.Array:
@@ -143,7 +157,7 @@ def kalman(
     With `least_share`, the floor is at least that share of each value's variance in the first step.
     """
     G, H, deviations, seen = stack_periods(space, y, periods)
-    inputs = G, H @ H.T, start, deviations, jnp.broadcast_to(state, len(start)).astype(G.dtype)
+    inputs = G, H @ H.mT, start, deviations, jnp.broadcast_to(state, len(start)).astype(G.dtype)
     floor = jnp.tile(floor, periods)
     if least_share:
         floor = jnp.maximum(floor, variance_floor(StateSpace(floor, G, H), start, least_share))

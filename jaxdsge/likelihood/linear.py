@@ -42,7 +42,7 @@ from jaxdsge.solver.implicit import check_solver
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.loops import or_else
 from jaxdsge.solver.lyapunov import quick_variance
-from jaxdsge.solver.rule import decision_rule
+from jaxdsge.solver.rule import Rule, decision_rule
 from jaxdsge.solver.status import Status, Verdict, require
 
 _ROUND_LENGTH = 12  # periods, which every length of a step divides
@@ -127,14 +127,16 @@ class KalmanLikelihood:
         """log p(y | parameters) under the model's `Filtering`; minus infinity unless the verdict is OK."""
         rule = decision_rule(self.structure, parameters, self.method.solver, self.steps)
         with jax.default_matmul_precision("highest"):
-            space = state_space(self.structure, rule, self.series)
-            y = y - offsets(self.structure, rule, self.series, len(y))
-            if self.shortcut is None:
-                value, status = self._log_density(space, y)
-            else:
-                value, status = or_else(self._by_shortcut, self._log_density, rule.verdict.ok, space, y)
+            value, status = self._of_rule(rule, y - offsets(self.structure, rule, self.series, len(y)))
         verdict = rule.verdict.then(require(jnp.isfinite(value), status))
         return jnp.where(verdict.ok, value, -jnp.inf), verdict
+
+    def _of_rule(self, rule: Rule, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The value, and the cause if that is not finite."""
+        space = state_space(self.structure, rule, self.series)
+        if self.shortcut is None:
+            return self._log_density(space, y)
+        return or_else(self._by_shortcut, self._log_density, rule.verdict.ok, space, y)
 
     def _from_stationary(self, method: Any, space: StateSpace, start: jax.Array, y: jax.Array, floor: Any) -> Any:
         filtering, value = self.structure.filtering, method(space, start, y, floor)

@@ -12,10 +12,12 @@ import pandas as pd
 from jaxdsge.data.tables.frames import series_in
 from jaxdsge.data.tables.layout import is_date_name
 from jaxdsge.errors import DataError, DSGEWarning, listing, unknown
+from jaxdsge.likelihood.calendar import at_period_ends, spacing, with_calendar
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.labelled import in_order
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
+from jaxdsge.model.structure import Structure
 from jaxdsge.runtime.compiling import make_room_to_compile
 
 
@@ -23,6 +25,7 @@ class Observations(NamedTuple):
     values: Any  # date by series, with NaN where missing
     series: tuple[int, ...]  # positions among the model's variables
     dates: pd.Index
+    origin: Mapping[str, Any] | None = None  # the table's own record
 
 
 def column_names(model: Model) -> list[str] | None:
@@ -34,10 +37,11 @@ def column_names(model: Model) -> list[str] | None:
 
 def observe(model: Model, data: Any) -> Observations:
     """`data` is a DataFrame, or a dict of arrays by name, which may be traced and may span a dimension."""
-    variables = structure_of(model).variables
+    structure = structure_of(model)
+    variables = structure.variables
     make_room_to_compile()
     if isinstance(data, Mapping) and data and all(isinstance(column, pd.Series) for column in data.values()):
-        data = _joined(data)
+        data = _joined(_in_shortest_periods(data) if structure.aggregations else data)
     if isinstance(data, pd.DataFrame):
         offered = [str(name) for name in data.columns.tolist()]
         columns, dates = series_in(data, column_names(model))
@@ -48,7 +52,7 @@ def observe(model: Model, data: Any) -> Observations:
         raise DataError(f"The data must be a DataFrame or a dict of arrays by name, not {type(data).__name__}.")
 
     wanted = variables.positions(model.observables)
-    found = _match(variables, list(columns), wanted)
+    found = match_columns(variables, list(columns), wanted)
     if missing := [i for i in wanted if i not in found]:
         names = [" or ".join(dict.fromkeys([variables.flat[i], variables.labelled[i]])) for i in missing]
         raise DataError(
@@ -58,12 +62,40 @@ def observe(model: Model, data: Any) -> Observations:
     series = tuple(wanted or found)
     if not series or not len(dates):
         raise DataError("The data are empty.")
+    series = with_calendar(structure, series, dates)
     chosen = [columns[found[i]] for i in series]
     if any(isinstance(column, jax.core.Tracer) for column in chosen):
         return Observations(jnp.column_stack(chosen), series, dates)
     values = np.column_stack(chosen)
     _check_values(values, [variables.labelled[i] for i in series])
-    return Observations(values, series, dates)
+    if structure.aggregations:
+        values, dates = _when_complete(structure, values, series, dates)
+    origin = getattr(data, "attrs", {}).get("origin")
+    return Observations(values, series, dates, origin if isinstance(origin, Mapping) else None)
+
+
+def _when_complete(
+    structure: Structure, values: np.ndarray, series: tuple[int, ...], dates: pd.Index
+) -> tuple[np.ndarray, pd.Index]:
+    """With each value of a lower frequency in the last period of its quarter or year, which may add rows."""
+    moved = {
+        column: at_period_ends(values[:, column], dates, spacing(structure, i, dates), structure.variables.labelled[i])
+        for column, i in enumerate(series)
+        if i in structure.aggregations
+    }
+    count = max([len(dates), *(rows.max(initial=0) + 1 for rows, _ in moved.values())])
+    values = np.pad(values, ((0, count - len(dates)), (0, 0)), constant_values=np.nan)
+    for column, (rows, published) in moved.items():
+        values[:, column] = np.nan
+        values[rows, column] = published
+    return values, pd.period_range(dates[0], periods=count, name=dates.name) if moved else dates
+
+
+def _in_shortest_periods(series: Mapping[str, pd.Series]) -> Mapping[str, pd.Series]:
+    if not all(isinstance(column.index, pd.PeriodIndex) and len(column) for column in series.values()):
+        return series
+    shortest = min((column.index[0] for column in series.values()), key=lambda date: date.end_time - date.start_time)
+    return {name: column.set_axis(column.index.asfreq(shortest.freq)) for name, column in series.items()}
 
 
 def _joined(series: Mapping[str, pd.Series]) -> pd.DataFrame:
@@ -110,7 +142,7 @@ def _floats(value: Any) -> np.ndarray:
     return np.where(np.ma.getmaskarray(array) | pd.isna(array.data), np.nan, array.data).astype(float)
 
 
-def _match(variables: Layout, columns: list[str], wanted: list[int]) -> dict[int, str]:
+def match_columns(variables: Layout, columns: list[str], wanted: list[int]) -> dict[int, str]:
     """The column of each variable. Letter case matters only where it tells two variables apart."""
     exact = {names[i]: i for names in (variables.flat, variables.labelled) for i in wanted or range(variables.size)}
     found: dict[int, str] = {}

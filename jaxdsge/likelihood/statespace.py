@@ -1,6 +1,7 @@
 """The state-space form, over the lagged variables only."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,11 +18,27 @@ LEAST_SHARE = 1e-13
 
 
 class StateSpace(NamedTuple):
-    """[y(t) - mean; s(t)] = G s(t-1) + H ε(t), where ε holds the shocks, then the measurement errors."""
+    """[y(t) - mean; s(t)] = G s(t-1) + H ε(t), where ε holds the shocks, then the measurement errors.
+
+    Where G and H differ by date, both have that as a first axis.
+    """
 
     mean: jax.Array
     G: jax.Array
     H: jax.Array
+
+
+def scan_dates(step: Callable[..., Any], first: Any, matrices: Sequence[jax.Array], xs: Any, **options: Any) -> Any:
+    """`lax.scan` of `step(carry, *matrices, x)`. A matrix with three axes is by date, and its last one goes on."""
+    dates = np.arange(len(jax.tree.leaves(xs)[0]))
+
+    def by_date(matrix: jax.Array) -> jax.Array:
+        return matrix[: len(dates)] if len(matrix) >= len(dates) else matrix[np.minimum(dates, len(matrix) - 1)]
+
+    def dated_step(carry: Any, at: Any) -> Any:
+        return step(carry, *(whole if own is None else own for whole, own in zip(matrices, at[0], strict=True)), at[1])
+
+    return jax.lax.scan(dated_step, first, ([by_date(m) if m.ndim == 3 else None for m in matrices], xs), **options)
 
 
 def state_space(structure: Structure, rule: Rule, series: tuple[int, ...]) -> StateSpace:
@@ -60,7 +77,7 @@ def stationary_start(space: StateSpace) -> Start:
 
 def variances(space: StateSpace, start: jax.Array) -> jax.Array:
     """Of the series, in the period after states with the variance `start`."""
-    Z, U = space.G[: len(space.mean)], space.H[: len(space.mean)]
+    Z, U = ((matrix[0] if matrix.ndim == 3 else matrix)[: len(space.mean)] for matrix in space[1:])
     return ((Z @ start) * Z).sum(axis=1) + (U * U).sum(axis=1)
 
 

@@ -159,6 +159,10 @@ class Equations:
                 stacklevel=3,
             )
 
+    @property
+    def columns_in_use(self) -> list[Column]:
+        return [self.columns[i] for i in np.flatnonzero(self.incidence.any(axis=0))]
+
     def check_square(self) -> None:
         is_variable = np.array([not column.is_shock for column in self.columns])
         unused = self._unused(is_shock=False)

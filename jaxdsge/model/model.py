@@ -14,6 +14,7 @@ import numpy as np
 from jaxdsge.errors import DSGEWarning, ModelError, unknown
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import Frozen, frozen_warning
+from jaxdsge.model.measures import Measure, check_measures
 from jaxdsge.model.steady import Numerical
 from jaxdsge.model.structure import CUT_OFF, Structure
 
@@ -49,6 +50,9 @@ class Model:
     observables: the variables that the data must hold. If left out, each column of the data names one.
     priors: the default priors by parameter. A parameter without one stays at its value.
     headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
+    headline_impact: the size at which a report also shows that shock: a variable, its move on impact, and words for
+        that, as in `("rate_obs", 0.25, "100 basis points a year")`.
+    measures: the figures that a forecast gives beside the series, each a `Measure`, by name.
     descriptions, units: readable text by name, for plots and tables.
     by_region: what `--region` sets. By parameter, a function from the regions' GDP shares by label to its values.
     tiles: the map of the dimension `region`: a country's name, or its labels in rows of text, with ".." for a gap.
@@ -72,6 +76,8 @@ class Model:
         observables: str | Iterable[str] = (),
         priors: Mapping[str, Any] | None = None,
         headline: Sequence[str] = (),
+        headline_impact: tuple[str, float, str] | None = None,
+        measures: Mapping[str, Measure] | None = None,
         descriptions: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
         by_region: Mapping[str, Callable[[dict[str, float]], Any]] | None = None,
@@ -100,6 +106,8 @@ class Model:
             "observables": observables,
             "priors": priors,
             "headline": headline,
+            "headline_impact": headline_impact,
+            "measures": measures,
             "by_region": by_region,
             "tiles": tiles,
         }
@@ -108,7 +116,7 @@ class Model:
     def _declare(self, structure: Structure, arguments: dict[str, Any]) -> None:
         for key in ("observables", "headline"):
             arguments[key] = tuple(structure.variables.names(arguments[key]))
-        for key in ("priors", "descriptions", "units"):
+        for key in ("priors", "measures", "descriptions", "units"):
             arguments[key] = _as_dict(key, arguments[key])
         if arguments["by_region"] is not None:
             arguments["by_region"] = _as_dict("by_region", arguments["by_region"])
@@ -119,6 +127,12 @@ class Model:
         structure.variables.positions([*arguments["observables"], *arguments["headline"][1:]])
         structure.shocks.positions(arguments["headline"][:1])
         structure.parameters.positions(list(arguments["priors"]))
+        check_measures(arguments["measures"], structure)
+        match arguments["headline_impact"]:
+            case [str(variable), int() | float(), str()]:
+                structure.variables.select(variable)
+            case other if other is not None:
+                raise ModelError('`headline_impact` reads as ("rate", 0.25, "100 basis points").')
         names = [*structure.variables.dims, *structure.shocks.dims, *structure.parameters.dims]
         for key in (*arguments["descriptions"], *arguments["units"]):
             if key not in names:
@@ -169,6 +183,11 @@ class Model:
         return dict(self._note("priors"))
 
     @property
+    def measures(self) -> dict[str, Measure]:
+        """The declared measures by name, as a copy. Change them with `replace`."""
+        return dict(self._note("measures"))
+
+    @property
     def filtering(self) -> Filtering:
         """The start of the Kalman filter, the presample and any trends in the data."""
         return self._structure.filtering
@@ -215,6 +234,10 @@ class Model:
         for key in changes:
             if key not in arguments:
                 raise ModelError(unknown("argument", key, arguments))
+        if "headline" in changes:
+            arguments["headline_impact"] = None  # it was the size of another shock
+        if "variables" in changes:
+            arguments |= {"measures": {}, "headline_impact": None}
         frozen = {} if changes.keys() & {"equations", "parameters"} else self._declaration.frozen
         if frozen:
             self._warn_of_frozen(changes.get("priors") or ())
@@ -291,6 +314,7 @@ def _declared_by(structure: Structure, argument: str) -> Iterable[str]:
         "shocks": [f"sd_{name}" for name in structure.shocks.dims],
         "correlations": structure.correlations,
         "measurement_errors": structure.measurement_errors,
+        "filtering": structure.of_filtering,
     }
     if argument == "parameters":
         return set(structure.defaults).difference(*implied.values())

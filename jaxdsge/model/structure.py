@@ -13,9 +13,10 @@ import numpy as np
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.model.constants import constants_of
 from jaxdsge.model.equations import Arrays, Equations, abstract
-from jaxdsge.model.filtering import Filtering, trend_slopes
+from jaxdsge.model.filtering import PRIOR_WEIGHT, Filtering, trend_slopes
 from jaxdsge.model.layout import Layout, declare, require_names, require_solvable
 from jaxdsge.model.steady import SteadyStateProblem
+from jaxdsge.model.timing import Aggregation, Episode, aggregations, episodes, heavy_tails
 from jaxdsge.model.views import Namespace, blame
 from jaxdsge.runtime.compiling import make_room_to_compile
 
@@ -77,6 +78,18 @@ class Structure:
         for pair, correlation in correlations.items():
             name, dims = self._correlate(pair)
             entries.append(((name, dims), correlation))
+        self.filtering: Filtering = Filtering() if filtering is None else filtering
+        if not isinstance(self.filtering, Filtering):
+            raise ModelError(f"`filtering` must be one such as Filtering(start='diffuse'), not {filtering!r}.")
+        self.aggregations: dict[int, Aggregation] = aggregations(self.filtering, self.variables)
+        dated = list(episodes(self.filtering, self.shocks))
+        self.episodes: dict[str, Episode] = {name: episode for name, episode, _ in dated}
+        implied: list[Any] = [((name, ()), value) for name, _, value in dated]
+        implied += [(scales, 1.0) for scales in heavy_tails(self.filtering, self.shocks, self.coords).items()]
+        if self.filtering.dsge_var and PRIOR_WEIGHT not in parameters:
+            implied.append(((PRIOR_WEIGHT, ()), 1.0))
+        self.of_filtering: list[str] = [name for (name, _), _ in implied]  # the parameters that it brings
+        entries += implied
 
         names = [*self.coords, *self.variables.dims, *self.shocks.dims, *(name for (name, _), _ in entries)]
         for name, count in Counter(names).items():
@@ -94,9 +107,6 @@ class Structure:
         self.steady_state: SteadyStateProblem = SteadyStateProblem(
             steady_state, self.equations, self.parameters, self.coords, self._derive
         )
-        self.filtering: Filtering = Filtering() if filtering is None else filtering
-        if not isinstance(self.filtering, Filtering):
-            raise ModelError(f"`filtering` must be one such as Filtering(start='diffuse'), not {filtering!r}.")
         self._constants: Hashable = self._outside_values()
 
     def _outside_values(self) -> Hashable:
@@ -188,10 +198,14 @@ class Structure:
     def shock_sd(self, parameters: Arrays) -> jax.Array:
         return self.shocks.pack({name: parameters[f"sd_{name}"] for name in self.shocks.dims})
 
+    def shock_correlation(self, parameters: Arrays) -> jax.Array:
+        """The lower triangular L with L L' = Corr(e)."""
+        names, size = [name for name in self.correlations if name not in self._of_errors], self.shocks.size
+        return self._correlation_factor(parameters, names, size, np.arange(size))
+
     def shock_factor(self, parameters: Arrays) -> jax.Array:
         """The lower triangular L with L L' = Cov(e), in the order of declaration. NaN if there is none."""
-        names, size = [name for name in self.correlations if name not in self._of_errors], self.shocks.size
-        return self.shock_sd(parameters)[:, None] * self._correlation_factor(parameters, names, size, np.arange(size))
+        return self.shock_sd(parameters)[:, None] * self.shock_correlation(parameters)
 
     def measurement_factor(self, parameters: Arrays, variables: Sequence[int]) -> jax.Array:
         """The same for the measurement errors of the variables at these positions."""

@@ -33,7 +33,11 @@ def with_flat_priors(model: Model, names: str | Sequence[str]) -> Model:
     if not (names := layout.names(names)) and model.priors:
         return model
     settable = [name for name in layout.dims if name not in structure.steady_state.calibrated]
-    deviations = [*(f"sd_{name}" for name in structure.shocks.dims), *structure.measurement_errors]
+    deviations = [
+        *(f"sd_{name}" for name in structure.shocks.dims),
+        *structure.measurement_errors,
+        *structure.of_filtering,
+    ]
     limits = dict.fromkeys(deviations, (0.0, math.inf)) | dict.fromkeys(structure.correlations, (-1.0, 1.0))
     values, freed = (
         np.concatenate([np.ravel(values_of(model)[n]) for n in layout.dims]),

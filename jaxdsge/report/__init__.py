@@ -1,8 +1,9 @@
-"""Plots of labelled results, tables for papers, and a run's HTML report.
+"""Plots of labelled results, tables for papers, a run's HTML report and a forecast's briefing.
 
 Each plot draws on the axes that it is given, or on a new figure, and returns them.
 """
 
+from jaxdsge.report.briefing import write_briefing
 from jaxdsge.report.charts import fan, heatmap, intervals, stacked
 from jaxdsge.report.densities import predictive, prior_posterior
 from jaxdsge.report.grid import panels
@@ -20,5 +21,6 @@ __all__ = [
     "stacked",
     "tile_map",
     "to_latex",
+    "write_briefing",
     "write_report",
 ]

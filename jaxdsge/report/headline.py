@@ -12,21 +12,19 @@ from jaxdsge.runs.run import Run, observed_grid
 
 
 def headline_responses(fit: Run) -> xr.DataArray:
-    """In percent where a variable has no declared units and a positive steady state.
-
-    Without a declared headline, they are the observables' responses to the first shock.
-    """
+    """Without a declared headline, they are the observables' responses to the first shock."""
     model = fit.model
     key, *names = declared(model)["headline"] or model.shocks[:1]
     names = names or observed_grid(fit).coords["variable"]
     while len(names) > 1 and len(structure_of(model).variables.positions(names)) > MOST_PANELS:
         names = names[:-1]
     shock = model.shocks[structure_of(model).shocks.positions([key])[0]]
-    responses, chosen = (
-        fit.irf(shocks=shock, variables=names).squeeze("shock"),
-        grid(structure_of(model).variables, names),
-    )
-    levels = levels_of(fit, chosen)
+    return in_usual_units(fit, fit.irf(shocks=shock, variables=names).squeeze("shock"))
+
+
+def in_usual_units(fit: Run, responses: xr.DataArray) -> xr.DataArray:
+    """In percent where a variable has no declared units and a positive steady state."""
+    levels = levels_of(fit, grid(structure_of(fit.model).variables, responses["variable"].to_numpy().tolist()))
     positive = (levels > 0).all([dim for dim in levels.dims if dim != "variable"])
     percent = (positive & (levels["units"] == "")).drop_vars("units")
     units = responses["units"].where(~percent, "% of steady state").to_numpy()

@@ -1,23 +1,19 @@
 """A run's report: one self-contained page, with its figures and tables as files too."""
 
-import base64
-import io
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib
 import pandas as pd
-from matplotlib.figure import Figure
 
 from jaxdsge.errors import DSGEError, collecting_warnings, listing
 from jaxdsge.infer.diagnostics import DRAWS_PER_DIVERGENCE, LEAST_ESS, R_HAT_LIMIT
-from jaxdsge.report.sections import Item, Items, Notice, Sections, Table, provenance
-from jaxdsge.report.tables import as_text, to_csv, to_latex
+from jaxdsge.report.items import RENDERING, Item, Items, Notice, Plot, Table, rendered, template
+from jaxdsge.report.sections import Sections, provenance
+from jaxdsge.report.tables import to_csv, to_latex
 from jaxdsge.runs.folder import PLOT, REPORT, clear_report, staged
 from jaxdsge.runs.record import Record, preparation_in_words
 from jaxdsge.runs.run import Run, record_of, unthinned
@@ -25,40 +21,28 @@ from jaxdsge.user_files import user_path
 
 _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
     "Main responses": [Sections.responses, Sections.other_responses],
+    "Any response": [Sections.any_response],
     "Parameters": [Sections.parameters],
+    "Calibration": [Sections.calibration],
     "Modes": [Sections.modes],
     "History": [Sections.history],
     "Forecasts": [Sections.forecasts, Sections.rolling],
     "Fit": [Sections.predictive, Sections.bridge, Sections.laplace],
     "Identification": [Sections.identification],
 }
-# Journals ask for TrueType fonts; the salt makes the same run give the same page.
-_RENDERING: Any = {"svg.fonttype": "none", "svg.hashsalt": "jaxdsge", "pdf.fonttype": 42, "text.usetex": False}
-_RENDERING |= {"figure.autolayout": False, "figure.constrained_layout.use": False}  # so that None means no layout
 
 
-def _image(figure: Figure) -> str:
-    """As the address of an image, in which a browser runs nothing."""
-    figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
-    figure.set_layout_engine(None)  # one layout is enough; under "none" each file would still be drawn twice
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-
-
-def _rendered(item: Item, folder: Path) -> dict[str, Any]:
+def _saved(item: Item, folder: Path) -> dict[str, Any]:
     """What the page needs of one item, whose files are written on the way."""
-    if isinstance(item, str):
-        return {"text": item}
-    if isinstance(item, Notice):
-        return {"notice": item.text}
+    shown = rendered(item)
     if isinstance(item, Table):
         (folder / "tables" / f"{item.name}.csv").write_text(to_csv(item.table), encoding="utf-8")
-        (folder / "tables" / f"{item.name}.tex").write_text(to_latex(item.table), encoding="utf-8")
-        return {"name": item.name, "caption": item.caption, "table": as_text(item.table)}
-    images = {"image": _image(item.figure), "narrow": item.narrow and _image(item.narrow)}
-    item.figure.savefig(folder / "figures" / f"{item.name}.pdf", metadata={"CreationDate": None})
-    if item.name == "responses":
-        item.figure.savefig(folder / PLOT, dpi=150)
-    return {"name": item.name, "caption": item.caption, "width": round(96 * item.figure.get_figwidth()), **images}
+        (folder / "tables" / f"{item.name}.tex").write_text(to_latex(item.table, digits=item.digits), encoding="utf-8")
+    elif isinstance(item, Plot):
+        item.figure.savefig(folder / "figures" / f"{item.name}.pdf", metadata={"CreationDate": None})
+        if item.name == "responses":
+            item.figure.savefig(folder / PLOT, dpi=150)
+    return shown | {"name": getattr(item, "name", "")}
 
 
 def _computed(part: Callable[[Sections], Items], sections: Sections) -> list[Item]:
@@ -77,12 +61,12 @@ def _contents(sections: Sections, folder: Path) -> dict[str, list[dict[str, Any]
     pool = ThreadPoolExecutor(1)
     try:
         jobs = {title: [pool.submit(_computed, part, sections) for part in parts] for title, parts in _PARTS.items()}
-        contents = {title: [_rendered(i, folder) for job in jobs[title] for i in job.result()] for title in jobs}
+        contents = {title: [_saved(i, folder) for job in jobs[title] for i in job.result()] for title in jobs}
     finally:
         pool.shutdown(cancel_futures=True)
     # ArviZ goes through pyplot, which belongs to the main thread.
     contents = {title: items for title, items in contents.items() if items}
-    return contents | {"Sampler": [_rendered(item, folder) for item in _computed(Sections.sampler, sections)]}
+    return contents | {"Sampler": [_saved(item, folder) for item in _computed(Sections.sampler, sections)]}
 
 
 def _checks(info: Record, summary: pd.DataFrame) -> list[tuple[str, str, str]]:
@@ -119,13 +103,13 @@ def write_report(fit: Run, folder: str | os.PathLike[str]) -> Path:
     It replaces an earlier report there, and returns the page's path.
     """
     path, sections = user_path(folder), Sections(fit)
-    source = resources.files("jaxdsge.report").joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    with staged(path, "write the report", clear_report) as staging, matplotlib.rc_context(_RENDERING):
+    with staged(path, "write the report", clear_report) as staging, matplotlib.rc_context(RENDERING):
         for inner in ("figures", "tables"):
             (staging / inner).mkdir()
         contents = _contents(sections, staging)
         facts = {"checks": _checks(record_of(fit), unthinned(fit).summary()), "record": _record(record_of(fit))}
-        page = template.render(info=record_of(fit), contents=contents, source=provenance(fit, warn=False), **facts)
+        page = template("report.html").render(
+            info=record_of(fit), contents=contents, source=provenance(fit, warn=False), **facts
+        )
         (staging / REPORT).write_text(page, encoding="utf-8")
     return path / REPORT

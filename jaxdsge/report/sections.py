@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,18 +10,23 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpyro.distributions import Distribution
 
-from jaxdsge.analysis.doors import count_of, solver_of
-from jaxdsge.analysis.labels import with_descriptions
+from jaxdsge.analysis import outlook_tables
+from jaxdsge.analysis.doors import count_of, levels_of, solver_of
+from jaxdsge.analysis.labels import grid, with_descriptions
 from jaxdsge.analysis.solution import solve
 from jaxdsge.analysis.summaries import difference, peak, sample_dims
-from jaxdsge.data.countries import country_of
+from jaxdsge.data.countries import country_of, credit_for
 from jaxdsge.errors import listing
 from jaxdsge.infer.schedule import SUPERCHAINS
 from jaxdsge.model.doors import declared, structure_of
+from jaxdsge.plain import by_flat_name
 from jaxdsge.report.charts import intervals
 from jaxdsge.report.densities import by_mode, prior_posterior
+from jaxdsge.report.explorer import MOST_CURVES, explorer
+from jaxdsge.report.fans import fan_charts
 from jaxdsge.report.grid import panels
-from jaxdsge.report.headline import headline_responses, responses_figure
+from jaxdsge.report.headline import headline_responses, in_usual_units, responses_figure
+from jaxdsge.report.items import Items, Plot, Table
 from jaxdsge.report.style import own_dims, title_of
 from jaxdsge.report.tiles import map_size, off_the_map, tile_map
 from jaxdsge.report.traces import trace_figure
@@ -31,27 +35,6 @@ from jaxdsge.runs.run import Run, matrix_of, mode_of, observations_of, prior_of,
 from jaxdsge.solver.linearise import plan
 
 _MOST_SERIES, _MOST_PARAMETERS = 12, 60  # in one figure
-
-
-class Plot(NamedTuple):
-    name: str  # of its file
-    caption: str
-    figure: Figure
-    narrow: Figure | None = None  # the same for a phone
-
-
-class Table(NamedTuple):
-    name: str
-    caption: str
-    table: pd.DataFrame
-
-
-class Notice(NamedTuple):
-    text: str
-
-
-Item = str | Notice | Plot | Table
-Items = Iterator[Item]
 
 
 def _drawn(plot: Callable[..., object], result: xr.DataArray, size: tuple[float, float]) -> Figure:
@@ -91,9 +74,7 @@ def _prior_text(prior: object) -> str:
 
 def provenance(fit: Run, warn: bool = True) -> str:
     """What a figure must say if it travels alone."""
-    origin = record_of(fit)["data"]["origin"] or {}
-    country = country_of(origin)
-    source = "Simulated data." if origin.get("simulated") else country.credit if country else ""
+    source = credit_for(record_of(fit)["data"]["origin"])
     return " ".join(filter(None, [source, "The run has warnings: see its report." * bool(warn and fit.warnings)]))
 
 
@@ -145,6 +126,30 @@ class Sections:
             caption = f"Responses to one standard deviation of {shock}, {self.over}.{self.shown}"
             yield Plot(f"responses_{number}", caption, _filled(panels, responses))
 
+    def any_response(self) -> Items:
+        """With the headline's shock and variables first, and then the observed series, which a large model keeps."""
+        structure, notes = structure_of(self.fit.model), declared(self.fit.model)
+        (shock, *names), (scaled, move, words) = (
+            notes["headline"] or [structure.shocks.labelled[0]],
+            notes["headline_impact"] or [None] * 3,
+        )
+        shocks = list(dict.fromkeys([*structure.shocks.positions([shock]), *range(structure.shocks.size)]))[:50]
+        first = [*structure.variables.positions([*names, *filter(None, [scaled])]), *observations_of(self.fit).series]
+        kept = list(dict.fromkeys([*first, *range(structure.variables.size)]))[: MOST_CURVES // len(shocks)]
+        keys, chosen = [structure.shocks.labelled[i] for i in shocks], [structure.variables.labelled[i] for i in kept]
+        responses, sizes = (
+            self.some.irf(shocks=keys, variables=chosen),
+            ["A shock of one standard deviation"] * len(keys),
+        )
+        if scaled and notes["headline"]:
+            responses[:, :, :1] = self.some.irf(shocks=keys[0], variables=chosen, impact={scaled: move}).to_numpy()
+            sizes[0] = f"A shock of {words}"
+        caption = f"The median, with 68% and 90% bands, {self.over}."
+        caption += f" It offers {len(kept)} of the {structure.variables.size} variables." * (
+            len(kept) < structure.variables.size
+        )
+        yield explorer(in_usual_units(self.some, responses), sizes, caption)
+
     def _regions(self, peaks: xr.DataArray) -> Items:
         if own_dims(peaks) != ["region"] or (peaks == peaks.isel(region=0, drop=True)).all():
             return
@@ -172,9 +177,37 @@ class Sections:
         yield Table("parameters", caption, with_descriptions(table, model, structure_of(model).parameters))
         if unmoved := shift.index[(shift["shift"].abs() < 0.25) & (shift["width"] > 0.9)].tolist():
             yield f"The data say little about {listing(unmoved)}: the posterior is close to the prior."
-        names = prior.labelled[:_MOST_PARAMETERS]
-        caption = "Prior and posterior densities" + f", of the first {len(names)}" * (names != prior.labelled)
-        yield Plot("priors", f"{caption}.", _filled(prior_posterior, self.fit, parameters=names))
+        for number, first in enumerate(range(0, len(prior.labelled), _MOST_PARAMETERS), 1):
+            figure = _filled(prior_posterior, self.fit, parameters=prior.labelled[first : first + _MOST_PARAMETERS])
+            yield Plot(
+                f"priors{f'_{number}' * (number > 1)}",
+                f"Prior and posterior densities{', continued' * (number > 1)}.",
+                figure,
+            )
+
+    def calibration(self) -> Items:
+        model, structure = self.fit.model, structure_of(self.fit.model)
+        layout, variables = structure.parameters, structure.variables
+        values = pd.Series(
+            list(by_flat_name(layout, model.parameters).values()), pd.Index(layout.labelled, name="parameter")
+        )
+        computed = [layout.labelled[i] for i in layout.positions(list(structure.steady_state.calibrated))]
+        if len(fixed := values.drop([*prior_of(self.fit).labelled, *computed])):
+            table = with_descriptions(fixed.to_frame("value"), model, layout)
+            yield Table("calibration", "The parameters that were held fixed.", table, digits=5)
+        levels = levels_of(self.some, grid(variables, variables.labelled))
+        table = pd.DataFrame(
+            [_bands(one) for one in levels.transpose("variable", ...)], pd.Index(variables.labelled, name="variable")
+        )
+        if table.any(axis=None):
+            yield Table(
+                "steady_state",
+                f"The steady state, with its 90% interval {self.over}.",
+                with_descriptions(table, model, variables),
+                digits=4,
+            )
+        else:
+            yield "The steady state of every variable is zero."
 
     def modes(self) -> Items:
         if (modes := self.fit.modes()).sizes["mode"] == 1:
@@ -211,23 +244,17 @@ class Sections:
         return parts if len(set(names)) == len(names) else parts.drop_vars("shock_name")
 
     def forecasts(self) -> Items:
-        fit = self.fit
-        forecast = self.some.forecast(variables=self.series)
-        past = xr.DataArray(
-            observations_of(fit).values[:, : len(self.series)],
-            {"date": fit.data["date"].to_numpy(), "variable": self.series},
-        )
-        steps = {step["step"] for step in (record_of(fit)["data"]["origin"] or {}).get("preparation", [])}
-        words = {"demean": "means", "seasonal": "seasonal means", "detrend": "trends"}
-        if taken := [words[step] for step in words if step in steps]:
-            yield (
-                f"The data had their {' and '.join(taken)} removed, so these forecasts are deviations from those. "
-                "In Python, forecast(raw=...) adds them back."
-            )
-        caption = f"With uncertainty about parameters, today's state and future shocks, {self.over}.{self.shown}"
-        yield Plot("forecasts", caption, _filled(panels, forecast, history=past.tail(date=20)))
-        mean = self.some.forecast(variables=self.series, sample=False).mean(["chain", "draw"])  # with less noise
-        yield Table("forecasts", "The mean forecasts, with 90% intervals.", _frame({"mean": mean, **_ends(forecast)}))
+        outlook = self.some.outlook()
+        shown = outlook_tables.in_order(outlook_tables.headlines(outlook)).head(variable=_MOST_SERIES)
+        caption = f"With uncertainty about parameters, today's state and future shocks, {self.over}."
+        yield Plot("forecasts", caption, fan_charts(shown), fan_charts(shown, 1))
+        if outlook_tables.year_ends(outlook["date"]) and self.fit.model.measures:
+            caption = "The mean in the last period of each year. Past years are data."
+            yield Table("forecasts_by_year", caption, outlook_tables.by_year(shown), grouped=True)
+        low, high = outlook_tables.bands(outlook, [0.05, 0.95])
+        mean = outlook["mean"].isel(scenario=0)
+        table = _frame({"mean": mean, "q05": mean.copy(data=low), "q95": mean.copy(data=high)}).dropna()
+        yield Table("forecasts", "The mean forecasts in the data's own units, with 90% intervals.", table)
 
     def rolling(self) -> Items:
         ratio = self.some.forecast_errors()["ratio"].to_pandas()

@@ -17,6 +17,7 @@ from jaxdsge.user_files import user_path
 FORMAT_VERSION = 1
 POSTERIOR, SUMMARY, RECORD, CHECKPOINT = "posterior.nc", "summary.csv", "run.json", "checkpoint.npz"
 PLOT, REPORT = "responses.png", "report.html"
+BRIEFING, WORKBOOK = "briefing.html", "briefing.xlsx"
 _LOCK, _STAGING = ".jaxdsge.lock", ".jaxdsge-writing-"
 
 
@@ -90,6 +91,11 @@ def clear_report(path: Path) -> None:
             (path / f"{stem}{suffix}").unlink(missing_ok=True)
     for name in (PLOT, REPORT):
         (path / name).unlink(missing_ok=True)
+
+
+def require_no_briefing(path: Path, overwrite: bool) -> None:
+    if not overwrite and (found := [name for name in (BRIEFING, WORKBOOK) if (path / name).exists()]):
+        raise DSGEError(f"{path} already holds {found[0]}. Name another folder, or replace it (--overwrite).")
 
 
 def require_format(path: Path, record: Any) -> None:

@@ -1,16 +1,17 @@
 """Draws, sampler statistics and data as ArviZ lays them out."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.dates import as_dates, date_labels
 from jaxdsge.analysis.labels import from_dataset, to_dataset
 from jaxdsge.infer.nuts.mixture import Mixture
+from jaxdsge.likelihood.calendar import with_calendar
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.model.layout import Layout
+from jaxdsge.model.structure import Structure
 from jaxdsge.priors.joint import JointPrior
+from jaxdsge.runs.record import DataRecord
 
 
 def groups(prior: JointPrior, variables: Layout, mixture: Mixture, data: Observations) -> xr.DataTree:
@@ -35,9 +36,9 @@ def groups(prior: JointPrior, variables: Layout, mixture: Mixture, data: Observa
     )
 
 
-def observed(variables: Layout, tree: xr.DataTree, series: Sequence[str]) -> Observations:
-    """The data that `groups` took, whose flat names were `series`."""
-    dataset, wanted = tree["observed_data"].to_dataset(), variables.positions(series)
-    positions, values = from_dataset(variables, dataset, leading=1)
-    columns = [positions.index(position) for position in wanted]
-    return Observations(values[:, columns], tuple(wanted), as_dates(dataset["date"].to_numpy()))
+def observed(structure: Structure, tree: xr.DataTree, record: DataRecord) -> Observations:
+    """The data that `groups` took."""
+    dataset, wanted = tree["observed_data"].to_dataset(), structure.variables.positions(record["series"])
+    positions, values = from_dataset(structure.variables, dataset, leading=1)
+    columns, dates = [positions.index(position) for position in wanted], as_dates(dataset["date"].to_numpy())
+    return Observations(values[:, columns], with_calendar(structure, tuple(wanted), dates), dates, record["origin"])

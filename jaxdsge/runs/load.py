@@ -19,6 +19,7 @@ from jaxdsge.likelihood.start import start_of
 from jaxdsge.lines import split_lines
 from jaxdsge.loading import library_models, load_model
 from jaxdsge.model.doors import declared, structure_of, with_origin
+from jaxdsge.model.measures import from_specs
 from jaxdsge.model.model import Model
 from jaxdsge.priors.spec import from_spec
 from jaxdsge.runs import checkpoint
@@ -138,7 +139,7 @@ def _declared(path: Path, info: Record, given: Model | str | os.PathLike[str] | 
 
 
 def _as_estimated(model: Model, info: Record, priors: Mapping[str, Any]) -> Model:
-    """With the labels, correlations, measurement errors, start, values, observables and priors of the run."""
+    """With the labels, correlations, errors, filter, measures, values, observables and priors of the run."""
     recorded: dict[str, Any] = {
         "coords": {dim: tuple(labels) for dim, labels in info["coords"].items()},
         "correlations": dict.fromkeys(map(tuple, info["correlations"]), 0.0),
@@ -150,6 +151,9 @@ def _as_estimated(model: Model, info: Record, priors: Mapping[str, Any]) -> Mode
     start = info.get("filter_start", "stationary")
     if (start, presample := info.get("presample", 0)) != (start_of(structure_of(model)), model.filtering.presample):
         changes["filtering"] = dataclasses.replace(model.filtering, start=start, presample=presample)
+    if any(getattr(model.filtering, name) != value for name, value in info.get("filtering", {}).items()):
+        changes["filtering"] = dataclasses.replace(changes.get("filtering", model.filtering), **info["filtering"])
+    changes["measures"] = model.measures | from_specs(info.get("measures", {}))
     bare = model.replace(priors={}, observables=()).replace(**changes)
     layout, calibrated = structure_of(bare).parameters, structure_of(bare).steady_state.calibrated
     if odd := set(info["parameters"]) ^ set(layout.flat):

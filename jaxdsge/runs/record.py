@@ -15,6 +15,8 @@ from jaxdsge.infer.nuts.state import State
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.doors import declared, origin_of, structure_of
+from jaxdsge.model.filtering import STORED
+from jaxdsge.model.measures import to_specs
 from jaxdsge.model.model import Model
 from jaxdsge.plain import by_flat_name
 from jaxdsge.priors.joint import JointPrior
@@ -58,6 +60,8 @@ class Record(TypedDict):
     coords: dict[str, list[str]]
     correlations: list[list[str]]
     measurement_errors: list[str]
+    filtering: NotRequired[dict[str, Any]]  # those of its `STORED` settings that are in use
+    measures: NotRequired[dict[str, dict[str, Any]]]
     parameters: dict[str, float]
     priors: dict[str, dict[str, Any] | None]
     data: DataRecord
@@ -108,6 +112,8 @@ def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
     structure, source = structure_of(model), dict(origin_of(model))
     series = [structure.variables.flat[i] for i in data.series]
     packages = ("jaxdsge", "jax", "jaxlib", "numpyro", "optax", "arviz", "numpy", "scipy")
+    filtering = {name: value for name in STORED if (value := getattr(model.filtering, name))}
+    optional = {"filtering": filtering, "measures": to_specs(model.measures)}
     return {
         "format_version": FORMAT_VERSION,
         "model": model.name,
@@ -116,6 +122,7 @@ def of_inputs(model: Model, data: Observations, origin: Any) -> dict[str, Any]:
         "coords": model.coords,
         "correlations": list(declared(model)["correlations"]),
         "measurement_errors": list(declared(model)["measurement_errors"]),
+        **{key: value for key, value in optional.items() if value},
         "parameters": by_flat_name(structure.parameters, model.parameters),
         "priors": {key: to_spec(prior) for key, prior in model.priors.items()},
         "data": {

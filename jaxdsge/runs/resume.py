@@ -77,6 +77,6 @@ def _changes_to_model(before: Record, now: Record) -> list[str]:
     sources = before["source"] or {}, now["source"] or {}
     parts = {"library", "sha256", "text", "matlab_files"}
     changes = ["its source"] if all(sources) and parts & {*_changed(*sources)} else []
-    declared = ("coords", "correlations", "measurement_errors", "filter_start", "presample")
+    declared = ("coords", "correlations", "measurement_errors", "filtering", "filter_start", "presample")
     changes += [f"its {key}" for key in declared if before.get(key) != now.get(key)]
     return changes + [f"the value of {name}" for name in _changed(before["parameters"], now["parameters"])]

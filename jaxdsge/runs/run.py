@@ -3,7 +3,7 @@
 import copy
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from jaxdsge.analysis.dates import date_labels, period_name
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import Grid, describe, from_dataset
 from jaxdsge.errors import DSGEError, DSGEWarning, unknown, whole_number
-from jaxdsge.infer import evidence
+from jaxdsge.infer import evidence, importance
 from jaxdsge.infer.arviz_api import as_arviz
 from jaxdsge.infer.diagnostics import summarise
 from jaxdsge.infer.nuts.state import State
@@ -40,11 +40,13 @@ from jaxdsge.runtime.host import on_cpu, workers
 class Run(Draws):
     """All of a `Fit` but its saving, which needs the report, which needs this."""
 
+    _has_data = True
+
     def __init__(self, model: Model, groups: xr.DataTree, info: Record, state: State | None = None) -> None:
         super().__init__(model, groups["posterior"].to_dataset(), info["solver"])
         self._groups, self._info, self._state = groups, info, state
         self._summary: tuple[xr.Dataset, pd.DataFrame] | None = None  # with its draws, which `thin` changes
-        self._data = observed(structure_of(model).variables, groups, info["data"]["series"])
+        self._data = observed(structure_of(model), groups, info["data"])
         self._period_name = period_name(self._data.dates)
 
     def _observations(self, data: Any) -> Observations:
@@ -146,6 +148,26 @@ class Run(Draws):
         return xr.Dataset(
             {name: ("parameter", v) for name, v in columns.items()}, {"parameter": prior_of(self).labelled}
         )
+
+    def prior_sensitivity(self, priors: Mapping[str, Any] | None = None, *, power: float = 1.0) -> xr.Dataset:
+        """The posterior under other priors, by importance sampling from these draws.
+
+        priors: they amend the run's own, for parameters that it estimated.
+        power: raises the whole prior's density to it. Under one, that weakens every prior.
+
+        It holds each `parameter`'s new `mean`, `sd`, `q05` and `q95`, and the mean's `shift` in the run's standard
+        deviations; each draw's `weight`; and their `ess` and `pareto_k`. It is refused if k is over 0.7,
+        or if the weight falls on under 100 draws. A mode that has no draws stays unseen, whatever k is.
+        """
+        own = prior_of(self)
+        other = joint_prior(structure_of(self.model), self.model.priors | dict(priors or {}))
+        weights, k = importance.for_prior(own, other, power, np.vstack(list(matrix_of(self))))
+        columns = importance.summary(np.vstack(list(matrix_of(self))), weights)
+        efficiency = min(1.0, self.summary()["ess_bulk"].min() / weights.size)
+        arrays: dict[str, Any] = {name: ("parameter", column) for name, column in columns.items()}
+        arrays["weight"] = ("chain", "draw"), weights.reshape(self._values.sizes["chain"], -1)
+        scalars = {"ess": efficiency / (weights**2).sum(), "pareto_k": k}
+        return xr.Dataset(arrays | scalars, {"parameter": own.labelled, **self._sample_coords})
 
     def log_marginal_likelihood(self, *, method: str = "bridge", seed: int = 0) -> xr.Dataset:
         """The `value` of log p(data), by `"bridge"` sampling with its standard `error`, or by `"laplace"`.

@@ -21,6 +21,10 @@ def _same_data(one: np.ndarray, other: np.ndarray) -> bool:
     return one.shape == other.shape and within(one, other) and within(other, one)
 
 
+def _presample(fit: Fit) -> int:
+    return record_of(fit)["presample"] + fit.model.filtering.dsge_var
+
+
 def compare(fits: Mapping[str, Fit], *, method: str = "bridge", seed: int = 0) -> xr.Dataset:
     """Models of the same data, by `model`: each one's `log_marginal_likelihood` and its `error`, its
     `log_bayes_factor` against the best, and its `probability` if all were equally likely before.
@@ -35,14 +39,22 @@ def compare(fits: Mapping[str, Fit], *, method: str = "bridge", seed: int = 0) -
             f"The data of {listing(odd)} are not those of {first}, so a Bayes factor would mean nothing. Estimate "
             "every model on the same series, sample and units."
         )
-    if odd := [name for name, fit in others if record_of(fit)["presample"] != record_of(reference)["presample"]]:
+    if odd := [name for name, fit in others if _presample(fit) != _presample(reference)]:
         raise DataError(
             f"The presample of {listing(odd)} is not that of {first}, so their likelihoods cover other observations. "
-            "Estimate every model with the same presample."
+            "Estimate every model with the same presample; a DSGE-VAR's is its lags."
         )
     if odd := [name for name, fit in others if record_of(fit)["filter_start"] != record_of(reference)["filter_start"]]:
         message = f"The filter of {listing(odd)} starts otherwise than that of {first}. A start that is not stationary"
         warnings.warn(f"{message} puts an arbitrary constant in the Bayes factor.", DSGEWarning, stacklevel=2)
+    if odd := [
+        n for n, fit in fits.items() if fit.model.filtering.dsge_var and fit.model.filtering.counts_initial_lags
+    ]:
+        message = f"{listing(odd)} counts its VAR's initial lags as observations, as Dynare does. That suits only a"
+        if len(odd) < len(fits):
+            warnings.warn(
+                f"{message} comparison with others that do. Use --dsge-var instead.", DSGEWarning, stacklevel=2
+            )
     if doubtful := [name for name, fit in fits.items() if fit.warnings]:
         message = f"The estimation of {listing(doubtful)} has warnings, which cast doubt on the comparison too."
         warnings.warn(message, DSGEWarning, stacklevel=2)

@@ -15,9 +15,10 @@ from jaxdsge.infer.checks.quick import quick_checks
 from jaxdsge.infer.modes.curvature import Peak, describe_peak
 from jaxdsge.infer.modes.optimiser import Minimum
 from jaxdsge.infer.modes.search import Laplace, peaks_of, search_modes
-from jaxdsge.infer.potential import lower_potential
+from jaxdsge.infer.potential import Potential, lower_potential
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.schedule import Schedule
+from jaxdsge.infer.target import Target
 from jaxdsge.likelihood.observations import Observations, observe
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.model import Model
@@ -48,6 +49,7 @@ class Mode(Solution):
     warnings: list[str]
     _estimates: np.ndarray
     _data: Observations
+    _has_data = True
 
     def summary(self) -> pd.DataFrame:
         """The `mode` and the standard error, `sd`, by labelled name."""
@@ -105,14 +107,8 @@ def mode_under_priors(model: Model, data: Any, starts: int | None, seed: int | N
         doubts += [text for outcome in quick_checks(problem) for text in outcome.warnings]
         _warn(doubts)
         potential = compiling.result()
-        search = search_modes(padded.target, potential, schedule.with_starts(prior.dimension))
-        peaks = peaks_of(search, potential)
-        best = min(range(len(peaks)), key=lambda i: peaks[i].value)
-        centre, covariance, _ = search.modes[best]
-        width = np.linalg.norm(prior.derivatives(centre)[0] @ np.linalg.cholesky(covariance), axis=1)
-        peak = describe_peak(prior, potential, peaks[best].point, width)
+        peak, findings = highest_peak(padded.target, potential, schedule)
         log_prior = -potential.tempered(0.0).in_own_units()(peak.point)[0]
-    findings = [*peak.doubts, *_other_peaks(prior, search, peaks, peak, width, bool(flat))]
     _warn(findings)
 
     solution = solve(model.set(dict(zip(prior.flat, peak.values, strict=True))), solver=method.solver)
@@ -130,6 +126,17 @@ def mode_under_priors(model: Model, data: Any, starts: int | None, seed: int | N
         peak.values,
         problem.data,
     )
+
+
+def highest_peak(target: Target, potential: Potential, schedule: Schedule) -> tuple[Peak, list[str]]:
+    """With each reason to doubt it."""
+    prior, search = target.prior, search_modes(target, potential, schedule.with_starts(target.prior.dimension))
+    peaks = peaks_of(search, potential)
+    best = min(range(len(peaks)), key=lambda i: peaks[i].value)
+    centre, covariance, _ = search.modes[best]
+    width = np.linalg.norm(prior.derivatives(centre)[0] @ np.linalg.cholesky(covariance), axis=1)
+    peak = describe_peak(prior, potential, peaks[best].point, width)
+    return peak, [*peak.doubts, *_other_peaks(prior, search, peaks, peak, width, any(map(is_flat, prior.priors)))]
 
 
 def _other_peaks(

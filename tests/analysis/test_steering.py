@@ -36,6 +36,6 @@ def test_it_is_the_least_change(names, on):
     kept = ~np.isnan(gap) & (size > 1e-14)
     expected = np.linalg.lstsq(M[kept] / size[kept, None], gap[kept] / size[kept], rcond=1e-10)[0]
     found = jax.jit(steering, static_argnums=(0, 2))(
-        MODEL._structure, solution._rule, fixed, gap.reshape(periods, -1), used
+        MODEL._structure, solution._rule, fixed, gap.reshape(periods, -1), used[:, None] * solution._rule.factor
     )
     np.testing.assert_allclose(np.ravel(found), expected, atol=1e-8)

@@ -98,7 +98,7 @@ def test_encodings_and_line_ends(write, encoding, mark):
         ("stoch_simul(order=2);", "order 2 here. The first order was computed"),
         ("stoch_simul(hp_filter=1600);", "hp_filter is not applied"),
         ("x = 1; b = 0.9;", "does not set the parameter b"),
-        ("estimation(dsge_var=1);", "without its priors and data settings"),
+        ("estimation(lik_init=4);", "without its priors and data settings"),
     ],
 )
 def test_what_differs_from_the_files_request_is_a_warning(load, text, warning):

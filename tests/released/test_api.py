@@ -33,7 +33,15 @@ def surface():
     public = {name: getattr(dsge, name) for name in dsge.__all__ if name not in dsge._SUBPACKAGES}
     for package in map(dsge.__getattr__, dsge._SUBPACKAGES):
         public |= {f"{package.__name__.split('.')[1]}.{name}": getattr(package, name) for name in package.__all__}
-    results = {"Checkup", "Draws", "Fit", "Mode", "Solution", "policy.OptimalRule"}  # made by us, never by the user
+    results = {
+        "Checkup",
+        "Draws",
+        "Fit",
+        "Match",
+        "Mode",
+        "Solution",
+        "policy.OptimalRule",
+    }  # made by us, never by the user
     found = {name: None if name in results else arguments(item) for name, item in public.items()}
     for name in ("Model", "Status", *results):
         kind = public[name]

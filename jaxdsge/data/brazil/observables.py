@@ -4,13 +4,15 @@ import logging
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxdsge.data.brazil.catalogue import IBCBR, IBCR, IBCR_CODES, IPCA, SELIC, Key
 from jaxdsge.data.brazil.download import download
-from jaxdsge.data.brazil.regions import AREAS, areas_of, regions
+from jaxdsge.data.brazil.regions import AREAS, BRAZIL, areas_of, regions
 from jaxdsge.data.brazil.sources import read_sources
 from jaxdsge.data.tables.preparation import Preparation, prepare, with_defaults
 from jaxdsge.data.tiles import REST
@@ -24,6 +26,8 @@ _SMALL_REST = 0.1
 
 
 def _needed(labels: list[str], has_rest: bool) -> list[Key]:
+    if labels == [BRAZIL]:
+        return [Key(IBCBR), Key(IPCA), Key(SELIC)]
     if lacking := [label for label in labels if label not in IBCR_CODES]:
         raise DataError(
             f"BCB publishes no activity index (IBCR) for {listing(lacking)}. "
@@ -59,11 +63,13 @@ def _raw_table(monthly: Monthly, shares: pd.Series, activity: str) -> pd.DataFra
     first = min(series.index.min() for series in monthly.values())
     months = pd.period_range(first, max(series.index.max() for series in monthly.values()))
     monthly = {key: series.reindex(months) for key, series in monthly.items()}
-    labels = [label for label in shares.index if label != REST]
+    labels = [label for label in shares.index if label not in (REST, BRAZIL)]
     levels = [_quarterly_mean(monthly[Key(IBCR, label)]) for label in labels]
     prices = [_regional_prices(monthly, label, months) for label in labels]
     inflation = [rate for rate, _ in prices]
-    if REST in shares.index:
+    if BRAZIL in shares.index:
+        levels, inflation = [_quarterly_mean(monthly[Key(IBCBR)])], [_inflation(monthly[Key(IPCA)])]
+    elif REST in shares.index:
         # A level whose growth is (Brazil - sum of share * region) / the rest's share, whatever the bases.
         named = sum(shares[label] * np.log(level) for label, level in zip(labels, levels, strict=True))
         levels.append(np.exp((np.log(_quarterly_mean(monthly[Key(IBCBR)])) - named) / shares[REST]))
@@ -97,6 +103,23 @@ def _recipe(asked: Preparation, activity: str, last: pd.Period) -> Preparation:
     )
     transform = Preparation(hp_gap=columns) if asked.hp_gap else Preparation(growth=columns)
     return with_defaults(transform, with_defaults(asked, standard))
+
+
+def _later(raw: pd.DataFrame, recipe: Preparation, last: pd.Period) -> dict[str, Any]:
+    """The values that come after the default sample, with nothing removed, for its forecasts."""
+    steps = replace(recipe, start=None, end=None, seasonal=False, detrend=False, demean=False)
+    with warnings.catch_warnings(action="ignore", category=DSGEWarning):  # the sample's own has given them
+        later = prepare(raw, steps).loc[last + 1 :].dropna(axis=1, how="all")
+    if later.empty:
+        return {}
+    ends = {name: later[name].last_valid_index() for name in later}
+    log.info(
+        "The sample ends in %s, the last quarter that all series have. Forecasts also use the later values of %s.",
+        last,
+        listing((f"{name} (to {end})" for name, end in ends.items()), 6),
+    )
+    values = {name: [None if np.isnan(v) else v for v in later[name].loc[:end].tolist()] for name, end in ends.items()}
+    return {"later": {"after": str(last), "values": values}}
 
 
 def _warn_of_weak_series(monthly: Monthly, shares: pd.Series) -> None:
@@ -148,6 +171,8 @@ def observables(
     spans = {str(key): [str(s.index.min()), str(s.index.max())] for key, s in monthly.items()}
     vintage = max(last for _, last in spans.values())
     raw.attrs["origin"] = {"regions": list(shares.index), "vintage": vintage, **origin, "series": spans}
-    table = prepare(raw, _recipe(asked, activity, _last_common_quarter(monthly)))
+    table = prepare(raw, recipe := _recipe(asked, activity, _last_common_quarter(monthly)))
+    if asked.end is None:
+        table.attrs["origin"] |= _later(raw, recipe, table.index[-1])
     _warn_of_weak_series(monthly, shares)
     return table

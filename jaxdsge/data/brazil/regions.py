@@ -103,7 +103,7 @@ def find_label(name: str) -> str | None:
 
 
 def states_of(label: str) -> list[str]:
-    return [code for code, state in STATES.items() if label in (code, state.macro_region)]
+    return [code for code, state in STATES.items() if label in (code, state.macro_region, BRAZIL)]
 
 
 def areas_of(label: str) -> list[str]:
@@ -113,7 +113,7 @@ def areas_of(label: str) -> list[str]:
 
 def _label(name: str) -> str:
     label = find_label(name)
-    if label == BRAZIL or fold(name) == REST:
+    if fold(name) == REST:
         raise DataError(f"'{name}' is not a region to choose. Name states or macro-regions: the rest is added.")
     if label is None:
         full_names = [state.name for state in STATES.values()]
@@ -130,8 +130,8 @@ def _labels(names: str | Sequence[str]) -> list[str]:
         if first == second:
             raise DataError(f"Region {first} is named twice. Name each region once.")
         if set(states_of(first)) & set(states_of(second)):
-            state, macro_region = (first, second) if first in STATES else (second, first)
-            raise DataError(f"Regions overlap: {state} is part of {macro_region}. Leave one of them out.")
+            part, whole = sorted((first, second), key=lambda label: len(states_of(label)))
+            raise DataError(f"Regions overlap: {part} is part of {whole}. Leave one of them out.")
     return labels
 
 
@@ -139,13 +139,16 @@ def regions(names: str | Sequence[str]) -> pd.DataFrame:
     """The model's regions in order, with their `name`, `gdp_share` and `ipca_weight`.
 
     `names` are states or macro-regions, as in "SP,RJ" or ["São Paulo", "Sul"]. A last row, "rest",
-    holds what they leave of Brazil. Shares and weights each sum to 1; a state with no IPCA weighs 0.
+    holds what they leave of Brazil. "BR" is the whole country. Shares and weights each sum to 1; a state with no
+    IPCA weighs 0.
     """
     labels = _labels(names)
     shares = ["gdp_share", "ipca_weight"]
     table = pd.DataFrame(
         {
-            "name": [STATES[label].name if label in STATES else label for label in labels],
+            "name": [
+                STATES[label].name if label in STATES else {BRAZIL: "Brazil"}.get(label, label) for label in labels
+            ],
             "gdp_share": [sum(STATES[s].gdp_share for s in states_of(label)) for label in labels],
             "ipca_weight": [float(sum(AREAS[s].weight for s in areas_of(label))) for label in labels],
         },

@@ -63,6 +63,8 @@ def _regular(table: pd.DataFrame, name: str) -> pd.DataFrame:
         warnings.warn(f"{message} The others count as missing. Is a date mistyped?", DSGEWarning, stacklevel=4)
     elif len(skipped):
         log.info("%s skips %s: read as missing.", name, listing(map(str, skipped)))
+    if not dated and first > 1:
+        table.attrs["numbered_from"] = int(first)
     return table.reindex(index) if dated else table.reindex(index).reset_index(drop=True)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxdsge.data.tables import removed
 from jaxdsge.data.tables.dates import parse_date
 from jaxdsge.data.tables.frames import as_table
 from jaxdsge.data.tables.text import quoted, split_names
@@ -214,9 +215,9 @@ def prepare(table: pd.DataFrame, preparation: Preparation) -> pd.DataFrame:
         steps.append({"step": "sample", "start": str(table.index[0]), "end": str(table.index[-1])})
     if quarters := list(PANDEMIC_QUARTERS if p.pandemic_quarters is None else p.pandemic_quarters):
         steps += _apply(table, "pandemic", chosen["pandemic"], lambda s: _blank(s, quarters), quarters=quarters)
-    steps += _apply(table, "seasonal", chosen["seasonal"], _remove_seasons)
-    steps += _apply(table, "detrend", chosen["detrend"], remove_trend)
-    steps += _apply(table, "demean", chosen["demean"], lambda s: s - s.mean())
+    for step, change in zip(removed.STEPS, [_remove_seasons, remove_trend, lambda s: s - s.mean()], strict=True):
+        with removed.recording(table, step, chosen[step]):
+            steps += _apply(table, step, chosen[step], change)
 
-    table.attrs["origin"] = origin | {"preparation": [*origin.get("preparation", []), *steps]}
+    table.attrs["origin"] = table.attrs["origin"] | {"preparation": [*origin.get("preparation", []), *steps]}
     return table

@@ -9,8 +9,9 @@ import numpy as np
 
 from jaxdsge.analysis.solution import solve
 from jaxdsge.errors import SolveError
-from jaxdsge.likelihood.smoother import Causes, draw_causes, observed, smooth, started
+from jaxdsge.likelihood.smoother import Causes, draw_causes, observed, smooth
 from jaxdsge.likelihood.start import offsets
+from jaxdsge.likelihood.started import started
 from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.model import Model
@@ -30,7 +31,7 @@ def _simulate(
     NaN where the model has no such distribution.
     """
     rule, (key, other) = decision_rule(structure, parameters, solver), jax.random.split(jax.random.key(seed))
-    form = started(structure, rule, series)
+    form = started(structure, rule, series, len(given))
     mean = form.space.mean + offsets(structure, rule, series, len(given))
     if structure.filtering.presample:
         causes = smooth(form, given - mean + form.space.mean, key, True)
@@ -49,6 +50,8 @@ def prior_data(
     model: Model, prior: JointPrior, names: list[str], count: int, periods: int, solver: str, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """`count` draws from where the model solves, and the series `names` for each, by draw, date and series."""
+    if model.filtering.dsge_var:
+        raise SolveError("Data are simulated from the model itself, which a DSGE-VAR's likelihood does not describe.")
     solve(model, solver=solver)  # which explains any failure at the model's own values
     series = tuple(structure_of(model).variables.positions(names))
     simulate = functools.partial(_simulate, structure_of(model), series, solver)

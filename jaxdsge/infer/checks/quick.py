@@ -49,8 +49,7 @@ def quick_checks(problem: Problem) -> Iterator[Outcome]:
 def _shape(problem: Problem) -> Outcome:
     structure, warnings = structure_of(problem.model), []
     equations, shocks = structure.equations, structure.shocks
-    present = (equations.columns[i] for i in np.flatnonzero(equations.incidence.any(axis=0)))
-    used = {column.position for column in present if column.is_shock and column.shift <= 0}
+    used = {column.position for column in equations.columns_in_use if column.is_shock and column.shift <= 0}
     idle = [name for i, name in enumerate(shocks.labelled) if i not in used and f"sd_{name}" in problem.prior.labelled]
     if idle:
         warnings.append(

@@ -15,6 +15,8 @@ from jaxdsge.errors import listing
 from jaxdsge.infer.checks.forms import Form, simulate
 from jaxdsge.infer.checks.outcome import Outcome
 from jaxdsge.infer.problem import Problem
+from jaxdsge.likelihood.calendar import periods_a_year, published_weights, within
+from jaxdsge.model.doors import structure_of
 
 _FEWEST, _FEWEST_FOR_SHAPE = 8, 20  # observations, to judge the scale and to judge the rest
 _SAMPLES = 240
@@ -137,30 +139,45 @@ def _mismatches(
         )
 
 
-def _seasons(dates: pd.Index) -> int:
-    """Data without dates are taken for quarterly."""
-    return {"Q": 4, "M": 12}.get(dates.freqstr[0], 1) if isinstance(dates, pd.PeriodIndex) else 4
+def _as_published(problem: Problem, simulated: Simulated) -> Simulated:
+    structure, parts = structure_of(problem.model), [part.copy() for part in simulated]
+    for i, position in enumerate(problem.data.series):
+        for part in parts if position in structure.aggregations else ():
+            weights = published_weights(structure, position, problem.data.dates)
+            part[..., i] = scipy.signal.lfilter(weights, 1, part[..., i])
+    return Simulated(*parts)
+
+
+def _comparable(problem: Problem, column: int) -> np.ndarray:
+    """The dates that plain simulations describe: none that depends on scaled shocks, or on the time before the data."""
+    structure, (values, series, dates, _) = structure_of(problem.model), problem.data
+    reach, scaled = len(published_weights(structure, series[column], dates)), np.zeros(len(dates))
+    for episode in structure.episodes.values():
+        scaled += within(episode, dates, structure.filtering.first_period)
+    affected = np.convolve(scaled, np.ones(reach))[: len(dates)] > 0
+    return np.flatnonzero(~np.isnan(values[:, column]) & ~affected & (np.arange(len(dates)) >= reach - 1))
 
 
 def check_series(problem: Problem, start: Form, across_prior: list[Form]) -> Outcome:
     rng, dates, warnings = np.random.default_rng(0), problem.data.dates, []
     (own, drifts), (wide, _) = _simulated([start], rng), _simulated(across_prior or [start], rng)
+    own, wide, year = _as_published(problem, own), _as_published(problem, wide), periods_a_year(dates)
     for i, name in enumerate(problem.series):
-        t = np.flatnonzero(~np.isnan(problem.data.values[:, i]))
-        if len(t) < _FEWEST:
+        if len(t := _comparable(problem, i)) < _FEWEST:
             continue
-        y, seasons = problem.data.values[t, i], _seasons(dates) if len(t) >= 4 * _seasons(dates) else 1
+        y, seasons = problem.data.values[t, i], year if len(t) >= 4 * year else 1
         outliers = _outliers(y, t, seasons)
         where = listing((f"{y[j]:.4g} in {_date(dates, t[j])}" for j in outliers), 4)
         y, t = np.delete(y, outliers), np.delete(t, outliers)
-        data, baseline = features(y[None], t, seasons), features(start.baseline[None, t, i], t, seasons)
+        data, baseline = features(y[None], t, seasons), features(own.baselines[:1, t, i], t, seasons)
         models = [simulated.features(i, t, seasons, data.sd[0]) for simulated in (own, wide)]
-        if outliers:
+        if outliers and not problem.model.filtering.student_t:
             warnings.append(
                 f"{name} has {'outliers' if outliers[1:] else 'an outlier'}: {where}, where its other values have a "
                 f"mean of {y.mean():.3g} and a standard deviation of {y.std():.3g}, and the model's standard deviation "
                 f"is {np.median(models[0].sd):.3g}. Gaussian shocks cannot explain that, so it would distort the "
-                "estimates. Correct it, or mark it as missing (--pandemic for 2020)."
+                "estimates. Correct it, scale the shocks at that date (--scale), or mark it as missing "
+                "(--pandemic for 2020)."
             )
         if found := list(_mismatches(data, models, t, seasons, drifts[i])):
             facts, cures = ("; ".join(part) for part in zip(*found, strict=True))

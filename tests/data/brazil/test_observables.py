@@ -56,6 +56,12 @@ def test_states_are_subtracted_where_they_have_data(monthly, long_file, quarter)
     np.testing.assert_allclose(row, [*states, rest, *prices, rate], atol=1e-10)
 
 
+def test_brazil_alone_is_the_national_series(monthly, long_file):
+    table, quarter = observables("Brasil", long_file(monthly), preparation=RAW), "2015Q2"
+    expected = [growth(monthly["ibcbr_sa", "BR"], quarter), inflation(monthly["ipca_mom", "BR"], quarter)]
+    assert table.loc[quarter, ["growth_obs_1", "inflation_obs_1"]].tolist() == pytest.approx(expected)
+
+
 def test_macro_region_weights_the_areas_that_report(monthly, long_file):
     table = observables("Norte", long_file(monthly), preparation=RAW)
     belem = monthly["ipca_mom", "PA"]

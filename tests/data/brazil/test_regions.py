@@ -35,7 +35,7 @@ def test_similar_names_stay_apart():
         ("SP,são paulo", "SP is named twice"),
         ("Sul,PR", "PR is part of Sul"),
         ("SP,rest", "the rest is added"),
-        ("BR", "not a region to choose"),
+        ("BR,Sul", "Sul is part of BR"),
         (" ", "No region"),
     ],
 )
