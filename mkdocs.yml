@@ -60,12 +60,15 @@ nav:
       - Working on a model: editing.md
       - Data: data.md
       - Brazil's official series: brazil.md
+      - Mixed frequencies and unusual shocks: irregular.md
       - Checks: checks.md
       - Command line: cli.md
       - Accelerators: accelerators.md
       - Troubleshooting: troubleshooting.md
   - Using the results:
       - Analysis: analysis.md
+      - A policy round: forecasting.md
+      - What referees ask: referee.md
       - Reports and plots: report.md
       - Optimal policy: policy.md
   - Model library:

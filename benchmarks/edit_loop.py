@@ -181,6 +181,12 @@ def estimate(bench: Bench) -> Iterator[Timing]:
         forecasts.append(row["values"])
         yield Timing("load_run and a forecast", checkout.name, row["seconds"])
     require_same("the forecast", forecasts)
+    ours, scenario = bench.checkouts[0], bench.folder / "scenario.toml"
+    scenario.write_text(f'paths.selic = {[15 if bench.source else 1] * 4}\nusing = "eM"')
+    for job in ("a scenario from a saved run, the first", "a scenario from a saved run, again"):
+        yield Timing(
+            job, _OURS, ours.command("forecast", bench.folder / _OURS / "run", "--given", scenario, cache="estimate")[0]
+        )
 
 
 def mod(bench: Bench) -> Iterator[Timing]:
