@@ -127,8 +127,14 @@ class Identification(Points):
         confounded: by `other` parameter, true if the two are in one change that moves no moment.
         """
         structure, priors = structure_of(self.model), self.model.priors
-        if (parameters := self._estimated() if parameters is None else parameters) is not None:
+        if is_default := parameters is None:
+            parameters = self._estimated()
+        if parameters is not None:
             priors = dict.fromkeys(elements(structure.parameters, parameters), Normal(0, 1))  # only to mark them
+        if is_default:  # a scale at a date, or a DSGE-VAR's weight, is in the likelihood but in no moment
+            priors = {
+                k: v for k, v in priors.items() if structure.parameters.select(k).name not in structure.of_filtering
+            }
         free = joint_prior(structure, priors)
         if not free.positions:
             raise ModelError("No parameter has a prior. Name those to examine in `parameters`.")

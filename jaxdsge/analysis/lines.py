@@ -1,5 +1,6 @@
 """The lines of a forecast: measures, observed series and other variables."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxdsge.analysis.labels import readable
-from jaxdsge.errors import ModelError
+from jaxdsge.analysis.vintages import Vintage
+from jaxdsge.errors import DSGEWarning, ModelError, listing
 from jaxdsge.likelihood.calendar import periods_a_year, spacing
 from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.model.measures import Measure
@@ -86,20 +88,11 @@ def of_measures(model: Model, dates: pd.Index) -> Iterator[Line]:
         positions, own = structure.variables.positions([measure.variable]), declared(model)
         lags = _lags(measure, spacing(structure, positions[0], dates), periods_a_year(dates))
         variable = structure.variables.elements[positions[0]].name
-        words = [readable(model, structure.variables, measure.variable), measure.kind * (measure.kind != "level")]
         is_plain = measure.kind == "level" and measure.scale == 1
         units = measure.units or (
             "% a year" if measure.compounded and not is_plain else own["units"].get(variable, "") * is_plain
         )
-        line = Line(
-            (name, name),
-            measure.description or ", ".join(filter(None, words)),
-            units,
-            {},
-            lags,
-            measure.compounded,
-            True,
-        )
+        line = Line((name, name), measure.description or name, units, {}, lags, measure.compounded, True)
         if len(positions) == 1 or measure.weights is not None:
             shares = _shares(model, name, measure, len(positions)) if positions[1:] else np.ones(1)
             yield line._replace(weights={i: share for i, share in zip(positions, shares, strict=True) if share})
@@ -110,3 +103,33 @@ def of_measures(model: Model, dates: pd.Index) -> Iterator[Line]:
             yield line._replace(
                 names=(name + label, name + flat), long_name=f"{line.long_name}, {label[1:]}", weights={i: 1.0}
             )
+
+
+def lines_of(model: Model, vintage: Vintage) -> list[Line]:
+    """The measures, but for those of series whose level is not known; then the observed series."""
+    table, labels = vintage.table, structure_of(model).variables.labelled
+    measures, series, doubts = list(of_measures(model, table.index)), [of_variable(model, i) for i in table], []
+    if names := [labels[i] for i in vintage.unknown if table[i].count()]:
+        doubts.append(
+            f"What preparation removed from {listing(names)} is not recorded, or the series changed since. So these "
+            "forecasts are deviations from it, and no measure is made of them. Give the data again, as their source "
+            "has them."
+        )
+    centred = {i for i, own in table.items() if i not in vintage.unknown and abs(own.mean()) < 1e-5 * own.std()}
+    if names := [line.names[0] for line in measures if line.weights.keys() & centred]:
+        doubts.append(
+            "The data have means of zero, so those seem to have been removed, and there is no level for "
+            f"{listing(names, 4)}. Give the series with their means, and let --demean remove them."
+        )
+    for name, measure in model.measures.items() if vintage.taken else ():
+        if measure.kind != "level" and not {*structure_of(model).variables.positions([measure.variable])} & {*table}:
+            doubts.append(
+                f"The measure {name} is made of {measure.variable}, which is not observed, so it lacks the means that "
+                "were removed from the data. For a level, make it of an observed series."
+            )
+    for text in doubts:
+        warnings.warn(text, DSGEWarning, stacklevel=2)
+    for i, line in enumerate(series):
+        if line.weights.keys() & vintage.unknown:
+            series[i] = line._replace(units=", ".join(filter(None, [line.units, "less what was removed"])))
+    return [*(line for line in measures if not line.weights.keys() & {*vintage.unknown, *centred}), *series]

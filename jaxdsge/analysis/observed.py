@@ -11,7 +11,7 @@ from jaxdsge.analysis.labels import Grid, Names, grid
 from jaxdsge.analysis.points import Points
 from jaxdsge.errors import DataError, DSGEWarning, SolveError
 from jaxdsge.likelihood.density import with_verdict
-from jaxdsge.likelihood.factory import likelihood_of
+from jaxdsge.likelihood.factory import of_the_filter
 from jaxdsge.likelihood.observations import Observations, observe
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.doors import structure_of
@@ -44,7 +44,7 @@ class Observed(Points):
         leaf = jax.tree.leaves(results)[0]
         failed = np.isnan(leaf).all(axis=tuple(range(len(self._sample_coords), leaf.ndim)))
         if failed.any():
-            likelihood = likelihood_of(self.model, data, Method("qz"))
+            likelihood = of_the_filter(structure_of(self.model), data, Method("qz"))
             point = self._point(int(failed.argmax()))
             status = Status(int(with_verdict(likelihood, point, data.values)[1].status))
             cause = likelihood.explain(point, data.values, status or Status.STOCHASTIC_SINGULARITY)

@@ -13,7 +13,7 @@ from jaxdsge.analysis import projection
 from jaxdsge.analysis.history import INITIAL, MEASUREMENT, STEADY
 from jaxdsge.analysis.horizon import Horizon
 from jaxdsge.analysis.labels import Groups, Names, elements, grouping, readable
-from jaxdsge.analysis.lines import Line, of_measures, of_variable
+from jaxdsge.analysis.lines import Line, lines_of, of_variable
 from jaxdsge.analysis.news import news
 from jaxdsge.analysis.observed import Observed
 from jaxdsge.analysis.planning import (
@@ -27,31 +27,13 @@ from jaxdsge.analysis.planning import (
     within_scenario,
 )
 from jaxdsge.analysis.scenarios import Point, Scenario
-from jaxdsge.analysis.vintages import Vintage, new_vintage, own_vintage
+from jaxdsge.analysis.vintages import new_vintage, own_vintage
 from jaxdsge.data.countries import credit_for
-from jaxdsge.errors import DSGEError, DSGEWarning, collecting_warnings, listing
+from jaxdsge.errors import DSGEError, DSGEWarning, collecting_warnings
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.model.doors import structure_of
-from jaxdsge.model.model import Model
 
 _LEAST_PATHS = 1000
-
-
-def _lines(model: Model, vintage: Vintage) -> list[Line]:
-    """The measures, but for those of series whose level is not known; then the observed series."""
-    measures, series = list(of_measures(model, vintage.table.index)), [of_variable(model, i) for i in vintage.table]
-    if names := [structure_of(model).variables.labelled[i] for i in vintage.unknown if vintage.table[i].count()]:
-        warnings.warn(
-            f"What preparation removed from {listing(names)} is not recorded, or the series changed since. So these "
-            "forecasts are deviations from it, and no measure is made of them. Give the data again, as their source "
-            "has them.",
-            DSGEWarning,
-            stacklevel=2,
-        )
-    for i, line in enumerate(series):
-        if line.weights.keys() & vintage.unknown:
-            series[i] = line._replace(units=", ".join(filter(None, [line.units, "less what was removed"])))
-    return [*(line for line in measures if not line.weights.keys() & vintage.unknown), *series]
 
 
 class Outlooks(Observed):
@@ -109,7 +91,7 @@ class Outlooks(Observed):
         vintage = (
             new_vintage(model, sample, data) if self._has_data and data is not None else own_vintage(model, sample)
         )
-        lines, given = _lines(model, vintage), {}
+        lines, given = lines_of(model, vintage), {}
         for name, scenario in scenarios.items():
             with within_scenario(name):
                 given[name] = points_of(model, vintage, lines, scenario)
@@ -121,10 +103,12 @@ class Outlooks(Observed):
         padded = sample._replace(values=vintage.for_model(horizon.dates), dates=horizon.dates)
 
         result = self._projected(horizon, padded, scenarios, given, seed)
-        if groups:
+        if groups and structure.shocks.size:
             result = result.assign(parts=self._by_shock(horizon, padded, groups))
         if since is not None and since is not False:
-            earlier = own_vintage(model, sample) if since is True else new_vintage(model, sample, since)
+            earlier = (
+                own_vintage(model, sample) if since is True else new_vintage(model, sample, since, is_newest=False)
+            )
             old = earlier.for_model(horizon.dates)
             result = result.merge(news(horizon, padded, old, self._mean_over), compat="override")
         origins = [sample.origin or {}, getattr(data, "attrs", {}).get("origin") or {}]

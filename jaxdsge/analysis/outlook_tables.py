@@ -11,7 +11,7 @@ from jaxdsge.analysis.dates import as_dates
 from jaxdsge.analysis.planning import BASELINE
 from jaxdsge.errors import listing
 
-_PAST_YEARS = 2
+BY_YEAR = "The mean in the last period of each year. A figure with no interval below it is data, not a forecast"
 
 
 def headlines(outlook: xr.Dataset) -> xr.Dataset:
@@ -62,17 +62,13 @@ def year_ends(labels: xr.DataArray) -> dict[str, str]:
 
 
 def by_year(outlook: xr.Dataset) -> pd.DataFrame:
-    """`by_period` at the end of each year, after the data of the last two."""
+    """`by_period` at the end of each year, from the one before the forecast. Data stand in the baseline's row alone."""
     table, ahead = by_period(outlook), year_ends(outlook["date"])
-    past = [(date, year) for date, year in year_ends(outlook["past"]).items() if date not in ahead][-_PAST_YEARS:]
-    is_baseline = table.index.get_level_values("case") == BASELINE
-    years = {
-        year: np.where(
-            is_baseline, outlook["history"].sel(past=date).to_numpy().repeat(len(table) // is_baseline.sum()), np.nan
-        )
-        for date, year in past
-    }
-    return pd.DataFrame(years | {year: table[date] for date, year in ahead.items()}, table.index)
+    years = dict([pair for pair in year_ends(outlook["past"]).items() if pair[0] not in ahead][-1:]) | ahead
+    is_baseline = (table.index.get_level_values("case") == BASELINE)[:, None]
+    known = outlook["history"].reindex(past=list(years)).to_numpy().repeat(len(table) // is_baseline.sum(), axis=0)
+    values = np.where(np.isnan(known), table.reindex(columns=list(years)), np.where(is_baseline, known, np.nan))
+    return pd.DataFrame(values, table.index, list(years.values()))
 
 
 def effects(outlook: xr.Dataset, scenario: str) -> pd.DataFrame:

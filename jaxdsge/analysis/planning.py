@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import itertools
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +14,7 @@ from jaxdsge.analysis.horizon import LONGEST, Horizon, ends_of
 from jaxdsge.analysis.lines import Line, of_variable
 from jaxdsge.analysis.scenarios import Conditions, Point, Scenario, conditions, points, target_named
 from jaxdsge.analysis.vintages import Vintage
-from jaxdsge.errors import DSGEError, listing, whole_number
+from jaxdsge.errors import DSGEError, DSGEWarning, listing, whole_number
 from jaxdsge.likelihood.calendar import periods_a_year, phases
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
@@ -71,9 +73,21 @@ def conditions_of(horizon: Horizon, scenario: Scenario, given: list[Point]) -> C
             raise DSGEError(f"{name} is known in {date}: it was {known:.4g}. Leave that cell empty.")
         if isinstance(target, Line) and np.isnan(target.linear(horizon.taken, horizon.kept)[row]):
             raise DSGEError(f"{name} has no value in {date}. Give it in the last period of its quarter or year.")
+    _warn_of_fractions(horizon, given)
     given, taken = [point._replace(row=point.row - first) for point in given], horizon.taken[first:]
     found = conditions(scenario, given, shocks, horizon.kept, history[first:] - taken, taken, horizon.edge - first)
     return found._replace(free=found.free[horizon.edge - first :], shocks=found.shocks[horizon.edge - first :])
+
+
+def _warn_of_fractions(horizon: Horizon, given: list[Point]) -> None:
+    """All the shocks together can take inflation to 0.045% with none of them large."""
+    for line, past in zip(horizon.lines, horizon.history(), strict=True):
+        values = np.abs([p.value for p in given if isinstance(p.target, Line) and p.target.names == line.names])
+        if values.size and (past := past[~np.isnan(past)]).size:
+            typical = np.median(past)
+            if (typical / 300 < values).all() and (values < typical / 30).all():
+                message = f"A path takes {line.names[0]} to {values.max():g}, where its data are near {typical:.3g}."
+                warnings.warn(f"{message} Is that a fraction in place of a percentage?", DSGEWarning, stacklevel=2)
 
 
 def require_held(horizon: Horizon, given: list[Point], misses: np.ndarray) -> None:
@@ -99,7 +113,7 @@ def implausible(result: xr.Dataset) -> Iterator[str]:
             yield (
                 f'The scenario "{name}" takes a shock of {shock.item():.3g} standard deviations: '
                 f"{shock['shock'].item()} in {shock['date'].item()}. A linear model says little so far out. Check the "
-                "path's units: an annual rate is four times a quarterly one."
+                "units: an annual rate is four times a quarterly one, and a percentage 100 times a fraction."
             )
         elif (worst := effect.isel(effect.argmax(...))) > _HUGE_EFFECT:
             yield (
@@ -110,18 +124,20 @@ def implausible(result: xr.Dataset) -> Iterator[str]:
 
 
 def in_words(horizon: Horizon, scenario: Scenario, given: list[Point]) -> str:
-    shocks, spans = horizon.structure.shocks, dict[str, list[int]]()
-    for target, row, _, _ in given:
-        spans.setdefault(target.names[0] if isinstance(target, Line) else shocks.labelled[target], []).append(row)
-    labels = horizon.label(slice(None))
-    what = "; ".join(
-        f"{name} in {' to '.join(dict.fromkeys(str(labels[end(rows)]) for end in (min, max)))}"
-        for name, rows in spans.items()
-    )
+    shocks, labels, parts = horizon.structure.shocks, horizon.label(slice(None)), dict[str, list[str]]()
+    names = [p.target.names[0] if isinstance(p.target, Line) else shocks.labelled[p.target] for p in given]
+    # A run of dates with one value is told once.
+    for (name, value, _), run in itertools.groupby(
+        range(len(given)), lambda n: (names[n], given[n].value, given[n].row - n)
+    ):
+        ends = dict.fromkeys(str(labels[given[n].row]) for n in np.array(list(run))[[0, -1]])
+        parts.setdefault(name, []).append(f"{value:.4g} in {' to '.join(ends)}")
+    what = "; ".join(f"{name} at {listing(values, 8)}" for name, values in parts.items())
     words = [f"Given: {what}."]
     if paths := [point for point in given if isinstance(point.target, Line)]:
         using = "all shocks" if scenario.using is None else listing(shocks.names(scenario.using))
-        words.append(f"Held by {using}{', within a tolerance' * any(point.tolerance for point in paths)}.")
+        tolerances = listing(dict.fromkeys(f"{point.tolerance:g}" for point in paths if point.tolerance))
+        words.append(f"Held by {using}{f', with a tolerance of {tolerances}' * bool(tolerances)}.")
     return " ".join(
         [*words, f"Announced in {labels[horizon.today]}." if scenario.announced else "Each period is a surprise."]
     )

@@ -23,8 +23,8 @@ class Scenario:
     """Paths that a forecast is to follow, for `outlook`.
 
     paths: by measure, variable or shock, in a dict or as a DataFrame's columns. A path is a dict by date, as in
-        `{"2025Q2": 14.5, "2025Q3:2026Q1": 15}`, where a year stands for its last period; or a list, which starts at the
-        first date that is not known, with None where it is free. Values are in the units of `outlook`'s result.
+        `{"2025Q2": 14.5, "2025Q3:2026Q1": 15}`, where a year alone stands for its last period; or a list, which starts
+        at the first date that is not known, with None where it is free. The units are those of `outlook`.
     using: the shocks that hold the paths. By default all do, in the likeliest mix.
     announced: whether agents learn of the whole scenario in the first period after the data. If not, each period's
         shocks surprise them.
@@ -76,7 +76,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _row(key: Any, dates: pd.Index, first: int, first_period: int) -> int:
+def _row(key: Any, side: str, dates: pd.Index, first: int, first_period: int) -> int:
     """Without dates, a number counts the data's rows, or if it is too small for that, the forecast's from 1."""
     if not isinstance(dates, pd.PeriodIndex):
         if not str(key).strip().isdecimal():
@@ -87,20 +87,25 @@ def _row(key: Any, dates: pd.Index, first: int, first_period: int) -> int:
         if stamp is None or re.fullmatch(r"\d{4}[.,/]\d+", str(key)):
             raise DSGEError(f"'{key}' is not a date. Write it as {dates[-1] + 1}.")
         key = pd.Period(year=stamp.year, month=stamp.month, day=1, freq=stamp.grain.replace("D", "M"))
-    return key.asfreq(dates.freq, "end").ordinal - dates[0].ordinal
+    return key.asfreq(dates.freq, side).ordinal - dates[0].ordinal
 
 
-def _cells(path: Any, row_of: Callable[[Any], int], start: int) -> Iterator[tuple[int, Any]]:
+def _cells(path: Any, row_of: Callable[[Any, str], int], start: int) -> Iterator[tuple[int, Any]]:
     if isinstance(path, pd.Series) and path.index.equals(pd.RangeIndex(len(path))):
         path = path.tolist()
     if not isinstance(path, Mapping | pd.Series):
         yield from enumerate(path if isinstance(path, list | tuple | np.ndarray) else [path], start)
         return
     for key, value in path.items():
-        first, *last = map(row_of, key.split(":", 1) if isinstance(key, str) else [key])
-        if last and not 0 <= last[0] - first < 10_000:
+        if not (isinstance(key, str) and ":" in key):
+            yield row_of(key, "end"), value
+            continue
+        first, last = map(row_of, key.split(":", 1), ("start", "end"))
+        if not 0 <= last - first < 10_000:
             raise DSGEError(f"The dates '{key}' do not make a range. Write the first, and then the last.")
-        yield from ((row, value) for row in range(first, max([first, *last]) + 1))
+        if len(values := value if isinstance(value, list) else [value] * (last - first + 1)) != last - first + 1:
+            raise DSGEError(f"'{key}' has {last - first + 1} periods. Give it one value, or a list of as many.")
+        yield from enumerate(values, first)
 
 
 def target_named(name: str, lines: Sequence[Line], shocks: Layout) -> Line | int:
@@ -131,10 +136,18 @@ def points(
 
     given = scenario.tolerance
     tolerances = {key_of(named(name)): value for name, value in given.items()} if isinstance(given, Mapping) else {}
+    starts = {name: first_free(named(str(name))) for name in scenario.paths}
+    if isinstance(scenario.paths, pd.DataFrame) and isinstance(scenario.paths.index, pd.RangeIndex):
+        if not isinstance(dates, pd.PeriodIndex):
+            starts = dict.fromkeys(starts, edge)
+        elif len({start for name, start in starts.items() if scenario.paths[name].count()}) > 1:
+            raise DSGEError(
+                "The data of its columns end at different dates, so its rows need dates. Add a column date."
+            )
     for name, path in scenario.paths.items():
         target = named(str(name))
         tolerance = tolerances.pop(key_of(target), 0.0) if isinstance(given, Mapping) else given
-        for row, value in _cells(path, lambda key: _row(key, dates, edge, first_period), first_free(target)):
+        for row, value in _cells(path, lambda key, side: _row(key, side, dates, edge, first_period), starts[name]):
             if value is None or pd.isna(value) is True:
                 continue
             if not _is_number(value) or isinstance(target, Line) and target.compounded and value <= -100:

@@ -1,5 +1,6 @@
 """The data of a forecast in their own units: those of an estimation, or a later vintage of them."""
 
+import logging
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,14 +10,16 @@ import pandas as pd
 
 from jaxdsge.analysis.dates import following
 from jaxdsge.data.tables import removed
+from jaxdsge.data.tables.frames import as_table
 from jaxdsge.data.tables.preparation import Preparation, prepare
 from jaxdsge.errors import DataError, DSGEWarning, listing
 from jaxdsge.likelihood.calendar import periods_a_year, spacing
-from jaxdsge.likelihood.observations import Observations, match_columns, observe
+from jaxdsge.likelihood.observations import Observations, column_names, match_columns, observe
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
 
 _TRANSFORMS = ("growth", "hp_gap", "log")
+_LEAP = 6  # standard deviations, of a series and of its changes
 _LARGE_REVISION = 0.75  # of a series' standard deviation. A change of units gives at least about 1
 
 
@@ -94,14 +97,14 @@ def _replayed(model: Model, sample: Observations, table: pd.DataFrame, steps: li
     return table.rename(columns=flat.index)
 
 
-def new_vintage(model: Model, sample: Observations, data: Any) -> Vintage:
+def new_vintage(model: Model, sample: Observations, data: Any, is_newest: bool = True) -> Vintage:
     """Other `data`, made like the `sample`. Its means, seasons and trends stay, since the estimates rest on them.
 
-    The sample supplies the dates before a series' first new value.
+    The sample supplies the dates before a series' first new value, and any series that the newest data leave empty.
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No value of")  # a table of the latest rows alone may lack a series
-        given = observe(model, data)
+        given = observe(model, _with_all_columns(model, sample, data) if is_newest else data)
     if set(given.series) != set(sample.series) or given.dates.dtype != sample.dates.dtype:
         raise DataError(
             "The new data must hold the same series as the estimation's, with the same kind of dates: those run from "
@@ -112,6 +115,7 @@ def new_vintage(model: Model, sample: Observations, data: Any) -> Vintage:
         raise DataError(f"{listing(lost)} was changed after its preparation. Give the series as their source has them.")
     done = {step["step"] for step in _steps(given)} - {"pandemic"}
     steps = [s for s in _steps(sample) if s["step"] in {*_TRANSFORMS, "pandemic", "sample"} - done]
+    _require_lags(model, sample, old, new.table, steps)
     table = _replayed(model, sample, new.table[list(sample.series)], steps)
     if table.empty or table.index[-1] < sample.dates[0]:
         raise DataError(f"The new data end before the estimation's sample begins, in {sample.dates[0]}.")
@@ -120,8 +124,43 @@ def new_vintage(model: Model, sample: Observations, data: Any) -> Vintage:
     table = table.reindex(sample.dates[:1].append(following(sample.dates[:1], _distance(sample.dates, table.index))))
     old = _with_forgotten(model, sample, old, table)
     _compare(old, table, labels)
-    before = ~table.notna().cummax() & table.index.isin(old.table.index)[:, None]
-    return old._replace(table=table.mask(before, old.table.reindex(table.index)))
+    table = table.reindex(table.index.union(old.table.index)) if is_newest else table
+    table = table.mask(~table.notna().cummax(), old.table.reindex(table.index))
+    lost = [
+        labels[i]
+        for i in table
+        if old.table[i].count() and table[i].last_valid_index() < old.table[i].last_valid_index()
+    ]
+    if lost and is_newest and "sample" not in done:
+        message = f"In the new data, {listing(lost)} ends earlier than in the estimation's, so dates that were known"
+        warnings.warn(f"{message} are now forecast. Is this the newest vintage?", DSGEWarning, stacklevel=4)
+    _warn_of_leaps(old.table, table, labels)
+    return old._replace(table=table)
+
+
+def _with_all_columns(model: Model, sample: Observations, data: Any) -> Any:
+    """Between two rounds, often only some of the series have news."""
+    if not isinstance(data, pd.DataFrame):
+        return data
+    table, flat = as_table(data, columns=column_names(model)), structure_of(model).variables.flat
+    absent = [flat[i] for i in sample.series if i not in _positions(model, sample, list(table))]
+    if not 0 < len(absent) < len(sample.series):
+        return data
+    logging.getLogger("jaxdsge").info("The new data have no column for %s: the earlier values stay.", listing(absent))
+    return table.assign(**dict.fromkeys(absent, np.nan))
+
+
+def _require_lags(model: Model, sample: Observations, old: Vintage, new: pd.DataFrame, steps: list[Any]) -> None:
+    """A growth rate needs the level before it, and a gap needs every earlier level."""
+    for step in steps if isinstance(new.index, pd.PeriodIndex) else ():
+        for i, name in _positions(model, sample, step.get("series", [])).items():
+            known = old.table[i].dropna().index
+            needed = {"growth": known[-1:], "hp_gap": known[:1]}.get(step["step"], known[:0])
+            if len(needed) and new[i].count() and new[i].first_valid_index() > needed[0]:
+                raise DataError(
+                    f"The step {step['step']} of {name} needs its earlier levels. Give the new data from {needed[0]} "
+                    "or before."
+                )
 
 
 def _distance(dates: pd.Index, others: pd.Index) -> int:
@@ -171,3 +210,19 @@ def _compare(old: Vintage, table: pd.DataFrame, labels: list[str]) -> None:
     if odd := [labels[i] for i in table if size[i] > _LARGE_REVISION * old.table[i].std()]:
         message = f"Where their dates overlap, the new data differ from the estimation's in {listing(odd)} by far more"
         warnings.warn(f"{message} than a revision would. Check their units and dates.", DSGEWarning, stacklevel=4)
+
+
+def _warn_of_leaps(old: pd.DataFrame, new: pd.DataFrame, labels: list[str]) -> None:
+    """Rows that overlap none of the old ones have only those to be judged by."""
+    for i in new:
+        before, after = old[i].dropna(), new[i].dropna()
+        is_far = (after - before.mean()).abs() > _LEAP * before.std()
+        leaps = after[is_far & (after.diff().abs() > _LEAP * before.diff().std()) & ~after.index.isin(before.index)]
+        if len(leaps):
+            message = (
+                f"The new value of {labels[i]} in {leaps.index[0]} is {leaps.iloc[0]:.4g}, and the earlier ones run"
+            )
+            advice = "Check its units: a new vintage is in those of the estimation's table."
+            warnings.warn(
+                f"{message} from {before.min():.4g} to {before.max():.4g}. {advice}", DSGEWarning, stacklevel=5
+            )

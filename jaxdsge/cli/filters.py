@@ -24,8 +24,12 @@ _SCALE = Gamma(5, 4)  # from no change to shocks twenty times as large
 
 
 def with_measures(model: Model, path: Path | None) -> Model:
+    if path is None:
+        return model
     try:
-        return model.replace(measures=model.measures | from_specs(read_toml(path)[0])) if path else model
+        if not (measures := from_specs(read_toml(path)[0])):
+            raise ModelError("It declares no measure.")
+        return model.replace(measures=model.measures | measures)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
 

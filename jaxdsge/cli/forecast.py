@@ -63,7 +63,11 @@ def forecast(
     as_json: Json = False,
 ) -> None:
     """Forecast in the data's own units, with scenarios. MODEL may also be a run folder, which has its own data."""
-    flags = {name: value for name, value in vars(scenario).items() if value and name != "given"}
+    flags = {
+        name: value
+        for name, value in vars(scenario).items()
+        if value is not None and value is not False and name != "given"
+    }
     if flags and not scenario.given:
         raise DSGEError(f"--{next(iter(flags))} says how a scenario is held. Give one with --given FILE.")
     if out:

@@ -50,7 +50,7 @@ def show_tables(outlook: xr.Dataset) -> None:
         "The mean forecast", means.stack(column=("variable", "scenario")).to_pandas().rename_axis(columns=[None, None])
     )
     if has_years:
-        _print("At the end of each year", tables.by_year(shown))
+        _print(tables.BY_YEAR, tables.by_year(shown))
     for name, how in zip(outlook["scenario"].to_numpy()[1:], outlook["how"].to_numpy()[1:], strict=True):
         _print(f'The shocks of "{name}", in standard deviations. {how}', tables.implied_shocks(outlook, name))
     if outlook.sizes.get("release"):

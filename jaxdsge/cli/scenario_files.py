@@ -8,20 +8,27 @@ from typing import Any
 from jaxdsge.analysis.scenarios import Scenario
 from jaxdsge.cli.toml_files import read_toml
 from jaxdsge.data import read_table
+from jaxdsge.data.tables.excel import is_workbook
+from jaxdsge.data.tables.files import read_bytes
+from jaxdsge.data.tables.sheets import read_sheets
 from jaxdsge.errors import DSGEError, unknown
+from jaxdsge.user_files import user_path
 
 
-def _from_table(path: Path) -> dict[str, Any]:
-    table = read_table(path)
+def _from_table(path: Path, sheet: str | None = None) -> dict[str, Any]:
+    table = read_table(path, sheet=sheet)
     if first := table.attrs.get("numbered_from"):
         table.index += first
     return {"paths": table}
 
 
 def _tables(path: Path) -> dict[str, Any]:
-    """A file with `paths` at its top is one scenario. Otherwise each of its tables is one."""
+    """A file with `paths` at its top is one scenario. Otherwise each of its tables is one, as each worksheet is."""
     if path.suffix.lower() != ".toml":
-        return {path.stem: _from_table(path)}
+        content = read_bytes(user_path(path))
+        sheets = read_sheets(content, path.name) if is_workbook(content) else []
+        names = [sheet.name for sheet in sheets if any(row.filled for row in sheet.rows)]
+        return {name: _from_table(path, name) for name in names} if names[1:] else {path.stem: _from_table(path)}
     if not (parsed := read_toml(path)[0]):
         raise DSGEError(f"{path} is empty.")
     return {path.stem: parsed} if "paths" in parsed else parsed

@@ -1,5 +1,6 @@
 """From the options of `forecast` to what makes the forecast, its newest data and an earlier vintage."""
 
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,9 +13,12 @@ from jaxdsge.cli.filters import with_measures
 from jaxdsge.cli.options import FilterOptions, ModelOptions, PreparationOptions, SeriesOptions, TableOptions
 from jaxdsge.data.tiles import REST
 from jaxdsge.dynare.sample import read_datafile
-from jaxdsge.errors import DSGEError
-from jaxdsge.likelihood.observations import column_names
+from jaxdsge.errors import DSGEError, DSGEWarning
+from jaxdsge.likelihood.calendar import published_weights
+from jaxdsge.likelihood.observations import column_names, observe
+from jaxdsge.likelihood.start import start_of
 from jaxdsge.loading import sample_settings
+from jaxdsge.model.doors import structure_of
 
 
 class Asked(NamedTuple):
@@ -54,12 +58,31 @@ def _earlier(asked: Asked, model: dsge.Model, origin: dict[str, Any]) -> pd.Data
     return _table(model, asked.since, asked.table.sheet)
 
 
+def _warn_of_means(solution: dsge.Solution, data: pd.DataFrame) -> None:
+    """No estimation has checked these data against the model."""
+    structure, (values, series, dates, _) = structure_of(solution.model), observe(solution.model, data)
+    if start_of(structure) != "stationary" or structure.filtering.trends or structure.filtering.demeaned:
+        return
+    for own, i in zip(map(pd.Series, values.T), series, strict=True):
+        steady = float(solution.steady[i]) * published_weights(structure, i, dates).sum()
+        if own.count() >= 20 and abs(own.mean() - steady) > 2 * own.std():
+            message = (
+                f"The mean of {structure.variables.labelled[i]} is {own.mean():.3g} in the data and {steady:.3g} in"
+            )
+            warnings.warn(
+                f"{message} the model, which its forecast returns to. --demean keeps the data's.",
+                DSGEWarning,
+                stacklevel=2,
+            )
+
+
 def at_one_point(asked: Asked) -> tuple[Analyses, pd.DataFrame, Any]:
     if asked.model_file or asked.draws:
         raise DSGEError(f"--model and --draws go with a run folder, and {asked.options.model} is not one.")
     model = models.build_model(asked.options, asked.region, asked.filters)
     data = tables.read_data(model, asked.region, asked.table, asked.series, asked.steps)
-    return dsge.solve(model), data, _earlier(asked, model, data.attrs["origin"])
+    _warn_of_means(solution := dsge.solve(model), data)
+    return solution, data, _earlier(asked, model, data.attrs["origin"])
 
 
 def of_run(asked: Asked) -> tuple[Analyses, pd.DataFrame | None, Any]:

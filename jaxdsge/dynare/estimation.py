@@ -76,7 +76,7 @@ class Options:
         return {
             "start": _STARTS[3 if diffuse else kind],
             "presample": self._count("presample", 0, 0),
-            "first_period": 1 if self.state.data else self._count("first_obs", 1, 1),
+            "first_period": 1 if self.state.data else self._count("first_obs", 1, 1) - self.var_lags(),
             "demeaned": flag(self.given, "prefilter"),
             "endogenous_prior": flag(self.given, "endogenous_prior"),
             "dsge_var": self.var_lags(),
@@ -98,7 +98,9 @@ class Options:
     def sample(self) -> dict[str, Any]:
         """The arguments of `read_sample`."""
         name, folder = self._text("datafile"), self.state.folder
-        return ({"initial_lags": self.var_lags()} if self.var_lags() else {}) | {
+        is_scaled = bool(self.state.heteroskedastic) and flag(self.given, "heteroskedastic_filter")
+        optional = {"initial_lags": self.var_lags(), "counts_rows": is_scaled}
+        return {key: value for key, value in optional.items() if value} | {
             "datafile": name and str((folder or Path()).resolve() / name.replace("\\", "/")),
             "xls_sheet": self._text("xls_sheet"),
             "xls_range": self._text("xls_range"),

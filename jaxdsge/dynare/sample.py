@@ -89,6 +89,10 @@ def read_sample(
     if first > 1 or count:
         table = table.iloc[first - 1 : needed if count else None].copy()
         _record(table, f"{len(table)} periods from row {first}", step="sample", first_obs=first, nobs=len(table))
+    if preparation and preparation.start and settings.get("counts_rows"):
+        raise DataError(
+            "heteroskedastic_shocks counts the file's rows, which --start would shift. Set first_obs instead."
+        )
     if preparation:
         table = prepare(table, preparation)
     if settings["take_logs"]:

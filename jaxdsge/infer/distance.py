@@ -73,6 +73,8 @@ class Targets(NamedTuple):
 
 def of_responses(structure: Structure, table: pd.DataFrame, covariance: Any) -> Targets:
     """Column by column, without the empty cells."""
+    if odd := [str(n) for n, own in table.items() if own.dtype.kind not in "fiu" or np.isinf(own).any()]:
+        raise DataError(f"The column {listing(odd)} must hold finite numbers, with NaN where a cell is empty.")
     columns = {" ".join(str(name).split()): np.asarray(column, float) for name, column in table.items()}
     cells, names, values, sds = [], [], [], []
     for name, column in columns.items():

@@ -241,7 +241,7 @@ def model(
         headline=("eM", "Y"),
         headline_impact=("rate_obs", 0.25, "100 basis points a year"),
         measures={
-            "selic": in_percent("rate_obs", "annual rate", description="policy rate"),
+            "selic": in_percent("rate_obs", "annual rate", description="Selic rate"),
             "inflation": in_percent(
                 "inflation_obs", "year on year", weights=price_weights, description="four-quarter inflation"
             ),

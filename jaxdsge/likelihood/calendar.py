@@ -84,7 +84,7 @@ def within(episode: Episode, dates: pd.Index, first_period: int) -> np.ndarray:
     """A whole number counts the rows from `first_period`, unless it is a year and the data have dates."""
     ends, is_dated_sample = [], isinstance(dates, pd.PeriodIndex)
     for text, side in [(episode.first, "start"), (episode.last, "end")]:
-        if text.isdecimal() and not (is_dated_sample and len(text) == 4):
+        if text.isdecimal() and not (len(text) == 4 and (is_dated_sample or int(text) > first_period + len(dates))):
             ends.append(int(text) - first_period)
         elif is_dated_sample:
             ends.append(pd.Period(text).asfreq(dates.freq, side).ordinal - dates[0].ordinal)
@@ -92,6 +92,8 @@ def within(episode: Episode, dates: pd.Index, first_period: int) -> np.ndarray:
             raise DataError(f"Shocks are scaled in {text}, but the data have no dates. Add them, or give row numbers.")
     if ends[0] > ends[1]:
         raise ModelError(f"Shocks are scaled from {episode.first} to {episode.last}, which comes before it.")
+    if ends[1] < 0 and not episode.first.isdecimal():
+        raise DataError(f"Shocks are scaled in {episode.last}, before the data begin in {dates[0]}. Check that date.")
     return (ends[0] <= np.arange(len(dates))) & (np.arange(len(dates)) <= ends[1])
 
 
@@ -115,6 +117,8 @@ def shock_factors(structure: Structure, parameters: Arrays, series: tuple[int, .
         row = dict(zip(structure.coords[SAMPLE_DATE], itertools.count()))
         scales = jnp.pad(parameters[f"scale_{key}"].reshape(len(row), -1), ((0, 1), (0, 0)), constant_values=1)
         rows = np.array([row.get(label, len(row)) for label in sample_labels(dates)])
+        if (rows == len(row)).all():
+            raise DataError("The Student-t scales belong to other dates than these data's. Call `student_t` on these.")
         sd = sd * (1 + (scales[rows] - 1) @ np.eye(shocks.size)[shocks.positions([key])])
     return sd[:, :, None] * structure.shock_correlation(parameters)
 

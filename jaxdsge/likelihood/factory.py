@@ -14,9 +14,13 @@ from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
 
 
+def of_the_filter(structure: Structure, data: Observations, method: Method, precision: str = "float64") -> Likelihood:
+    """That of the filter behind the analyses, whatever the model was estimated by."""
+    return (DatedLikelihood if is_dated(structure) else KalmanLikelihood).of(structure, data, method, precision)
+
+
 def _first_order(structure: Structure, data: Observations, method: Method, precision: str) -> Likelihood:
-    plain = DatedLikelihood if is_dated(structure) else KalmanLikelihood
-    return (DsgeVarLikelihood if structure.filtering.dsge_var else plain).of(structure, data, method, precision)
+    return (DsgeVarLikelihood.of if structure.filtering.dsge_var else of_the_filter)(structure, data, method, precision)
 
 
 _BY_ORDER_AND_FILTER: dict[tuple[int, str], Callable[[Structure, Observations, Method, str], Likelihood]] = {

@@ -57,6 +57,14 @@ def check_measures(measures: Mapping[str, Any], structure: Structure) -> None:
             structure.parameters.select(measure.weights)
 
 
+def fits(name: str, measure: Measure, structure: Structure) -> bool:
+    try:
+        check_measures({name: measure}, structure)
+    except ModelError:
+        return False
+    return True
+
+
 def to_specs(measures: Mapping[str, Measure]) -> dict[str, dict[str, Any]]:
     """As plain data. One whose weights are a function is left to the model that declares it."""
     return {name: dict(vars(measure)) for name, measure in measures.items() if not callable(measure.weights)}

@@ -14,7 +14,7 @@ import numpy as np
 from jaxdsge.errors import DSGEWarning, ModelError, unknown
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import Frozen, frozen_warning
-from jaxdsge.model.measures import Measure, check_measures
+from jaxdsge.model.measures import Measure, check_measures, fits
 from jaxdsge.model.steady import Numerical
 from jaxdsge.model.structure import CUT_OFF, Structure
 
@@ -50,7 +50,7 @@ class Model:
     observables: the variables that the data must hold. If left out, each column of the data names one.
     priors: the default priors by parameter. A parameter without one stays at its value.
     headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
-    headline_impact: the size at which a report also shows that shock: a variable, its move on impact, and words for
+    headline_impact: the size at which a report shows that shock: a variable, its move on impact, and words for
         that, as in `("rate_obs", 0.25, "100 basis points a year")`.
     measures: the figures that a forecast gives beside the series, each a `Measure`, by name.
     descriptions, units: readable text by name, for plots and tables.
@@ -236,8 +236,6 @@ class Model:
                 raise ModelError(unknown("argument", key, arguments))
         if "headline" in changes:
             arguments["headline_impact"] = None  # it was the size of another shock
-        if "variables" in changes:
-            arguments |= {"measures": {}, "headline_impact": None}
         frozen = {} if changes.keys() & {"equations", "parameters"} else self._declaration.frozen
         if frozen:
             self._warn_of_frozen(changes.get("priors") or ())
@@ -247,9 +245,18 @@ class Model:
             return model._with(origin=self._declaration.origin, frozen=frozen)
         if not changes.keys() & _DEFINING:
             self._structure.require_unchanged()
-        model = Model(**arguments | changes)
+        bare: dict[str, Any] = arguments | {"measures": None, "headline_impact": None}
+        model = Model(**bare | changes)
         old, new = self._structure, model._structure
+        # These two come with a library model, and must not stand in the way of other variables or parameters.
+        impact = arguments["headline_impact"]
+        notes = {
+            "measures": {name: own for name, own in arguments["measures"].items() if fits(name, own, new)},
+            "headline_impact": impact if impact and impact[0] in new.variables else None,
+        }
+        model._declare(new, dict(model._declaration.arguments) | {k: v for k, v in notes.items() if k not in changes})
         redeclared = {name for key in changes for name in _declared_by(new, key)}
+        redeclared -= {name for name in new.of_filtering if _same(new.defaults[name], old.defaults.get(name))}
         kept = new.defaults.keys() - redeclared - {*new.steady_state.calibrated, *old.derived}
         for name, value in self._values.items():
             if name in kept and not _same(value, old.defaults[name]):

@@ -64,6 +64,8 @@ def episodes(filtering: Filtering, shocks: Layout) -> Iterator[tuple[str, Episod
                 raise ModelError(
                     f"'{key}' must end in a date or a range of dates, after any shocks, as in 'eD 2020Q2:2020Q3'."
                 )
+            if not (isinstance(value, int | float) and value >= 0):
+                raise ModelError(f"'{key}' takes a number from zero, not {value!r}.")
             chosen = shocks.positions(names) if names else range(shocks.size)
             name = re.sub(r"\W", "_", "_".join([prefix, *names, span[0]]))
             yield name, Episode(tuple(chosen), span[1], span[2] or span[1], prefix == "sd"), value

@@ -11,7 +11,7 @@ import xarray as xr
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from jaxdsge.analysis import outlook_tables as tables
-from jaxdsge.errors import DSGEError
+from jaxdsge.errors import DSGEError, listing
 from jaxdsge.report.fans import fan_charts, shock_bars
 from jaxdsge.report.items import RENDERING, Heading, Items, Plot, Table, rendered, template
 from jaxdsge.runs.folder import BRIEFING, WORKBOOK, require_no_briefing, staged
@@ -25,23 +25,27 @@ def _leading(outlook: xr.Dataset) -> xr.Dataset:
     return outlook.isel(variable=~tables.is_region(outlook)).head(variable=_MOST_EXPLAINED)
 
 
+def _others(outlook: xr.Dataset) -> xr.Dataset:
+    return tables.headlines(outlook).drop_sel(variable=_leading(outlook)["variable"].to_numpy())
+
+
+def _in_detail(rest: xr.Dataset) -> str:
+    return f"The same for {listing(rest['variable'].to_numpy(), 6)}."
+
+
 def _forecast(outlook: xr.Dataset) -> Items:
-    shown, leading = tables.headlines(outlook), _leading(outlook)
-    rest = shown.drop_sel(variable=leading["variable"].to_numpy()).head(variable=_MOST_FANS)
+    leading, rest = _leading(outlook), _others(outlook).head(variable=_MOST_FANS)
     caption = "The means, and the baseline's bands. Those allow for parameters, today's state and future shocks."
     yield Plot("", caption, fan_charts(leading), fan_charts(leading, 1))
     if rest.sizes["variable"]:
-        yield Plot("", "The same for the other lines.", fan_charts(rest), fan_charts(rest, 1))
+        yield Plot("", _in_detail(rest), fan_charts(rest), fan_charts(rest, 1))
 
 
 def _years(outlook: xr.Dataset) -> Items:
     if tables.year_ends(outlook["date"]):
-        yield Table(
-            "",
-            "The mean in the last period of each year. Past years are data.",
-            tables.by_year(tables.headlines(outlook)),
-            True,
-        )
+        yield Table("", f"{tables.BY_YEAR}.", tables.by_year(_leading(outlook)), True)
+        if (rest := _others(outlook)).sizes["variable"]:
+            yield Table("", _in_detail(rest), tables.by_year(rest), True)
 
 
 def _scenarios(outlook: xr.Dataset) -> Items:

@@ -10,8 +10,10 @@ from jaxdsge.report import style
 from jaxdsge.report.grid import MOST_PANELS, panels
 from jaxdsge.runs.run import Run, observed_grid
 
+ONE_SD = "one standard deviation"
 
-def headline_responses(fit: Run) -> xr.DataArray:
+
+def headline_responses(fit: Run, impact: dict[str, float] | None = None) -> xr.DataArray:
     """Without a declared headline, they are the observables' responses to the first shock."""
     model = fit.model
     key, *names = declared(model)["headline"] or model.shocks[:1]
@@ -19,7 +21,7 @@ def headline_responses(fit: Run) -> xr.DataArray:
     while len(names) > 1 and len(structure_of(model).variables.positions(names)) > MOST_PANELS:
         names = names[:-1]
     shock = model.shocks[structure_of(model).shocks.positions([key])[0]]
-    return in_usual_units(fit, fit.irf(shocks=shock, variables=names).squeeze("shock"))
+    return in_usual_units(fit, fit.irf(shocks=shock, variables=names, impact=impact).squeeze("shock"))
 
 
 def in_usual_units(fit: Run, responses: xr.DataArray) -> xr.DataArray:
@@ -32,11 +34,13 @@ def in_usual_units(fit: Run, responses: xr.DataArray) -> xr.DataArray:
     return scaled.assign_coords(units=("variable", units)).rename("irf")
 
 
-def responses_figure(responses: xr.DataArray, note: str = "", columns: int | None = None) -> Figure:
+def responses_figure(responses: xr.DataArray, size: str, note: str = "", columns: int | None = None) -> Figure:
     figure, shock = Figure(), responses["shock"].item()
     panels(responses.drop_vars(["shock", "shock_name"]), figure, columns=columns)
     name = responses["shock_name"].item()
-    title = f"Responses to one standard deviation of {shock}" + f", the {name}" * (name != shock)
+    title = (
+        f"Responses to {size} of {shock}" if size == ONE_SD else f"Responses to {size}, by {shock}"
+    ) + f", the {name}" * (name != shock)
     width = int(10 * figure.get_figwidth())
     figure.suptitle("\n".join(style.plain(text, width) for text in (title, note) if text), fontsize=11.5)
     return figure

@@ -25,7 +25,7 @@ from jaxdsge.report.densities import by_mode, prior_posterior
 from jaxdsge.report.explorer import MOST_CURVES, explorer
 from jaxdsge.report.fans import fan_charts
 from jaxdsge.report.grid import panels
-from jaxdsge.report.headline import headline_responses, in_usual_units, responses_figure
+from jaxdsge.report.headline import ONE_SD, headline_responses, in_usual_units, responses_figure
 from jaxdsge.report.items import Items, Plot, Table
 from jaxdsge.report.style import own_dims, title_of
 from jaxdsge.report.tiles import map_size, off_the_map, tile_map
@@ -68,6 +68,10 @@ def _frame(columns: dict[str, xr.DataArray]) -> pd.DataFrame:
     return pd.DataFrame({name: array.transpose("variable", ...).to_series() for name, array in columns.items()})
 
 
+def _differ_by_region(peaks: xr.DataArray) -> bool:
+    return own_dims(peaks) == ["region"] and not (peaks == peaks.isel(region=0, drop=True)).all()
+
+
 def _prior_text(prior: object) -> str:
     return f"numpyro {type(prior).__name__}" if isinstance(prior, Distribution) else repr(prior)
 
@@ -102,20 +106,50 @@ class Sections:
     def _headline(self) -> xr.DataArray:
         return headline_responses(self.responding)
 
+    @functools.cached_property
+    def _scaled(self) -> tuple[xr.DataArray, str]:
+        """With the shock's size in words."""
+        if not (impact := declared(self.fit.model)["headline_impact"]):
+            return self._headline, ONE_SD
+        return headline_responses(self.responding, {impact[0]: impact[1]}), impact[2]
+
     def responses(self) -> Items:
-        responses, note = self._headline, provenance(self.fit)
-        count = responses.sizes["chain"] * responses.sizes["draw"]
+        """At the headline's size. The tables for one standard deviation keep their files' names, whatever that is."""
+        scaled, size = self._scaled
+        count, note = scaled.sizes["chain"] * scaled.sizes["draw"], provenance(self.fit)
         caption = f"Posterior median and credible bands, over {count:,} draws."
-        yield Plot("responses", caption, *(responses_figure(responses, note, columns) for columns in (None, 1)))
-        peaks = peak(responses).drop_vars(["shock", "shock_name"])
-        dims, rows = own_dims(peaks), {}
+        yield Plot("responses", caption, *(responses_figure(scaled, size, note, columns) for columns in (None, 1)))
+        if size != ONE_SD:
+            yield from self._peaks(scaled, size, "_scaled")
+        yield from self._peaks(self._headline, ONE_SD, "")
+        peaks, tiles = peak(scaled).isel(variable=0).drop_vars(["shock", "shock_name", "period"]), map_of(self.fit)
+        if (
+            _differ_by_region(peaks)
+            and tiles
+            and peaks.sizes["region"] > 2
+            and not off_the_map(peaks["region"].to_numpy().tolist(), tiles)
+        ):
+            figure = _drawn(functools.partial(tile_map, tiles=tiles), peaks, map_size(tiles))
+            yield Plot("map", f"The median peak response to {size}, by region.", figure)
+
+    def _peaks(self, responses: xr.DataArray, size: str, suffix: str) -> Items:
+        peaks, rows = peak(responses).drop_vars(["shock", "shock_name"]), {}
         for one in _each(peaks):
             rows[title_of(one)] = {"units": one["units"].item(), **_bands(one), "period": int(one["period"].median())}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("response")
-        shock = responses["shock_name"].to_numpy().flat[0]
-        yield Table("peaks", f"The largest response to {shock} by draw: its 90% interval and median period.", table)
-        if "region" in dims:
-            yield from self._regions(peaks.isel(variable=0).drop_vars("period"))
+        yield Table(
+            f"peaks{suffix}", f"The largest response to {size}, by draw: its 90% interval and median period.", table
+        )
+        if _differ_by_region(peaks := peaks.isel(variable=0).drop_vars("period")):
+            *others, last = peaks["region"].to_numpy().tolist()
+            gaps = {f"{label} less {last}": difference(peaks, label, last) for label in others}
+            rows = {
+                name: {**_bands(gap.difference), "P(above zero)": gap.probability.item()} for name, gap in gaps.items()
+            }
+            caption = f"Differences in that peak response of {peaks['long_name'].item()} ({peaks['units'].item()})."
+            yield Table(
+                f"differences{suffix}", caption, pd.DataFrame.from_dict(rows, orient="index").rename_axis("regions")
+            )
 
     def other_responses(self) -> Items:
         """A model with no headline has not said which shock matters."""
@@ -139,9 +173,9 @@ class Sections:
         keys, chosen = [structure.shocks.labelled[i] for i in shocks], [structure.variables.labelled[i] for i in kept]
         responses, sizes = (
             self.some.irf(shocks=keys, variables=chosen),
-            ["A shock of one standard deviation"] * len(keys),
+            [f"A shock of {ONE_SD}"] * len(keys),
         )
-        if scaled and notes["headline"]:
+        if scaled:
             responses[:, :, :1] = self.some.irf(shocks=keys[0], variables=chosen, impact={scaled: move}).to_numpy()
             sizes[0] = f"A shock of {words}"
         caption = f"The median, with 68% and 90% bands, {self.over}."
@@ -149,19 +183,6 @@ class Sections:
             len(kept) < structure.variables.size
         )
         yield explorer(in_usual_units(self.some, responses), sizes, caption)
-
-    def _regions(self, peaks: xr.DataArray) -> Items:
-        if own_dims(peaks) != ["region"] or (peaks == peaks.isel(region=0, drop=True)).all():
-            return
-        *others, last = labels = peaks["region"].to_numpy().tolist()
-        gaps = {f"{label} less {last}": difference(peaks, label, last) for label in others}
-        rows = {name: {**_bands(gap.difference), "P(above zero)": gap.probability.item()} for name, gap in gaps.items()}
-        caption = f"Differences in the peak response of {peaks['long_name'].item()} ({peaks['units'].item()})."
-        yield Table("differences", caption, pd.DataFrame.from_dict(rows, orient="index").rename_axis("regions"))
-        tiles = map_of(self.fit)
-        if tiles and len(labels) > 2 and not off_the_map(labels, tiles):
-            figure = _drawn(functools.partial(tile_map, tiles=tiles), peaks, map_size(tiles))
-            yield Plot("map", "The median peak response, by region.", figure)
 
     def parameters(self) -> Items:
         prior, table = prior_of(self.fit), self.summary.drop(columns="ess_tail")
@@ -223,10 +244,14 @@ class Sections:
         yield Table("modes", caption, side_by_side(modes))
         caption = "Those parameters' densities within each mode. Each has an area of one, whatever the mode's weight."
         yield Plot("modes", caption, _filled(by_mode, self.fit), _filled(by_mode, self.fit, columns=1))
-        peaks, labels = peak(self._headline).drop_vars(["shock", "shock_name"]), self.responding.modes()["label"]
+        peaks, labels = peak(self._scaled[0]).drop_vars(["shock", "shock_name"]), self.responding.modes()["label"]
         rows = {title_of(one): one.drop_vars("period").groupby(labels).median(...).to_series() for one in _each(peaks)}
         table = pd.DataFrame(rows).T.rename(columns="mode {}".format).rename_axis(index="response", columns=None)
-        yield Table("peaks_by_mode", "The largest of each main response: its median within each mode.", table)
+        yield Table(
+            "peaks_by_mode",
+            f"The largest of each main response to {self._scaled[1]}: its median within each mode.",
+            table,
+        )
 
     def history(self) -> Items:
         parts = self._named(self.some.decomposition(variables=self.series, groups=self.groups, sample=False))
@@ -249,8 +274,7 @@ class Sections:
         caption = f"With uncertainty about parameters, today's state and future shocks, {self.over}."
         yield Plot("forecasts", caption, fan_charts(shown), fan_charts(shown, 1))
         if outlook_tables.year_ends(outlook["date"]) and self.fit.model.measures:
-            caption = "The mean in the last period of each year. Past years are data."
-            yield Table("forecasts_by_year", caption, outlook_tables.by_year(shown), grouped=True)
+            yield Table("forecasts_by_year", f"{outlook_tables.BY_YEAR}.", outlook_tables.by_year(shown), grouped=True)
         low, high = outlook_tables.bands(outlook, [0.05, 0.95])
         mean = outlook["mean"].isel(scenario=0)
         table = _frame({"mean": mean, "q05": mean.copy(data=low), "q95": mean.copy(data=high)}).dropna()

@@ -93,6 +93,10 @@ def backtest(
         raise DSGEError(
             "A backtest takes neither Student-t shocks nor a DSGE-VAR: it scores the model's normal forecasts."
         )
+    if model.filtering.demeaned and model.filtering.trends:
+        raise DSGEError(
+            "Under prefilter, a trend is centred on the whole sample, which a backtest may not know. Drop one."
+        )
     observed, settings = observe(model, data), {"progress": False} | settings
     first, dates = first_forecast(observed.dates, start), observed.dates
     periods, every = (

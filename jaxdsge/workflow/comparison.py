@@ -53,7 +53,9 @@ def compare(fits: Mapping[str, Fit], *, method: str = "bridge", seed: int = 0) -
         message = f"{listing(odd)} counts its VAR's initial lags as observations, as Dynare does. That suits only a"
         if len(odd) < len(fits):
             warnings.warn(
-                f"{message} comparison with others that do. Use --dsge-var instead.", DSGEWarning, stacklevel=2
+                f"{message} comparison with others that do. Remove the file's option, and use --dsge-var.",
+                DSGEWarning,
+                stacklevel=2,
             )
     if doubtful := [name for name, fit in fits.items() if fit.warnings]:
         message = f"The estimation of {listing(doubtful)} has warnings, which cast doubt on the comparison too."

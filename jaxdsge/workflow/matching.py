@@ -34,7 +34,8 @@ class Match(Solution):
 
     targets: each `target` with its standard error `sd`, and the `model`'s value.
     distance: the weighted sum of the squared gaps.
-    p_value: of the test that the model can meet all the targets. NaN if it has as many parameters.
+    p_value: of the test that the model can meet all the targets. NaN if it has as many parameters, or if one
+        of those has no standard error.
     covariance: of the estimates, by labelled name. NaN for a parameter on a bound or not identified.
     warnings: each reason to doubt the result, in words.
     """
@@ -130,7 +131,7 @@ def _inference(J: np.ndarray, gaps: np.ndarray, V: np.ndarray, known: np.ndarray
     kept = variances > 1e-9 * np.trace(V)
     p_value = (
         scipy.special.chdtrc(kept.sum(), ((gaps @ axes[:, kept]) ** 2 / variances[kept]).sum())
-        if kept.any()
+        if kept.any() and known.all()
         else math.nan
     )
     return np.where(known & known[:, None], inverse @ V @ inverse.T, np.nan), float(p_value)

@@ -6,7 +6,9 @@ import pytest
 import scipy
 
 import jaxdsge as dsge
+from jaxdsge.analysis.vintages import new_vintage
 from jaxdsge.data import Preparation, prepare
+from jaxdsge.likelihood.observations import observe
 from tests.toys import ar1, ar1_sample
 
 DATES = 28  # of the data and the forecast
@@ -165,6 +167,10 @@ def test_a_scenario_is_in_those_units_and_a_wrong_unit_warns(regions, levels):
     np.testing.assert_allclose(mean.sel(variable="rate", date=["2018Q1", "2018Q2"]), 25)
     with pytest.warns(dsge.DSGEWarning, match="standard deviations: .* in 2017Q3.*annual rate is four times"):
         regions.outlook(data, scenarios={"s": dsge.Scenario({"y_N": [25]})})
+    with pytest.warns(dsge.DSGEWarning) as caught:
+        years = regions.outlook(data, scenarios={"s": dsge.Scenario({"rate": {"2018:2018": 0.25}})})
+    assert "a fraction in place of a percentage" in str(caught[0].message)
+    assert "rate at 0.25 in 2018Q1 to 2018Q4" in years["how"][1].item()
 
 
 def test_a_series_that_changed_after_its_preparation_is_not_given_the_old_mean(regions, levels):
@@ -173,6 +179,33 @@ def test_a_series_that_changed_after_its_preparation_is_not_given_the_old_mean(r
     with pytest.warns(dsge.DSGEWarning, match="removed from y_N is not recorded"):
         names = regions.outlook(data)["variable"].to_numpy().tolist()
     assert names == ["prices_S", "output", "y_N", "y_S"]
+
+
+def test_data_that_were_demeaned_elsewhere_give_no_measure(regions, levels):
+    data = prepare(levels, STEPS)
+    with pytest.warns(dsge.DSGEWarning, match="means of zero.*no level for rate"):
+        assert "measure" not in regions.outlook(pd.DataFrame(data.to_numpy(), data.index, data.columns))["kind"]
+
+
+def test_the_latest_rows_add_to_the_earlier_ones_or_say_what_they_lack(model, levels):
+    levels = levels.assign(y_S=levels.y_S.where(levels.index < "2017Q3"))
+    sample = observe(model, prepare(levels, Preparation(growth="y_S", demean=True)))
+    latest = pd.DataFrame({"y_S": [100.0, 102.0]}, levels.index[-4:-2])
+    table = new_vintage(model, sample, latest).table
+    np.testing.assert_allclose(
+        table.iloc[-4:],
+        np.transpose(
+            [levels.y_N[-4:], [100 * np.log(levels.y_S).diff()["2017Q2"], 100 * np.log(1.02), np.nan, np.nan]]
+        ),
+    )
+    with pytest.raises(dsge.DataError, match="growth of y_S needs its earlier levels. Give the new data from 2017Q2"):
+        new_vintage(model, sample, latest[1:])
+    with pytest.raises(dsge.DataError, match="hp_gap of y_S needs"):
+        new_vintage(model, observe(model, prepare(levels, Preparation(hp_gap="y_S"))), levels[-9:])
+    with pytest.warns(dsge.DSGEWarning, match="new value of y_S in 2017Q3 is 140"):
+        new_vintage(model, sample, latest.mul([1, 4], axis=0))
+    with pytest.warns(dsge.DSGEWarning, match="y_N ends earlier"):
+        new_vintage(model, sample, levels[:-1])
 
 
 def test_a_vintage_in_other_units_is_noticed(regions, levels):
@@ -195,6 +228,8 @@ def test_a_vintage_in_other_units_is_noticed(regions, levels):
         (dsge.Scenario({"y_Z": [1]}), "Did you mean"),
         (dsge.Scenario({"r": {"soon": 1}}), "is not a date"),
         (dsge.Scenario({"r": ["high"]}), "not a number"),
+        (dsge.Scenario(pd.DataFrame({"y_N": [1.0], "y_S": [1.0]})), "its rows need dates"),
+        (dsge.Scenario({"r": {"2014:2014": [1, 2]}}), "has 4 periods"),
         (dsge.Scenario({"r": [None]}), "Every cell is empty"),
         (dsge.Scenario({"r": {"2014": 1, "2014Q4": 2}}), "two values for one period"),
         (dsge.Scenario({"r": [1]}, tolerance={"y_N": 1}), "has no path"),

@@ -75,6 +75,16 @@ def test_without_dates_a_scenarios_rows_may_be_numbered(cli, table):
         assert result["dates"][2] == 42 and result["forecast"]["r"][2] == pytest.approx(1)
 
 
+def test_each_worksheet_is_a_scenario(cli, table):
+    with pd.ExcelWriter("both.xlsx") as book:
+        for name, rate in {"hawk": 14, "dove": 10}.items():
+            pd.DataFrame({"date": ["2010Q1"], "annual": [rate]}).to_excel(book, sheet_name=name, index=False)
+    scenarios = cli(f"{POINT} --given both.xlsx --json")["scenarios"]
+    assert {name: own["forecast"]["r"][0] for name, own in scenarios.items()} == pytest.approx(
+        {"hawk": 3.5, "dove": 2.5}
+    )
+
+
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [

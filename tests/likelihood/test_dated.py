@@ -146,6 +146,18 @@ def test_scales_that_cannot_be_read(scales, message):
         dsge.log_likelihood(ar1(filtering=dsge.Filtering(shock_scales=scales)), ar1_sample(12))
 
 
+def test_a_scale_keeps_its_value_and_is_not_called_unidentified():
+    data, priors = ar1_sample(12), {"rho": dsge.Beta(0.5, 0.2), "scale_2001": dsge.Gamma(5, 4)}
+    model = ar1(filtering=dsge.Filtering(shock_scales={"2001": 5}), priors=priors, observables="y")
+    model = dsge.student_t(model.set(scale_2001=9.0), data, {"e": 4})
+    assert model.parameters["scale_2001"] == 9
+    assert dsge.solve(model).identification()["parameter"].to_numpy().tolist() == ["rho"]
+    with pytest.raises(dsge.DataError, match="scaled in 2001, but the data have no dates"):
+        dsge.log_likelihood(model, data.reset_index(drop=True))
+    with pytest.raises(dsge.DataError, match="belong to other dates"):
+        dsge.log_likelihood(model, data.set_axis(data.index + 40))
+
+
 def test_the_scales_prior_makes_a_shock_student_t_with_the_same_variance():
     data = ar1_sample(12)
     model, scales = dsge.student_t(ar1(), data, {"e": 5}), np.linspace(0.5, 3, 12)

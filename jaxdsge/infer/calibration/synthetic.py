@@ -50,8 +50,10 @@ def prior_data(
     model: Model, prior: JointPrior, names: list[str], count: int, periods: int, solver: str, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """`count` draws from where the model solves, and the series `names` for each, by draw, date and series."""
-    if model.filtering.dsge_var:
-        raise SolveError("Data are simulated from the model itself, which a DSGE-VAR's likelihood does not describe.")
+    if model.filtering.dsge_var or model.filtering.aggregated or model.filtering.student_t:
+        raise SolveError(
+            "Calibration simulates no DSGE-VAR, mixed frequencies or Student-t shocks. Test the model without."
+        )
     solve(model, solver=solver)  # which explains any failure at the model's own values
     series = tuple(structure_of(model).variables.positions(names))
     simulate = functools.partial(_simulate, structure_of(model), series, solver)

@@ -183,6 +183,12 @@ def check_series(problem: Problem, start: Form, across_prior: list[Form]) -> Out
             facts, cures = ("; ".join(part) for part in zip(*found, strict=True))
             facts = facts.format(mean=baseline.mean[0].round(12) + 0.0, slope=baseline.slope[0].round(12) + 0.0)
             warnings.append(f"{name} does not look like the model's: {facts}. To put that right, {cures}.")
+    structure = structure_of(problem.model)
+    for name, episode in structure.episodes.items():
+        if name in problem.prior.labelled and not within(episode, dates, structure.filtering.first_period).any():
+            warnings.append(
+                f"{name} is for dates outside the sample, so the data say nothing of it. Check those dates."
+            )
     missing = int(np.isnan(problem.data.values).sum())
     facts = (
         f"{len(problem.series)} series, {_date(dates, 0)} to {_date(dates, len(dates) - 1)}, {missing} values missing"

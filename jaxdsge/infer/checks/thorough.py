@@ -55,7 +55,14 @@ def _culprits(problem: Problem, draws: np.ndarray, ok: np.ndarray) -> str:
 def check_identification(problem: Problem, points: np.ndarray) -> Outcome:
     """A parameter counts as unidentified if it is so at all `points`: one alone may be special, as where a = 0."""
     prior, observed = problem.prior, ~np.isnan(problem.data.values).all(axis=0)
-    names = [name for slot, name in enumerate(prior.labelled) if slot not in prior.hyperparameters]
+    dated = prior.layout.positions(problem.target.likelihood.structure.of_filtering)  # those are in no moment
+    names = [
+        n
+        for slot, n in enumerate(prior.labelled)
+        if slot not in prior.hyperparameters and prior.positions[slot] not in dated
+    ]
+    if not names:
+        return Outcome("identification", "no estimated parameter enters the moments")
     values = to_dataset(prior.layout, prior.positions, points[None], {"chain": [0], "draw": np.arange(len(points))})
     series = [name for name, seen in zip(problem.series, observed, strict=True) if seen]
     try:
