@@ -11,6 +11,7 @@ import scipy.stats
 from jaxdsge.infer import coverage, diagnostics
 from jaxdsge.infer.evidence import optimal_bridge
 from jaxdsge.infer.modes.search import Laplace, Rival
+from jaxdsge.infer.nuts import warmup
 from jaxdsge.infer.nuts.cells import Cells
 from jaxdsge.infer.nuts.chains import take
 from jaxdsge.infer.nuts.division import inside_cells, narrowed
@@ -194,3 +195,17 @@ def test_doubts_within_and_across_modes(second, error, expected):
     mixed = mix(parts, Weights(np.zeros(2), np.full(2, error)), 400, np.random.default_rng(0))
     found = list(coverage.judge_modes(state_of(*parts), mixed, None))
     assert len(found) == len(expected) and all(words in text for words, text in zip(expected, found, strict=True))
+
+
+@pytest.mark.parametrize(("height", "step", "moves"), [(60, 0.02, True), (60, 0.3, False), (-60, 0.02, False)])
+def test_only_a_chain_that_is_both_low_and_slow_is_moved_in_the_warm_up(height, step, moves):
+    chains, settings = warmup.placeholder(4, 2)
+    potential = np.random.default_rng(0).normal(0, 7, (4, 27)) + np.array([[0], [height], [0], [0]])
+    chains = chains._replace(
+        point=np.arange(8.0).reshape(4, 2), tuning=np.log([[0.3] * 5, [step] * 5, *[[0.3] * 5] * 2])
+    )
+    stream = Stream(chains, settings.chart.metric, 0.0, 27, (Draw(*[potential] * len(Draw._fields)),))
+    after = warmup.rescued(stream, 150)
+    assert after.chains.point[:, 0].tolist() == [0, 0 if moves else 2, 4, 6]
+    assert after.chains.index.tolist() == [0, 1, 2, 3]
+    assert warmup.rescued(stream, 40) is stream

@@ -16,7 +16,7 @@ from jaxdsge.infer.nuts.mixture import Mixture, Weights, mix, weigh
 from jaxdsge.infer.nuts.pooling import unchanged
 from jaxdsge.infer.nuts.state import State
 from jaxdsge.infer.nuts.transition import Draw, Settings
-from jaxdsge.infer.nuts.warmup import is_early, retune, weighs_at, windows
+from jaxdsge.infer.nuts.warmup import is_early, rescued, retune, weighs_at, windows
 from jaxdsge.infer.potential import Potential
 from jaxdsge.infer.progress import Progress
 from jaxdsge.priors.joint import JointPrior
@@ -55,6 +55,7 @@ class Stages:
 
     def _retuned(self, state: State) -> State:
         """A state is kept before this and after the next draw, so a resumed run does it exactly once too."""
+        state = state._replace(streams=tuple(rescued(stream, state.warmup) for stream in state.streams))
         if len(state.streams) > 1 and weighs_at(state.done, state.warmup):
             draws = [take(stream.draws, np.s_[:, state.done // 3 :]) for stream in state.streams]
             state = narrowed(state, self._weigh(state, draws, _ROUGH, state.done), draws)

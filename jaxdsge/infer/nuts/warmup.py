@@ -70,6 +70,24 @@ def weighs_at(end: int, warmup: int) -> bool:
     return end >= 12 and end < warmup and end in (round(share * warmup) for share in (_WINDOWS[2], _WINDOWS[-2]))
 
 
+def rescued(stream: Stream, warmup: int) -> Stream:
+    """In the first half of the warm-up, a chain that is stuck up a wall takes another's place and draws.
+
+    It has both a far lower density than the others and far smaller steps. A chain in a narrow mode has only the second.
+    """
+    if len(stream.chains.index) < 3 or not 10 <= stream.done <= round(warmup / 2):
+        return stream
+    potential, log_step = stream.draws.potential[:, stream.done // 2 :], stream.chains.tuning[:, 1]
+    height = potential.mean(axis=1) - np.median(potential.mean(axis=1))
+    stuck = (height > 3 * np.median(potential.std(axis=1))) & (log_step < np.median(log_step) - np.log(4))
+    if not stuck.any():
+        return stream
+    sources = np.arange(len(stuck))
+    sources[stuck] = np.resize(sources[~stuck], stuck.sum())
+    chains = take(stream.chains, sources)._replace(index=stream.chains.index)
+    return stream._replace(chains=chains, chunks=(take(stream.draws, sources),))
+
+
 def retune(stream: Stream, prior: JointPrior, warmup: int) -> Stream:
     """At the end of a window, from all its draws so far."""
     # The median, so that one chain in a tight corner does not slow the others.
