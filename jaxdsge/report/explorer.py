@@ -6,10 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
+from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.report import style
 from jaxdsge.report.charts import quantiles
+from jaxdsge.report.headline import ONE_SD, in_usual_units
+from jaxdsge.runs.run import Run, observations_of
 
-MOST_CURVES = 1500
+_MOST_SHOCKS, _MOST_CURVES = 50, 1500
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 350, 10, 190  # of the axes, in a picture of 360 by 235
 
 
@@ -55,8 +58,26 @@ def _curve(bands: np.ndarray, x: np.ndarray) -> Curve:
     )
 
 
-def explorer(responses: xr.DataArray, sizes: list[str], caption: str) -> Explorer:
-    """`responses` is by shock, variable and period, after its draws."""
+def _responses(fit: Run) -> tuple[xr.DataArray, list[str]]:
+    """With each shock's size in words. The headline comes first, and then the series, which a large model keeps."""
+    structure, notes = structure_of(fit.model), declared(fit.model)
+    shocks, variables, impact = structure.shocks, structure.variables, notes["headline_impact"]
+    first = [*variables.positions(notes["headline"][1:]), *observations_of(fit).series, *range(variables.size)]
+    keys = [shocks.labelled[i] for i in dict.fromkeys([*shocks.positions(notes["headline"][:1]), *range(shocks.size)])]
+    keys, sizes = keys[:_MOST_SHOCKS], [ONE_SD] * len(keys[:_MOST_SHOCKS])
+    names = [variables.labelled[i] for i in dict.fromkeys(first)][: _MOST_CURVES // max(1, len(sizes))]
+    responses = fit.irf(shocks=keys, variables=names)
+    if impact:
+        responses[:, :, :1] = fit.irf(shocks=keys[0], variables=names, impact={impact[0]: impact[1]}).to_numpy()
+        sizes[0] = impact[2]
+    return in_usual_units(fit, responses), [f"A shock of {size}" for size in sizes]
+
+
+def explorer(fit: Run, over: str) -> Explorer:
+    """`over` says in words which draws the `fit` has."""
+    (responses, sizes), total = _responses(fit), structure_of(fit.model).variables.size
+    caption, count = f"The median, with 68% and 90% bands, {over}.", responses.sizes["variable"]
+    caption += f" It offers {count} of the {total} variables." * (count < total)
     x = np.linspace(_LEFT, _RIGHT, responses.sizes["period"])
     bands = quantiles(style.pooled(responses, "shock", "variable", "period")).transpose(1, 2, 0, 3)
     bands[np.abs(bands) < 1e-11 * np.nanmax(np.abs(bands), axis=(0, 2, 3), keepdims=True)] = 0

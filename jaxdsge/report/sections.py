@@ -11,21 +11,21 @@ from matplotlib.figure import Figure
 from numpyro.distributions import Distribution
 
 from jaxdsge.analysis import outlook_tables
-from jaxdsge.analysis.doors import count_of, levels_of, solver_of
-from jaxdsge.analysis.labels import grid, with_descriptions
+from jaxdsge.analysis.doors import count_of, solver_of
+from jaxdsge.analysis.labels import with_descriptions
 from jaxdsge.analysis.solution import solve
 from jaxdsge.analysis.summaries import difference, peak, sample_dims
 from jaxdsge.data.countries import country_of, credit_for
 from jaxdsge.errors import listing
 from jaxdsge.infer.schedule import SUPERCHAINS
 from jaxdsge.model.doors import declared, structure_of
-from jaxdsge.plain import by_flat_name
+from jaxdsge.report.calibration import calibration
 from jaxdsge.report.charts import intervals
 from jaxdsge.report.densities import by_mode, prior_posterior
-from jaxdsge.report.explorer import MOST_CURVES, explorer
+from jaxdsge.report.explorer import explorer
 from jaxdsge.report.fans import fan_charts
 from jaxdsge.report.grid import panels
-from jaxdsge.report.headline import ONE_SD, headline_responses, in_usual_units, responses_figure
+from jaxdsge.report.headline import ONE_SD, headline_responses, responses_figure
 from jaxdsge.report.items import Items, Plot, Table
 from jaxdsge.report.style import own_dims, title_of
 from jaxdsge.report.tiles import map_size, off_the_map, tile_map
@@ -161,28 +161,7 @@ class Sections:
             yield Plot(f"responses_{number}", caption, _filled(panels, responses))
 
     def any_response(self) -> Items:
-        """With the headline's shock and variables first, and then the observed series, which a large model keeps."""
-        structure, notes = structure_of(self.fit.model), declared(self.fit.model)
-        (shock, *names), (scaled, move, words) = (
-            notes["headline"] or [structure.shocks.labelled[0]],
-            notes["headline_impact"] or [None] * 3,
-        )
-        shocks = list(dict.fromkeys([*structure.shocks.positions([shock]), *range(structure.shocks.size)]))[:50]
-        first = [*structure.variables.positions([*names, *filter(None, [scaled])]), *observations_of(self.fit).series]
-        kept = list(dict.fromkeys([*first, *range(structure.variables.size)]))[: MOST_CURVES // len(shocks)]
-        keys, chosen = [structure.shocks.labelled[i] for i in shocks], [structure.variables.labelled[i] for i in kept]
-        responses, sizes = (
-            self.some.irf(shocks=keys, variables=chosen),
-            [f"A shock of {ONE_SD}"] * len(keys),
-        )
-        if scaled:
-            responses[:, :, :1] = self.some.irf(shocks=keys[0], variables=chosen, impact={scaled: move}).to_numpy()
-            sizes[0] = f"A shock of {words}"
-        caption = f"The median, with 68% and 90% bands, {self.over}."
-        caption += f" It offers {len(kept)} of the {structure.variables.size} variables." * (
-            len(kept) < structure.variables.size
-        )
-        yield explorer(in_usual_units(self.some, responses), sizes, caption)
+        yield explorer(self.some, self.over)
 
     def parameters(self) -> Items:
         prior, table = prior_of(self.fit), self.summary.drop(columns="ess_tail")
@@ -207,28 +186,7 @@ class Sections:
             )
 
     def calibration(self) -> Items:
-        model, structure = self.fit.model, structure_of(self.fit.model)
-        layout, variables = structure.parameters, structure.variables
-        values = pd.Series(
-            list(by_flat_name(layout, model.parameters).values()), pd.Index(layout.labelled, name="parameter")
-        )
-        computed = [layout.labelled[i] for i in layout.positions(list(structure.steady_state.calibrated))]
-        if len(fixed := values.drop([*prior_of(self.fit).labelled, *computed])):
-            table = with_descriptions(fixed.to_frame("value"), model, layout)
-            yield Table("calibration", "The parameters that were held fixed.", table, digits=5)
-        levels = levels_of(self.some, grid(variables, variables.labelled))
-        table = pd.DataFrame(
-            [_bands(one) for one in levels.transpose("variable", ...)], pd.Index(variables.labelled, name="variable")
-        )
-        if table.any(axis=None):
-            yield Table(
-                "steady_state",
-                f"The steady state, with its 90% interval {self.over}.",
-                with_descriptions(table, model, variables),
-                digits=4,
-            )
-        else:
-            yield "The steady state of every variable is zero."
+        return calibration(self.some, self.over)
 
     def modes(self) -> Items:
         if (modes := self.fit.modes()).sizes["mode"] == 1:

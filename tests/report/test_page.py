@@ -28,6 +28,14 @@ def test_the_page_opens_with_its_verdict_and_stands_alone(folder):
     assert 'class="notice"' not in page
 
 
+def test_it_holds_the_calibration_and_every_response(folder, fit):
+    assert pd.read_csv(folder / "tables" / "calibration.csv", index_col=0).loc["sd_own_SP", "value"] == 0.6
+    peaks = re.findall(
+        r"largest in period 0: (\S+) |does not respond", (folder / "report.html").read_text(encoding="utf-8")
+    )
+    assert peaks == ["1", "1", "0.6", "", "", "0.5"]  # by shock and region
+
+
 def test_figures_and_tables_are_files_too(folder, fit):
     assert (folder / "responses.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "figures" / "decomposition.pdf").read_bytes().startswith(b"%PDF")
