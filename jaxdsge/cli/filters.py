@@ -1,6 +1,7 @@
 """What the flags on how a model meets its data do to it."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -49,13 +50,13 @@ def with_filters(model: Model, filters: FilterOptions) -> Model:
     return with_measures(model, filters.measures)
 
 
-def with_default_priors(model: Model, filters: FilterOptions, data: pd.DataFrame) -> Model:
+def with_default_priors(model: Model, filters: FilterOptions, data: Callable[[], pd.DataFrame]) -> Model:
     """For the parameters that the flags bring."""
     priors = {
         name: _SCALE for name, _, _ in episodes(Filtering(shock_scales=_estimated(filters)), structure_of(model).shocks)
     }
     if filters.dsge_var and PRIOR_WEIGHT not in model.priors:
-        least = least_weight(model.filtering, observe(model, data).values.shape)
+        least = least_weight(model.filtering, observe(model, data()).values.shape)
         priors[PRIOR_WEIGHT] = Gamma(least + 1, 0.7, shift=least)
     for name, prior in priors.items():
         note(f"{name} has the prior {prior}, unless a study file gives another or --fix holds it.")

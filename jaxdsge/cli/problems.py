@@ -1,5 +1,7 @@
 """From the options of `estimate`, `mode` and `check` to a model with its priors, and its data."""
 
+import functools
+
 import pandas as pd
 
 import jaxdsge as dsge
@@ -63,11 +65,12 @@ def read_problem(
 ) -> tuple[dsge.Model, pd.DataFrame]:
     """The model with its priors, and its data. Where a list of `free` parameters is given, none needs a prior."""
     model = models.build_model(options, problem.region, filters)
-    data = tables.read_data(model, problem.region, table, series, steps)
+    # As late as can be, so that a mistake in the priors is told before any download.
+    data = functools.cache(functools.partial(tables.read_data, model, problem.region, table, series, steps))
     if problem.student_t:
-        model = dsge.student_t(model, data, numbers("--student-t", problem.student_t))
+        model = dsge.student_t(model, data(), numbers("--student-t", problem.student_t))
     model = with_study_priors(with_default_priors(model, filters, data), study)
     if free is not None:
         model = with_flat_priors(model, [name for names in free for name in names.replace(",", " ").split()])
     model = with_fixed(model, problem.fix or [], list(models.assigned(options)))
-    return model, data
+    return model, data()

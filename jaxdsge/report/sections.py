@@ -122,13 +122,12 @@ class Sections:
         if size != ONE_SD:
             yield from self._peaks(scaled, size, "_scaled")
         yield from self._peaks(self._headline, ONE_SD, "")
-        peaks, tiles = peak(scaled).isel(variable=0).drop_vars(["shock", "shock_name", "period"]), map_of(self.fit)
-        if (
-            _differ_by_region(peaks)
-            and tiles
-            and peaks.sizes["region"] > 2
-            and not off_the_map(peaks["region"].to_numpy().tolist(), tiles)
-        ):
+        yield from self._map(peak(scaled).isel(variable=0).drop_vars(["shock", "shock_name", "period"]), size)
+
+    def _map(self, peaks: xr.DataArray, size: str) -> Items:
+        if not _differ_by_region(peaks) or not (tiles := map_of(self.fit)):
+            return
+        if peaks.sizes["region"] > 2 and not off_the_map(peaks["region"].to_numpy().tolist(), tiles):
             figure = _drawn(functools.partial(tile_map, tiles=tiles), peaks, map_size(tiles))
             yield Plot("map", f"The median peak response to {size}, by region.", figure)
 

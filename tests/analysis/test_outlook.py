@@ -241,6 +241,7 @@ def test_a_scenario_that_cannot_be(solution, data, scenario, message):
         solution.outlook(data, scenarios={"s": scenario})
 
 
+@pytest.mark.slow
 def test_over_draws_the_mean_is_that_of_each_draws(model, data):
     draws, scenarios = dsge.sample_prior(model, draws=3), {"s": dsge.Scenario({"r": [1.0]})}
     each = [dsge.solve(model.set({k: v[0, i].to_numpy() for k, v in draws.parameters.items()})) for i in range(3)]

@@ -67,6 +67,7 @@ def test_a_scenario_as_people_write_it(cli, table, name, text):
     assert result["scenarios"]["hold"]["shocks"]["m"][0] == pytest.approx(shock)
 
 
+@pytest.mark.slow
 def test_without_dates_a_scenarios_rows_may_be_numbered(cli, table):
     table[1:40].to_csv("bare.csv", index=False)
     for text in ["period,r\n3,1\n", "period,r\n42,1\n", "r\nNA\nNA\n1\n"]:
@@ -101,6 +102,7 @@ def test_mistakes(cli, table, text, flags, message):
     assert message in cli(f"{POINT} {flags}", status=2)
 
 
+@pytest.mark.slow
 def test_the_briefing_and_its_spreadsheet_keep_text_as_text(cli, table):
     Path("s.toml").write_text('["<i>=1+1"]\npaths.annual = [40]')
     line = f"{POINT.replace('levels', 'newer')} --since levels.csv --given s.toml --out brief"

@@ -44,6 +44,7 @@ def test_heteroskedastic_entries_that_need_a_word(load, entry, options, message)
         load(f"heteroskedastic_shocks; var e; {entry} end; varobs y; estimation(datafile=none{options});")
 
 
+@pytest.mark.slow
 def test_under_prefilter_results_are_in_the_datas_units(command):
     path, expected = case("prefilter_units")
     evaluated, forecast = (

@@ -114,6 +114,7 @@ def test_scaled_shocks(factor):
     np.testing.assert_allclose(dsge.solve(model).smoothed_shocks(data)[0, 1:], residuals, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_gradient_with_both():
     model, data = pair("quarterly growth", WEIGHTS["growth"])[0], sample("2010-02", "M", 3)
     filtering = dsge.Filtering(aggregated={"g": "quarterly growth"}, shock_scales={"v 2010Q3": 3.0}, presample=2)
@@ -146,6 +147,7 @@ def test_scales_that_cannot_be_read(scales, message):
         dsge.log_likelihood(ar1(filtering=dsge.Filtering(shock_scales=scales)), ar1_sample(12))
 
 
+@pytest.mark.slow
 def test_a_scale_keeps_its_value_and_is_not_called_unidentified():
     data, priors = ar1_sample(12), {"rho": dsge.Beta(0.5, 0.2), "scale_2001": dsge.Gamma(5, 4)}
     model = ar1(filtering=dsge.Filtering(shock_scales={"2001": 5}), priors=priors, observables="y")

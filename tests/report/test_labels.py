@@ -35,7 +35,7 @@ def tiles(ax):
 @pytest.mark.parametrize(("declared", "counts"), [(None, []), (EAST, [5]), ("brazil", [27])])
 def test_a_report_draws_only_the_map_that_the_model_brings(model, declared, counts):
     fit = SimpleNamespace(model=model.replace(tiles=declared), _info={"data": {"origin": None}})
-    items = Sections._regions(SimpleNamespace(fit=fit), peaks(model))
+    items = Sections._map(SimpleNamespace(fit=fit), peaks(model), "a shock")
     assert [len(tiles(item.figure.axes[0])) for item in items if item.name == "map"] == counts
 
 
