@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -68,7 +69,7 @@ class Targets(NamedTuple):
     distance: Distance
     names: list[str]
     values: np.ndarray
-    covariance: np.ndarray  # of their errors
+    covariance: Callable[[np.ndarray], np.ndarray]  # of their errors, if these were the true values
 
 
 def of_responses(structure: Structure, table: pd.DataFrame, covariance: Any) -> Targets:
@@ -100,7 +101,9 @@ def of_responses(structure: Structure, table: pd.DataFrame, covariance: Any) -> 
         covariance = np.diag(np.square(sds))
     elif np.shape(covariance) != (len(cells),) * 2 or not (np.diag(covariance) > 0).all():
         raise DataError(f"`covariance` must be {len(cells)} by {len(cells)}, with a positive diagonal.")
-    return Targets(Distance(structure, (), tuple(cells)), names, np.array(values), np.asarray(covariance, float))
+    return Targets(
+        Distance(structure, (), tuple(cells)), names, np.array(values), lambda _: np.asarray(covariance, float)
+    )
 
 
 def of_moments(structure: Structure, data: Observations, lags: int) -> Targets:
@@ -135,8 +138,14 @@ def of_moments(structure: Structure, data: Observations, lags: int) -> Targets:
     ]:
         raise DataError(f"The data say nothing of {listing(never, 4)}: a series is constant, or two share no dates.")
     values, width = np.nanmean(terms, axis=0), math.ceil(1.3 * math.sqrt(len(y)))
-    errors = np.nan_to_num(terms - values) / (np.sum(~np.isnan(terms), axis=0) + [max(0, lag) for *_, lag in cells])
-    covariance = errors.T @ errors
-    for lag in range(1, min(width + 1, len(y))):
-        covariance += (1 - lag / (width + 1)) * ((product := errors[lag:].T @ errors[:-lag]) + product.T)
+    complete = np.sum(~np.isnan(terms), axis=0)
+    terms = np.where(np.isnan(terms), values, terms)
+    counts = complete + [max(0, lag) for *_, lag in cells]
+
+    def covariance(centre: np.ndarray) -> np.ndarray:
+        total = (errors := (terms - centre) / counts).T @ errors
+        for lag in range(1, min(width + 1, len(y))):
+            total += (1 - lag / (width + 1)) * ((product := errors[lag:].T @ errors[:-lag]) + product.T)
+        return total
+
     return Targets(Distance(structure, tuple(data.series), tuple(cells)), list(cells.values()), values, covariance)

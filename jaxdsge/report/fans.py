@@ -26,7 +26,7 @@ def fan_charts(outlook: xr.Dataset, columns: int | None = None) -> Figure:
         whole = line["mean"].to_numpy()
         # From the last value that is known, with no gap before it. A series of a lower frequency skips some dates.
         known = np.flatnonzero(~np.isnan(past))[-1:]
-        shown = ~np.isnan(whole[0]) & (ahead > before[known].max(initial=-np.inf))
+        shown = ~np.isnan(whole[0]) & (ahead > max(before[known], default=-np.inf))
         x = np.append(before[known], ahead[shown])
         low, lower, upper, high, *means = (np.append(past[known], row[shown]) for row in [*own, *whole])
         if known.size:

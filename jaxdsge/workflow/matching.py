@@ -144,7 +144,7 @@ def _matched(model: Model, targets: Targets, optimal: bool, free: str | Sequence
         raise DataError(
             f"{len(targets.names)} targets cannot determine {prior.dimension} parameters. Add some, or free fewer."
         )
-    R, target = _whitener(targets.covariance, optimal), Target(distance, prior)  # type: ignore[arg-type]
+    R, target = _whitener(targets.covariance(targets.values), optimal), Target(distance, prior)  # type: ignore[arg-type]
     with workers() as pool:
         inputs = Inputs(values_of(model), (targets.values, R), prior.numbers)
         peak, doubts = highest_peak(target, lower_potential(target, inputs, host(), pool.map)(), schedule)
@@ -156,8 +156,10 @@ def _matched(model: Model, targets: Targets, optimal: bool, free: str | Sequence
 
     J, values = map(np.asarray, jax.jit(jax.jacfwd(statistics, has_aux=True))(peak.values))
     gaps, names = R @ (values - targets.values), pd.Index(prior.labelled, name="parameter")
-    covariance, p_value = _inference(R @ J, gaps, R @ targets.covariance @ R.T, np.isfinite(np.diag(peak.covariance)))
-    columns = {"target": targets.values, "sd": np.sqrt(np.diag(targets.covariance)), "model": values}
+    # About the model's values, as in Dynare. About the data's own, the test rejects more readily.
+    V = R @ targets.covariance(values) @ R.T
+    covariance, p_value = _inference(R @ J, gaps, V, np.isfinite(np.diag(peak.covariance)))
+    columns = {"target": targets.values, "sd": np.sqrt(np.diag(targets.covariance(targets.values))), "model": values}
     solution = solve(model.set(dict(zip(prior.flat, peak.values, strict=True))))
     table = pd.DataFrame(columns, pd.Index(targets.names, name="statistic"))
     return Match(

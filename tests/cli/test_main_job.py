@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import jaxdsge as dsge
 from tests.toys import REFERENCE
 
 pytestmark = pytest.mark.slow
@@ -27,17 +28,23 @@ def estimate(region, shared, folder, *flags, **variables):
 
 @pytest.fixture(scope="module")
 def sao_paulo(shared, tmp_path_factory):
-    return estimate("SP", shared, tmp_path_factory.mktemp("sp"))
+    return *estimate("SP", shared, folder := tmp_path_factory.mktemp("sp")), folder
 
 
-def assert_dynares_posterior(summary, info):
+def assert_dynares_posterior(summary, info, folder):
+    """Dynare's chain never leaves the main mode, so it is compared with that mode's draws."""
+    modes = dsge.load_run(folder).modes()
+    main = (
+        modes[["mean", "sd"]].sel(mode=0).to_dataframe().rename(lambda n: n.replace("_SP", "_1").replace("_rest", "_2"))
+    )
+    assert 0.02 < modes["weight"][1] < 0.05
     dynare = pd.read_csv(REFERENCE / "sp_posterior.csv", index_col="parameter").loc[summary.index]
     assert (len(summary), info["chains"]) == (27, 4)
     assert summary.r_hat.max() < 1.01
     assert summary.ess_bulk.min() > 1000
     assert info["divergences"] < 0.005 * info["chains"] * info["draws"]
-    assert (abs(summary["mean"] - dynare["mean"]) < 0.25 * dynare.sd).all()
-    assert (abs(summary.sd / dynare.sd - 1) < 0.2).all()
+    assert (abs(main["mean"].loc[summary.index] - dynare["mean"]) < 0.25 * dynare.sd).all()
+    assert (abs(main.sd.loc[summary.index] / dynare.sd - 1) < 0.2).all()
     assert info["mode"]["log_posterior"] == pytest.approx(-322.9993, abs=1e-3)
 
 
@@ -49,7 +56,7 @@ def test_sao_paulo_has_dynares_posterior(sao_paulo):
 def test_the_accelerators_path_gives_it_too(shared, tmp_path):
     summary, info = estimate("SP", shared, tmp_path, "--device", "cpu", "--no-report", JAXDSGE_AS_ACCELERATOR="1")
     assert info["filter"]["periods"] > 4
-    assert_dynares_posterior(summary, info)
+    assert_dynares_posterior(summary, info, tmp_path)
 
 
 def test_float32_has_float64s_posterior(sao_paulo, shared, tmp_path):
