@@ -229,7 +229,7 @@ class Sections:
         outlook = self.some.outlook()
         shown = outlook_tables.in_order(outlook_tables.headlines(outlook)).head(variable=_MOST_SERIES)
         caption = f"With uncertainty about parameters, today's state and future shocks, {self.over}."
-        yield Plot("forecasts", caption, fan_charts(shown), fan_charts(shown, 1))
+        yield Plot("forecasts", caption, fan_charts(shown))
         if outlook_tables.year_ends(outlook["date"]) and self.fit.model.measures:
             yield Table("forecasts_by_year", f"{outlook_tables.BY_YEAR}.", outlook_tables.by_year(shown), grouped=True)
         low, high = outlook_tables.bands(outlook, [0.05, 0.95])
