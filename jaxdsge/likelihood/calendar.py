@@ -106,6 +106,11 @@ def sample_labels(dates: pd.Index) -> list[str]:
 
 def shock_factors(structure: Structure, parameters: Arrays, series: tuple[int, ...], count: int) -> jax.Array:
     """By date, diag(σ(t)) L, for σ the shocks' standard deviations and L L' their correlations."""
+    return shock_sds(structure, parameters, series, count)[:, :, None] * structure.shock_correlation(parameters)
+
+
+def shock_sds(structure: Structure, parameters: Arrays, series: tuple[int, ...], count: int) -> jax.Array:
+    """σ, by date and shock."""
     dates, shocks = dates_of(series, count), structure.shocks
     sd: Any = jnp.tile(structure.shock_sd(parameters), (count, 1))
     for name, episode in structure.episodes.items():
@@ -120,7 +125,7 @@ def shock_factors(structure: Structure, parameters: Arrays, series: tuple[int, .
         if (rows == len(row)).all():
             raise DataError("The Student-t scales belong to other dates than these data's. Call `student_t` on these.")
         sd = sd * (1 + (scales[rows] - 1) @ np.eye(shocks.size)[shocks.positions([key])])
-    return sd[:, :, None] * structure.shock_correlation(parameters)
+    return sd
 
 
 def at_period_ends(values: np.ndarray, dates: pd.Index, periods: int, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -25,7 +25,7 @@ class Step(NamedTuple):
         return seen * floor * self.pivots**2 < 1
 
 
-def _span(one: jax.Array, states: int, periods: int) -> jax.Array:
+def span(one: jax.Array, states: int, periods: int) -> jax.Array:
     """[G H] over so many periods, from that over `one`, by doubling."""
 
     def joined(first: jax.Array, second: jax.Array) -> jax.Array:
@@ -35,7 +35,7 @@ def _span(one: jax.Array, states: int, periods: int) -> jax.Array:
 
     if periods == 1:
         return one
-    half = _span(one, states, periods // 2)
+    half = span(one, states, periods // 2)
     return joined(joined(half, half), one) if periods % 2 else joined(half, half)
 
 
@@ -47,7 +47,7 @@ def stack_periods(space: StateSpace, y: jax.Array, periods: int) -> tuple[jax.Ar
     if space.G.ndim == 3:
         G, H = space.G[: len(y)], space.H[: len(y)]
     else:
-        G, H = jnp.split(_span(jnp.hstack([space.G, space.H]), space.G.shape[1], periods), [space.G.shape[1]], axis=1)
+        G, H = jnp.split(span(jnp.hstack([space.G, space.H]), space.G.shape[1], periods), [space.G.shape[1]], axis=1)
     mean = jnp.tile(space.mean, periods)
     y = jnp.pad(y, ((0, -len(y) % periods), (0, 0)), constant_values=jnp.nan).reshape(-1, len(mean))
     seen = ~jnp.isnan(y)
@@ -70,18 +70,18 @@ def forward(G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: ja
 
 
 def to_the_end(
-    G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array, state: Any = None
+    G: jax.Array, Q: jax.Array, start: jax.Array, y: jax.Array, seen: jax.Array, state: Any = None, kinds: Any = None
 ) -> tuple[tuple[jax.Array, jax.Array], Step]:
     """[y; s] has mean G a and variance S = G P G' + Q; conditioning on the y that are seen gives the next a, P.
 
-    It returns the last a and P, and the steps.
+    It returns the last a and P, and the steps. With `kinds`, Q is a stack, and those say which of it each step has.
     """
     p = y.shape[1]
 
-    def step(carry: Any, G: jax.Array, Q: jax.Array, data: Any) -> Any:
-        (a, P), (y, seen) = carry, data
+    def step(carry: Any, G: jax.Array, own: jax.Array | None, data: Any) -> Any:
+        (a, P), (y, seen, kind) = carry, data
         spread, mean = G @ P, G @ a
-        S = spread @ G.T + Q
+        S = spread @ G.T + (Q[kind] if own is None else own)
         whiten = inverse_cholesky(S[:p, :p] * seen * seen[:, None] + jnp.diag(1 - seen))
         pivots, whiten = jnp.diag(whiten), whiten * seen
         error, gain = whiten @ (y - mean[:p]), whiten @ S[:p, p:]
@@ -90,10 +90,12 @@ def to_the_end(
         return (mean[p:] + error @ gain, (P + P.T) / 2), Step(whiten, pivots, error, gain, a, spread)
 
     first = jnp.zeros(len(start)) if state is None else state, start
-    return scan_dates(step, first, (G, Q), (y, seen), unroll=_are_few_and_long(y))
+    if kinds is None:
+        return scan_dates(step, first, (G, Q), (y, seen, None), unroll=_are_few_and_long(y))
+    return lax.scan(lambda carry, data: step(carry, G, None, data), first, (y, seen, kinds))
 
 
-def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
+def _backward(G: jax.Array, Q: jax.Array, steps: Step, kinds: Any) -> tuple[jax.Array, ...]:
     """The gradient by G, Q, the start, y and the first state. The adjoint is the smoother: with K = F⁻¹ Cov(y, s),
 
     u = [F⁻¹ v - K r; r],   M = [F⁻¹ + K N K', -K N; -N K', N],   dl/dS = (u u' - M) / 2,
@@ -102,20 +104,26 @@ def _backward(G: jax.Array, steps: Step) -> tuple[jax.Array, ...]:
     """
     (size, n), is_dated = G.shape[-2:], G.ndim == 3
 
-    def step(carry: Any, G: jax.Array, at: Step) -> Any:
-        r, N, totals = carry
+    def step(carry: Any, G: jax.Array, x: Any) -> Any:
+        (r, N, totals), (at, kind) = carry, x
         K = at.whiten.T @ at.gain
         KN = K @ N
         u = jnp.concatenate([(at.error - at.gain @ r) @ at.whiten, r])
         M = jnp.block([[at.whiten.T @ at.whiten + KN @ K.T, -KN], [-KN.T, N]])
         twice_dS, N = jnp.outer(u, u) - M, G.T @ (M @ G)
         changes = [twice_dS @ at.spread + jnp.outer(u, at.state), twice_dS / 2]  # in G and Q
-        totals = list(map(jnp.add, totals, changes))
+        if kind is None:
+            totals = list(map(jnp.add, totals, changes))
+        else:
+            totals = [
+                totals[0] + changes[0],
+                lax.dynamic_update_index_in_dim(totals[1], totals[1][kind] + changes[1], kind, 0),
+            ]
         return (u @ G, (N + N.T) / 2, totals), (-u[: size - n], changes if is_dated else [])
 
-    zeros = jnp.zeros(n), jnp.zeros((n, n)), [] if is_dated else [jnp.zeros_like(G), jnp.zeros((size, size))]
+    zeros = jnp.zeros(n), jnp.zeros((n, n)), [] if is_dated else [jnp.zeros_like(G), jnp.zeros_like(Q)]
     options = {"reverse": True, "unroll": _are_few_and_long(steps.error)}
-    (r, N, totals), (dy, by_date) = scan_dates(step, zeros, [G], steps, **options)
+    (r, N, totals), (dy, by_date) = scan_dates(step, zeros, [G], (steps, kinds), **options)
     return *totals, *by_date, (jnp.outer(r, r) - N) / 2, dy, r
 
 
@@ -124,21 +132,22 @@ def _total(steps: Step, seen: jax.Array, floor: jax.Array) -> jax.Array:
     return jnp.where(steps.regular(seen, floor), terms, jnp.nan).sum()
 
 
-def _forward(inputs: tuple[jax.Array, ...], seen: jax.Array) -> Step:
+def _forward(inputs: tuple[jax.Array, ...], seen: jax.Array, kinds: Any) -> Step:
     G, Q, start, y, state = inputs
-    return forward(G, Q, start, y, seen, state)
+    return to_the_end(G, Q, start, y, seen, state, kinds)[1]
 
 
 @jax.custom_jvp
-def _log_density(inputs: tuple[jax.Array, ...], seen: jax.Array, floor: jax.Array) -> jax.Array:
-    return _total(_forward(inputs, seen), seen, floor)
+def log_density(inputs: tuple[jax.Array, ...], seen: jax.Array, floor: jax.Array, kinds: Any) -> jax.Array:
+    """The `inputs` are G, Q, the start, y less its mean and the first state, as `to_the_end` takes them."""
+    return _total(_forward(inputs, seen, kinds), seen, floor)
 
 
-@_log_density.defjvp
+@log_density.defjvp
 def _log_density_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
-    inputs, seen, floor = primals
-    steps = _forward(inputs, seen)
-    changes = map(jnp.vdot, _backward(inputs[0], steps), tangents[0])
+    inputs, seen, floor, kinds = primals
+    steps = _forward(inputs, seen, kinds)
+    changes = map(jnp.vdot, _backward(inputs[0], inputs[1], steps, kinds), tangents[0])
     return _total(steps, seen, floor), jnp.asarray(sum(changes))
 
 
@@ -161,4 +170,4 @@ def kalman(
     floor = jnp.tile(floor, periods)
     if least_share:
         floor = jnp.maximum(floor, variance_floor(StateSpace(floor, G, H), start, least_share))
-    return _log_density(inputs, seen, floor)
+    return log_density(inputs, seen, floor, None)

@@ -33,12 +33,10 @@ def started(structure: Structure, rule: Rule, series: tuple[int, ...], dates: in
     """For so many `dates`. Every analysis of data begins here."""
     if not is_dated(structure):
         return _constant(structure, rule, series)[0]
-    factors, p = shock_factors(structure, rule.parameters, series, dates), len(series)
+    factors = shock_factors(structure, rule.parameters, series, dates)
     is_given = not isinstance(start_of(structure), str)
     form, basis = _constant(structure, rule._replace(factor=factors[0]) if is_given else rule, series)
-    # From shocks of size one, since a shock may have no variance but at its own dates.
-    unit = rule.H[np.array(series + plan(structure.equations).indices.states)]
-    unit = unit if basis is None else jnp.vstack([unit[:p], from_basis(basis, unit[p:])])
+    unit = unit_impacts(structure, rule, series, basis)
     unit = jnp.pad(unit, ((0, len(form.space.H) - len(unit)), (0, 0)))
     G, H = (jnp.tile(matrix, (dates, 1, 1)) for matrix in form.space[1:])
     space = StateSpace(form.space.mean, G, H.at[..., : structure.shocks.size].set(unit @ factors))
@@ -47,6 +45,18 @@ def started(structure: Structure, rule: Rule, series: tuple[int, ...], dates: in
             raise ModelError("Series of a lower frequency go neither with trends nor with a start of given variance.")
         form, space = _accumulated(structure, series, form, space)
     return form._replace(space=space, factor=factors, flat=form.flat and form.flat._replace(space=space))
+
+
+def unit_impacts(structure: Structure, rule: Rule, series: tuple[int, ...], basis: jax.Array | None) -> jax.Array:
+    """H for shocks of size one, since a shock may have no variance but at its own dates."""
+    unit, p = rule.H[np.array(series + plan(structure.equations).indices.states)], len(series)
+    return unit if basis is None else jnp.vstack([unit[:p], from_basis(basis, unit[p:])])
+
+
+def published_means(structure: Structure, series: tuple[int, ...], mean: jax.Array) -> jax.Array:
+    """Of the series as they are published, from their `mean` in one of the model's periods."""
+    totals = [published_weights(structure, i, dates_of(series, 1)).sum() for i in series]
+    return mean * (1 if structure.filtering.demeaned else np.array(totals))
 
 
 def _constant(structure: Structure, rule: Rule, series: tuple[int, ...]) -> tuple[Started, jax.Array | None]:
@@ -119,7 +129,6 @@ def _accumulated(
     loading = form.flat.loading if form.flat else jnp.zeros((len(form.covariance), 0))
     first = jnp.pad(form.covariance, extra[1]), jnp.pad(loading, extra[::-1])
     covariance, loading = jax.lax.scan(step, first, (G[:lead, p:], H[:lead, p:]))[0]
-    mean = space.mean * (1 if structure.filtering.demeaned else np.array([own.sum() for own in weights]))
     flat = form.flat and form.flat._replace(covariance=covariance, loading=loading)
     form = form._replace(covariance=covariance, flat=flat, opening=jnp.pad(form.opening, extra))
-    return form, StateSpace(mean, G[lead:], H[lead:])
+    return form, StateSpace(published_means(structure, series, space.mean), G[lead:], H[lead:])
