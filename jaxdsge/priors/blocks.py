@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -131,13 +131,25 @@ class Given(Block):
 
 
 class Pool:
-    """θ_i = T(T⁻¹(centre) + spread z_i), with z standard normal. Its methods read all estimated `values`."""
+    """θ_i = T(T⁻¹(centre) + x_i'slopes + spread z_i), with z standard normal, for the traits x.
 
-    def __init__(self, slots: np.ndarray, centre: int, centre_prior: Prior, spread: int | float) -> None:
-        self.slots, self.centre, self.spread = slots, centre, spread  # an int is a slot; a float, a value
-        self.scale, self.is_estimated = Family([centre_prior]), isinstance(spread, int)
-        self.form = tuple(slots), centre, self.scale.form, spread if self.is_estimated else None
-        self.numbers = self.scale.numbers, float(spread)
+    Its methods read all estimated `values`. As a centre or a spread, an int is a slot among those; a float, a value.
+    """
+
+    def __init__(
+        self,
+        slots: np.ndarray,
+        centre: int | float,
+        centre_prior: Prior,
+        spread: int | float,
+        traits: Mapping[int, np.ndarray],  # by the slot of each one's slope
+    ) -> None:
+        self.slots, self.centre, self.spread, self.slopes = slots, centre, spread, np.array(list(traits), int)
+        self.scale = Family([centre_prior])
+        estimated = (own if isinstance(own, int) else None for own in (centre, spread))
+        self.form = tuple(slots), *estimated, self.scale.form, tuple(traits)
+        by_slope = np.reshape(list(traits.values()), (len(traits), len(slots)))
+        self.numbers = self.scale.numbers, float(centre), float(spread), by_slope
 
     def with_numbers(self, numbers: Any) -> Self:
         pool = copy.copy(self)
@@ -146,8 +158,12 @@ class Pool:
 
     def _parts(self, values: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
         transform = self.scale.transform()
-        spread = values[self.spread] if self.is_estimated else jnp.asarray(self.numbers[1])
-        return transform, transform.inv(values[self.centre, None]), spread
+        centre, spread = (
+            values[own] if isinstance(own, int) else jnp.asarray(number)
+            for own, number in zip((self.centre, self.spread), self.numbers[1:3], strict=True)
+        )
+        centre = transform.inv(centre[None])
+        return transform, centre + values[self.slopes] @ self.numbers[3] if len(self.slopes) else centre, spread
 
     def constrain(self, z: jax.Array, values: jax.Array) -> jax.Array:
         transform, centre, spread = self._parts(values)

@@ -15,12 +15,13 @@ from jaxdsge.errors import ModelError
 from jaxdsge.model.equations import Arrays
 from jaxdsge.model.structure import Structure
 from jaxdsge.priors.blocks import Family, Given, HalfNormals, Pool
-from jaxdsge.priors.families import Prior
-from jaxdsge.priors.pooled import Pooled
+from jaxdsge.priors.families import Normal, Prior
+from jaxdsge.priors.pooled import Pooled, trait_values
 from jaxdsge.priors.spec import family_of
 from jaxdsge.runtime.interpreter import interpret_first
 
 _CHUNK = 400
+_LINE = Normal(0, 1)  # its support is that of a pool whose centre is a number
 
 
 class JointPrior:
@@ -58,7 +59,7 @@ class JointPrior:
                 self._blocks.append((np.array(slots), kind[0]([self.priors[slot] for slot in slots])))
         pooled = [slot for pool in self._pools for slot in pool.slots]
         self.spreads = {pool.spread for pool in self._pools if isinstance(pool.spread, int)}  # by slot
-        self.hyperparameters = self.spreads | {pool.centre for pool in self._pools}
+        self.hyperparameters = self.spreads | {pool.centre for pool in self._pools if isinstance(pool.centre, int)}
         self._order = np.argsort([*(slot for slots, _ in self._blocks for slot in slots), *pooled])
         # The name behind each unconstrained coordinate. Shares that sum to one have a coordinate fewer than names.
         self.coordinates = [
@@ -91,11 +92,17 @@ class JointPrior:
             return self.positions.index(position)
 
         pooled = self.priors[slots[0]]
-        centre = slot_of(pooled.centre)
-        spread = slot_of(pooled.spread) if isinstance(pooled.spread, str) else float(pooled.spread)
+        centre, spread = (
+            slot_of(own) if isinstance(own, str) else float(own) for own in (pooled.centre, pooled.spread)
+        )
         if isinstance(spread, int) and self.priors[spread]._bounds()[0] < 0:
             raise ModelError(f"The prior of the spread '{pooled.spread}' allows negative values. Give it lower=0.")
-        return Pool(np.array(slots), centre, self.priors[centre], spread)
+        elements = self.layout.positions([key])
+        dims = self.layout.dims[self.layout.elements[elements[0]].name]
+        labels = self.layout.coords[dims[0]] if len(dims) == 1 and len(elements) > 1 else ()
+        kept = [elements.index(self.positions[slot]) for slot in slots]
+        traits = {slot_of(slope): own[kept] for slope, own in trait_values(pooled, key, labels).items()}
+        return Pool(np.array(slots), centre, self.priors[centre] if isinstance(centre, int) else _LINE, spread, traits)
 
     def hierarchy(self) -> tuple[list[int], list[int], np.ndarray]:
         """By estimated spread: its slot, its coordinate, and ones at the coordinates of the elements that it pools."""

@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.priors import families as priors
-from jaxdsge.priors.pooled import Pooled
+from jaxdsge.priors.pooled import Pooled, traits_of
 
 _FAMILIES: dict[str, Any] = {
     "normal": priors.Normal,
@@ -34,7 +34,10 @@ def to_spec(prior: Any) -> dict[str, Any] | None:
         return _numpyro_spec(prior)
     if family := family_of(prior):
         fields = dataclasses.fields(_FAMILIES[family])
-        spec = {"family": family} | {f.name: value for f in fields if (value := getattr(prior, f.name)) != f.default}
+        spec: dict[str, Any] = {"family": family}
+        spec |= {f.name: value for f in fields if (value := getattr(prior, f.name)) != f.default}
+        if isinstance(prior, Pooled) and prior.traits:
+            spec |= {"traits": traits_of(prior)}
     else:  # enough to tell that it has changed, though not to build it
         simple = {name: value for name, value in vars(prior).items() if isinstance(value, int | float | str)}
         spec = {"family": "subclass", "class": type(prior).__name__, "attributes": simple}
