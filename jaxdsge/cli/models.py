@@ -33,8 +33,10 @@ def build_model(
     shares = None if region is None else regions(region).gdp_share
     if shares is not None and "regions" in source.options:
         defined.setdefault("regions", len(shares))
+    if takes_names := region is not None and "region" in source.options:
+        defined["region"] = region
     model = source.build(defined)
-    if shares is not None:
+    if shares is not None and not takes_names:
         model = for_regions(model, dict(shares))
     model = with_filters(model, filters) if filters else model
     values = _read_parameters(options.params, model) if options.params else {}

@@ -45,8 +45,8 @@ def load(key: Key) -> Entry | None:
         saved = json.loads(_path(key).read_bytes())
         if saved["format_version"] != FORMAT_VERSION:
             return None
-        months = pd.PeriodIndex(list(saved["values"]), freq="M")
-        series = pd.Series(list(saved["values"].values()), months, dtype=float)
+        dates = pd.PeriodIndex(list(saved["values"]), freq=key.frequency)
+        series = pd.Series(list(saved["values"].values()), dates, dtype=float)
         entry = Entry(series, datetime.fromisoformat(saved["retrieved"]).astimezone(), saved["service"])
         if entry.sha256 == saved["sha256"]:
             return entry

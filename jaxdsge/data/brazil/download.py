@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxdsge.data.brazil import cache
 from jaxdsge.data.brazil.cache import Entry
-from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, Key
+from jaxdsge.data.brazil.catalogue import ACTIVITY, IPCA, Key
 from jaxdsge.data.tables.files import checksum
 from jaxdsge.errors import DataError, DSGEWarning, listing
 
@@ -55,7 +55,9 @@ def _origin(entries: dict[Key, Entry], stale: list[Key]) -> dict[str, Any]:
 def _warn_if_prices_stop(entries: dict[Key, Entry]) -> None:
     """Prices are published before activity, so if they end first, IBGE has gone on in another table."""
     ends = {key: entry.series.index[-1] for key, entry in entries.items()}
-    activity = min(end for key, end in ends.items() if key.series in INDEXES)
+    if not (activities := [end for key, end in ends.items() if key.series in ACTIVITY]):
+        return
+    activity = min(activities)
     if short := [key for key, end in ends.items() if key.series == IPCA and end + 1 < activity]:
         warnings.warn(
             f"The IPCA of {listing(key.region for key in short)} ends in {min(ends[key] for key in short)}, though "
@@ -68,7 +70,7 @@ def _warn_if_prices_stop(entries: dict[Key, Entry]) -> None:
 
 
 def download(keys: Sequence[Key], *, offline: bool, refresh: bool) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
-    """The monthly series that `keys` name, and a record of where they came from."""
+    """The series that `keys` name, and a record of where they came from."""
     now = datetime.now(UTC).replace(microsecond=0)
     cached = {} if refresh else {key: entry for key in keys if (entry := cache.load(key))}
     due = [key for key in keys if key not in cached or abs(now - cached[key].retrieved) > FRESH_FOR]

@@ -5,8 +5,9 @@ from functools import partial
 
 from jaxdsge.data.brazil.catalogue import TITLES, Key
 from jaxdsge.data.brazil.regions import find_label
-from jaxdsge.data.brazil.series import Found, to_series
+from jaxdsge.data.brazil.series import Found, at_own_frequency
 from jaxdsge.data.tables.layout import find_table, names_in
+from jaxdsge.data.tables.numbers import Column
 from jaxdsge.data.tables.sheets import Row, Sheet, column_of
 from jaxdsge.data.tables.text import fold, quoted
 from jaxdsge.errors import DataError
@@ -36,16 +37,10 @@ def read_long(sheet: Sheet, name: str) -> list[Found]:
         if row.filled and (key := _key(row, series, region)):
             groups[key].append(row)
     return [
-        Found(
-            str(key),
-            key,
-            partial(
-                to_series,
-                column_of(rows, date, "date"),
-                column_of(rows, value, "value"),
-                "M",
-                sheet.separator,
-            ),
-        )
+        Found(str(key), key, partial(at_own_frequency, key, *_columns(rows, date, value), sheet.separator))
         for key, rows in groups.items()
     ]
+
+
+def _columns(rows: list[Row], date: int, value: int) -> tuple[Column, Column]:
+    return column_of(rows, date, "date"), column_of(rows, value, "value")

@@ -123,7 +123,8 @@ def _label(name: str) -> str:
 
 
 def _labels(names: str | Sequence[str]) -> list[str]:
-    labels = [_label(name) for part in split_names(names) for name in split_names(part)]
+    given = [name for part in split_names(names) for name in split_names(part)]
+    labels = list(STATES) if [*map(fold, given)] == ["all"] else [*map(_label, given)]
     if not labels:
         raise DataError("No region was named. Give a state or macro-region, such as SP or Sul.")
     for first, second in combinations(labels, 2):
@@ -139,8 +140,8 @@ def regions(names: str | Sequence[str]) -> pd.DataFrame:
     """The model's regions in order, with their `name`, `gdp_share` and `ipca_weight`.
 
     `names` are states or macro-regions, as in "SP,RJ" or ["São Paulo", "Sul"]. A last row, "rest",
-    holds what they leave of Brazil. "BR" is the whole country. Shares and weights each sum to 1; a state with no
-    IPCA weighs 0.
+    holds what they leave of Brazil. "BR" is the whole country, and "all" its 27 states. Shares and weights each sum
+    to 1; a state with no IPCA weighs 0.
     """
     labels = _labels(names)
     shares = ["gdp_share", "ipca_weight"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, SELIC, Key
+from jaxdsge.data.brazil.catalogue import DOLLAR, FOCUS, INDEXES, IPCA, SELIC, TARGET, Key
 from jaxdsge.data.tables.dates import named_grain
 from jaxdsge.data.tables.layout import find_table, names_in
 from jaxdsge.data.tables.numbers import Column, parse_numbers
@@ -29,6 +29,19 @@ def to_series(dates: Column, values: Column, frequency: str | None = "M", separa
     """The values that are not missing, oldest first."""
     (numbers,) = parse_numbers([values], separator)
     return pd.Series(numbers, parse_periods(dates, frequency), dtype=float).dropna().sort_index()
+
+
+def at_own_frequency(key: Key, dates: Column, values: Column, separator: str = "") -> pd.Series:
+    """`to_series`, for a known series. The year's target may be repeated in each of its months."""
+    if key.series != TARGET:
+        return to_series(dates, values, key.frequency, separator)
+    series = to_series(dates, values, None, separator)
+    years = series.groupby(series.index.asfreq("Y"))
+    if (mixed := years.nunique().loc[lambda distinct: distinct > 1]).size:
+        raise DataError(
+            f"{values.places[0]}: the {key} has several values in {mixed.index[0]}. Give one for each year."
+        )
+    return years.first()
 
 
 def dates_and_values(rows: list[Row], date: int, position: int, title: str) -> tuple[Column, Column]:
@@ -58,7 +71,7 @@ def dated_columns(sheet: Sheet, name: str, is_series: Callable[[str], object]) -
 
 
 def warn_of_units(key: Key, series: pd.Series, source: str) -> None:
-    """Of a Selic in percent a year, which has never been below 1.9, or a monthly IPCA."""
+    """Of a Selic in percent a year, which has never been below 1.9, or a rate of inflation."""
     if key.series == SELIC and (low := series[series < 1.5]).size:
         kind = "a fraction" if low.median() < 0.3 else "a fraction or a monthly rate"
         problem = f"is {low.iloc[0]:.3g}% a year in {low.index[0]}, lower than it has ever been. Is it {kind}?"
@@ -66,6 +79,9 @@ def warn_of_units(key: Key, series: pd.Series, source: str) -> None:
     elif key.series == IPCA and len(series) >= 12 and 0 < series.abs().max() < 0.05:
         problem = f"is never above {series.abs().max():.2g}% a month. Is it a fraction?"
         advice = "Give it in percent: 0.45 for 0.45% a month."
+    elif key.series in (FOCUS, TARGET) and series.max() < 0.5:
+        problem = f"is never above {series.max():.2g}% a year. Is it a fraction?"
+        advice = "Give it in percent: 4.5 for 4.5% a year."
     else:
         return
     warnings.warn(f"{source}: the {key} {problem} {advice}", DSGEWarning, stacklevel=4)
@@ -73,7 +89,7 @@ def warn_of_units(key: Key, series: pd.Series, source: str) -> None:
 
 def check_range(key: Key, series: pd.Series, source: str) -> None:
     """Refuse values that have no logarithm."""
-    impossible = series[series <= (0 if key.series in INDEXES else -100)]
+    impossible = series[series <= (0 if key.series in (*INDEXES, DOLLAR) else -100)]
     if impossible.size:
         raise DataError(
             f"{source}: the {key} cannot be {impossible.iloc[0]:g}, as it is in {impossible.index[0]}. "

@@ -43,8 +43,9 @@ def _checked(key: Key, series: pd.Series) -> pd.Series:
 
 
 def _sgs_series(key: Key, reply: Any) -> pd.Series:
-    series = parse_sgs_reply(reply)
-    return _checked(key, series[series.index < _this_month()])  # the Selic appears before its month ends
+    series = parse_sgs_reply(key, reply)
+    # The Selic appears before its month ends.
+    return _checked(key, series[series.index < _this_month()] if key.frequency == "M" else series)
 
 
 def from_sgs(keys: Sequence[Key]) -> Downloads:

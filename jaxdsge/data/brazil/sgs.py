@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxdsge.data.brazil.catalogue import SELIC_TARGET, SGS_KEYS, Key
-from jaxdsge.data.brazil.series import Columns, Found, dated_columns, to_series
+from jaxdsge.data.brazil.series import Columns, Found, at_own_frequency, dated_columns, to_series
 from jaxdsge.data.tables.files import check_sheet
 from jaxdsge.data.tables.numbers import Column
 from jaxdsge.data.tables.sheets import Sheet
@@ -24,8 +24,9 @@ def _key_in_name(name: str) -> Key | None:
 
 
 def _series(key: Key | None, columns: Columns, separator: str = "") -> pd.Series:
-    frequency = None if key is None else "D" if key.series == SELIC_TARGET else "M"
-    return to_series(*columns(), frequency, separator)
+    if key and key.series != SELIC_TARGET:
+        return at_own_frequency(key, *columns(), separator)
+    return to_series(*columns(), "D" if key else None, separator)
 
 
 def read_sgs_table(sheet: Sheet, name: str) -> list[Found]:
@@ -55,7 +56,7 @@ def read_sgs_json(reply: list[Any], name: str) -> list[Found]:
     return [Found("valor", key, partial(_series, key, partial(_records, reply, name)))]
 
 
-def parse_sgs_reply(reply: Any) -> pd.Series:
+def parse_sgs_reply(key: Key, reply: Any) -> pd.Series:
     if not is_sgs_json(reply):
         raise DataError("the reply holds no observations")
-    return to_series(*_records(reply, "the reply"))
+    return at_own_frequency(key, *_records(reply, "the reply"))

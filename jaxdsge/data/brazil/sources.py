@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, SELIC, SELIC_MONTHLY, SELIC_TARGET, SGS_CODES, Key
+from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, SELIC, SELIC_MONTHLY, SELIC_TARGET, SGS_CODES, Key, source_of
 from jaxdsge.data.brazil.ibge import is_ibge_json, read_ibge_json
 from jaxdsge.data.brazil.ipeadata import is_ipeadata_json, read_ipeadata, read_ipeadata_json
 from jaxdsge.data.brazil.long_tables import read_long
@@ -126,10 +127,24 @@ def _as_selic(key: Key, series: pd.Series) -> pd.Series:
     return series[series.index < pd.Period(date.today(), "M")]
 
 
-def _check_complete(absent: list[Key], skipped: list[str]) -> None:
+def _is_required(key: Key) -> bool:
     """Observables can do without an area's prices, but not without any other series."""
-    if required := [key for key in absent if key.series != IPCA or key.region == BRAZIL]:
-        lacking = listing(f"{key} (SGS {SGS_CODES[key]})" for key in required)
+    return key.series != IPCA or key.region == BRAZIL
+
+
+def _in_subfolders(paths: Sequence[PathLike], lacking: set[Key]) -> dict[Path, tuple[list[Found], str]]:
+    """Only what is `lacking`, and only one level down: a subfolder may hold another vintage of the other series."""
+    folders = [own for path in paths for own in sorted(user_path(path).glob("[!.]*")) if own.is_dir()]
+    scans = {path: _scan(path, False) for path in _files([own for own in folders if os.access(own, os.R_OK)])}
+    kept = {path: ([one for one in found if one.key in lacking], digest) for path, (found, digest) in scans.items()}
+    if used := [f"{path.parent.name}/{path.name}" for path, (found, _) in kept.items() if found]:
+        log.info("Took the series that were lacking from %s.", listing(used))
+    return kept
+
+
+def _check_complete(absent: list[Key], skipped: list[str]) -> None:
+    if required := [key for key in absent if _is_required(key)]:
+        lacking = listing(f"{key} ({source_of(key)})" for key in required)
         passed = f" No known series was found in {listing(skipped)}." if skipped else ""
         raise DataError(
             f"The sources lack the {lacking}.{passed} Add files that hold what is lacking; "
@@ -141,7 +156,7 @@ def _check_complete(absent: list[Key], skipped: list[str]) -> None:
 
 
 def read_sources(paths: Sequence[PathLike], keys: Sequence[Key]) -> tuple[dict[Key, pd.Series], dict[str, Any]]:
-    """The monthly series that `keys` name, and a record of where they came from."""
+    """The series that `keys` name, and a record of where they came from."""
     scans = {path: _scan(path, named) for path, named in _files(paths).items()}
     skipped = [path.name for path, (found, _) in scans.items() if not found]
     if skipped:
@@ -149,6 +164,8 @@ def read_sources(paths: Sequence[PathLike], keys: Sequence[Key]) -> tuple[dict[K
     present = {found.key for in_file, _ in scans.values() for found in in_file}
     rate = next((key for key in (Key(SELIC), *_STAND_INS) if key in present), Key(SELIC))
     wanted = {rate if key == Key(SELIC) else key: key for key in keys}
+    if lacking := {key for key in wanted if key not in present and _is_required(key)}:
+        scans = _in_subfolders(paths, lacking) | scans
 
     parts, files = defaultdict(list), []
     for path, (in_file, digest) in scans.items():
