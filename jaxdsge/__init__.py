@@ -29,14 +29,17 @@ _HOMES = {
     "Model": "model.model",
     "Filtering": "model.filtering",
     "Numerical": "model.steady",
+    **dict.fromkeys(["Bound", "Constraint"], "model.constraints"),
     "Measure": "model.measures",
     "Scenario": "analysis.scenarios",
     "student_t": "likelihood.heavy_tails",
     **dict.fromkeys(["Beta", "Gamma", "InvGamma", "Normal", "RootInvGamma", "Uniform", "Weibull"], "priors.families"),
     "Pooled": "priors.pooled",
-    **dict.fromkeys(["load_estimation", "load_model"], "loading"),
+    **dict.fromkeys(["load_estimation", "load_model", "load_paths"], "loading"),
     "Status": "solver.status",
     **dict.fromkeys(["Solution", "solve"], "analysis.solution"),
+    **dict.fromkeys(["Transition", "perfect_foresight"], "analysis.foresight"),
+    **dict.fromkeys(["Piecewise", "piecewise"], "analysis.piecewise"),
     **dict.fromkeys(["log_likelihood", "log_posterior", "log_prior"], "likelihood.density"),
     **dict.fromkeys(["check", "Checkup"], "infer.checks.checkup"),
     "estimate": "workflow.estimate",
@@ -58,6 +61,10 @@ if _typing.TYPE_CHECKING:
     from jaxdsge import policy as policy
     from jaxdsge import report as report
     from jaxdsge.analysis.draws import Draws as Draws
+    from jaxdsge.analysis.foresight import Transition as Transition
+    from jaxdsge.analysis.foresight import perfect_foresight as perfect_foresight
+    from jaxdsge.analysis.piecewise import Piecewise as Piecewise
+    from jaxdsge.analysis.piecewise import piecewise as piecewise
     from jaxdsge.analysis.prior import sample_prior as sample_prior
     from jaxdsge.analysis.scenarios import Scenario as Scenario
     from jaxdsge.analysis.solution import Solution as Solution
@@ -73,6 +80,9 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.likelihood.heavy_tails import student_t as student_t
     from jaxdsge.loading import load_estimation as load_estimation
     from jaxdsge.loading import load_model as load_model
+    from jaxdsge.loading import load_paths as load_paths
+    from jaxdsge.model.constraints import Bound as Bound
+    from jaxdsge.model.constraints import Constraint as Constraint
     from jaxdsge.model.filtering import Filtering as Filtering
     from jaxdsge.model.measures import Measure as Measure
     from jaxdsge.model.model import Model as Model

@@ -13,15 +13,18 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from jaxdsge import library
+from jaxdsge.dynare.experiment import Experiment
 from jaxdsge.dynare.macros import expand
 from jaxdsge.dynare.modfile import read_model
 from jaxdsge.dynare.sample import read_sample
+from jaxdsge.dynare.simulations import run_experiments
 from jaxdsge.dynare.source import read_source
 from jaxdsge.errors import DSGEError, ModelError, listing, unknown
 from jaxdsge.likelihood.observations import column_names
-from jaxdsge.lines import split_lines
+from jaxdsge.lines import Line, split_lines
 from jaxdsge.model.doors import origin_of, with_origin
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import located
@@ -52,6 +55,20 @@ def load_estimation(path: PathLike, /, data: Any = None, **macros: Any) -> tuple
         raise ModelError(f"load_estimation reads a .mod file, not {path}. Use load_model and data.read_table.")
     model = Source(path, estimating=True).build(macros)
     return model, read_sample(sample_settings(model), column_names(model), data)
+
+
+def load_paths(path: PathLike, /, **macros: Any) -> list[xr.DataArray]:
+    """Run a Dynare file's perfect-foresight and OccBin experiments. Each gives levels by variable, from period 1."""
+    return [experiment.paths() for experiment in load_experiments(path, macros)[0]]
+
+
+def load_experiments(
+    source: PathLike, macros: Mapping[str, Any], most: int | None = None
+) -> tuple[list[Experiment], list[Line]]:
+    """The first so many, and the lines of those that were not run."""
+    if not _is_dynare(path := user_path(source)):
+        raise ModelError(f"Only a .mod file holds experiments, not {source}. Use perfect_foresight or piecewise.")
+    return run_experiments(expand(split_lines(decode(read_source(path)), path.name), path.parent, macros), path, most)
 
 
 def sample_settings(model: Model) -> Mapping[str, Any]:

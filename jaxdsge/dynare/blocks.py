@@ -1,13 +1,15 @@
-"""The blocks that state a model: its equations, its steady state and its shocks."""
+"""The blocks that state a model: its equations, its constraints and its steady state."""
 
 import math
-from collections.abc import Iterator
+import re
 
 from jaxdsge.dynare import expressions as ex
 from jaxdsge.dynare import steady_file
+from jaxdsge.dynare.agenda import Regime
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, STEADY, VARIABLE, Node
 from jaxdsge.dynare.externals import WithFunctions
-from jaxdsge.dynare.state import DETERMINISTIC, TREND, Covariance, Equation, FileState, Search, Value
+from jaxdsge.dynare.regimes import add_form
+from jaxdsge.dynare.state import DETERMINISTIC, TREND, Equation, FileState, Search, Value
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.dynare.tokens import Cursor, Token
 
@@ -72,18 +74,38 @@ def read_equations(state: FileState, rows: list[Cursor]) -> None:
         while row.peek().text == "[":
             tags |= row.options("[]")
         line = row.peek().line
-        if tags.keys() & {"bind", "relax"}:
-            raise line.error("Occasionally binding constraints are not supported. Keep one regime's equations.")
         left = parser.expression()
         residual = ex.subtract(left, parser.expression()) if row.accept("=") else left
-        if (bounded := row.text().startswith(("⟂", "_|_"))) or "mcp" in tags:
-            state.caution("The bound on this equation has no effect at first order.", line)
-        if not bounded:
+        if not (bounded := re.fullmatch(r"(?:⟂|_\|_)(.*)", row.text())):
             row.finish("an operator or ';'")
         name = tags["name"].text() if "name" in tags else f"equation {len(state.equations) + 1}"
         name += f", line {line.number}"
         name += f" ({len(state.equations) + 1})" * (name in state.equations)
-        state.equations[name] = Equation(residual, left, tuple((tag, text.text()) for tag, text in tags.items()))
+        texts = {tag: text.text() for tag, text in tags.items()}
+        equation = Equation(residual, left, tuple(texts.items()), line, bounded[1] if bounded else texts.get("mcp"))
+        if tags.keys() & {"bind", "relax"}:
+            add_form(state, name, equation)
+        else:
+            state.equations[name] = equation
+
+
+def read_constraints(state: FileState, statement: Statement) -> None:
+    """`occbin_constraints`. The sizes of errors steer only Dynare's choice among regimes that do not converge."""
+    groups: list[tuple[Token, dict[str, Node]]] = []
+    for row in open_block(statement)[1]:
+        if row.accept("name") and row.peek().kind == "string":
+            groups.append((row.take(), {}))
+            row.finish()
+        elif groups and (word := row.accept("bind", "relax", "error_bind", "error_relax")):
+            formula = groups[-1][1][word] = _Equations(row, state, state.locals, VARIABLE, PARAMETER).whole()
+            if any(node.data[1] for node in ex.in_order([formula]) if node.operation in (VARIABLE, SHOCK)):
+                raise row.peek().line.error("A constraint reads only this period. Define a variable for a lead or lag.")
+        else:
+            raise row.unexpected("a name in quotation marks, and then bind or relax")
+    for token, formulas in groups:
+        if "bind" not in formulas or (name := token.text[1:-1]) in state.agenda.regimes:
+            raise token.line.error("Each constraint needs a name of its own, and a bind condition.")
+        state.agenda.regimes[name] = Regime(formulas["bind"], formulas.get("relax"), token.line)
 
 
 def read_objective(state: FileState, statement: Statement) -> None:
@@ -120,8 +142,21 @@ def read_homotopy(state: FileState, statement: Statement) -> None:
 
 def compute_steady_state(state: FileState, statement: Statement) -> None:
     """Later assignments may read what `steady` leaves behind."""
+    agenda = state.agenda
     if statement.word == "steady":
         state.values |= state.homotopy
+    before, kept = dict(state.values), agenda.moment(state.values, statement.line).values
+    _compute_steady_state(state, statement)
+    if statement.word in ("steady", "simul", "perfect_foresight_setup"):
+        agenda.aside = {}
+    else:  # Dynare's other commands leave the start of a simulation as it was
+        moved = [name for name in state.names(VARIABLE) if state.values.get(name) is not before.get(name)]
+        agenda.aside |= {name: (state.values[name], kept.get(name)) for name in moved}
+    if statement.word == "steady":
+        agenda.steady = agenda.moment(state.values, statement.line)
+
+
+def _compute_steady_state(state: FileState, statement: Statement) -> None:
     if steady_file.exists(state):
         steady_file.compute(state)
         return
@@ -140,6 +175,8 @@ def read_initval(state: FileState, statement: Statement) -> None:
     if "learnt_in" in options and options["learnt_in"].text() != "1":  # news in a later period of a simulation
         state.skip("endval(learnt_in)", statement.line)
         return
+    if statement.word == "endval":
+        state.agenda.initial = state.agenda.moment(state.values, statement.line)
     if statement.word == "initval" or state.closed_form is not None:
         state.solved = None
     for row in rows:
@@ -149,52 +186,3 @@ def read_initval(state: FileState, statement: Statement) -> None:
         state.values[name] = value = state.evaluate(row)
         if not math.isfinite(value.number) and state.closed_form is None and not steady_file.exists(state):
             state.caution(f"The initial value of {name} is not a number.", line)
-
-
-def _entries(state: FileState, rows: list[Cursor]) -> Iterator[tuple[str, list[str], Cursor]]:
-    """Each entry of `shocks` as "var", "stderr" or "corr", its one or two names, and its value."""
-    remaining = iter(rows)
-    for row in remaining:
-        if row.peek().word == "skew":
-            raise row.peek().line.error("Skewed shocks are not supported. Remove this entry for normal ones.")
-        if not (word := row.accept("var", "corr")):
-            raise row.unexpected("var or corr")
-        names = [state.declared(row, SHOCK, VARIABLE, DETERMINISTIC)]
-        if row.accept(",") or word == "corr":
-            names.append(state.declared(row, state.kinds[names[0]]))
-        if row or len(names) > 1:
-            row.expect("=")
-            yield word, names, row
-            continue
-        row = next(remaining, row)
-        if row.accept("stderr"):
-            yield "stderr", names, row
-        elif row.accept("periods") and (values := next(remaining, row)).accept("values", "add", "multiply"):
-            for part in (row, values):
-                state.skip("deterministic shocks", part.peek().line)
-        else:
-            raise row.unexpected(f"stderr, or periods and values, for {names[0]}")
-
-
-def read_shocks(state: FileState, statement: Statement) -> None:
-    options, rows = open_block(statement)
-    if odd := options.keys() - {"overwrite", "surprise", "learnt_in"}:
-        raise statement.line.error(f"The option {min(odd)} of `shocks` is not supported. Remove it.")
-    if options.keys() == {"overwrite"}:  # with another option, it replaces only the paths of that kind
-        state.deviations, state.covariances = {}, {}
-    elif "overwrite" in options and "learnt_in" in options and options["learnt_in"].text() == "1" and state.deviations:
-        state.caution(
-            "The variances are kept. Dynare takes learnt_in=1 as a plain block, and clears them.", statement.line
-        )
-    # Dynare sets the variances first, so that a correlation may stand before them.
-    for word, names, row in sorted(_entries(state, rows), key=lambda entry: len(entry[1])):
-        line = row.peek().line
-        number, sources = state.evaluate(row)
-        if not math.isfinite(number) or (word == "var" and len(names) == 1 and number < 0):
-            raise line.error(f"This gives {number:g}. Check that each parameter in it has its value by this line.")
-        if len(names) == 1:
-            state.deviations[names[0]] = Value(abs(number) if word == "stderr" else math.sqrt(number), sources)
-            continue
-        scale = math.prod(state.deviations.get(name, Value(0)).number for name in names) if word == "corr" else 1
-        covariance = Covariance(Value(number * scale, sources), number if word == "corr" else None, line)
-        state.covariances[state.pair(names[0], names[1], line)] = covariance

@@ -148,6 +148,10 @@ class Dynamics:
         function = self.function({"": formula})
         return lambda x, p: function(x, None, p)[""]
 
+    def condition(self, formula: Node) -> Callable[[Any, Any], jax.Array]:
+        """The same for a formula in the variables' levels, under loglinear too."""
+        return self.objective(ex.substitute([formula], self._as_solved)[0])
+
     def closed_form(self) -> dict[str, Node]:
         """`steady_state_model`, in the parameters and the planner's instruments. Other variables keep `initval`."""
         given = {n: node for n, node in (self.state.closed_form or {}).items() if n in self.state.kinds}

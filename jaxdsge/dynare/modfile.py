@@ -1,5 +1,6 @@
 """A .mod file as a `Model`."""
 
+import copy
 import dataclasses
 import logging
 import math
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxdsge import policy
-from jaxdsge.dynare import externals, steady_file, vocabulary
+from jaxdsge.dynare import externals, regimes, steady_file, vocabulary
 from jaxdsge.dynare.calibration import Calibration
 from jaxdsge.dynare.dynamics import Dynamics
 from jaxdsge.dynare.estimation import Options
@@ -23,6 +24,7 @@ from jaxdsge.dynare.statements import ASSIGNMENT, Statement, split_statements
 from jaxdsge.errors import DSGEWarning, ModelError, listing
 from jaxdsge.lines import Line
 from jaxdsge.matlab.folder import Folder
+from jaxdsge.model.constraints import switch_of
 from jaxdsge.model.doors import with_frozen
 from jaxdsge.model.filtering import PRIOR_WEIGHT, Filtering
 from jaxdsge.model.frozen import frozen_warning
@@ -68,12 +70,17 @@ def read_model(
     stop = cut if from_start and last else words.index("estimation") + 1 if "estimation" in words else len(words)
     # Priors and observables often follow a first stoch_simul.
     set_up = {i for i in range(stop) if words[i] in vocabulary.ESTIMATION_SET_UP and (i >= cut or not estimating)}
+    late = {i for i in range(cut, len(words)) if words[i] == "occbin_constraints"}
+    run(state, [statements[i] for i in sorted(late)])
     if not state.equations:
         raise ModelError(f"{file} has no model block before its first computation.")
     if steady_file.exists(state):
         state.closed_form = None  # Dynare prefers the file
     for caution in state.matlab.cautions():
         state.caution(*caution)
+    for equation in state.equations.values():
+        if equation.bound is not None:
+            state.caution("The bound on this equation has no effect at first order.", equation.line)
     for earlier in statements[: cut - 1]:
         if earlier.word == "stoch_simul":
             state.skip(earlier.word, earlier.line)
@@ -93,10 +100,19 @@ def read_model(
     if calibration.priors and cut < stop and words[stop - 1] == "estimation":
         _compare_with_estimation(calibration, statements, statements[stop - 1].line)
     model, frozen = _build(calibration, filtering, Path(file).stem)
-    notes = _notes(state, file, [statements[i] for i in range(cut, len(words)) if i not in set_up])
+    notes = _notes(state, file, [statements[i] for i in range(cut, len(words)) if i not in set_up | late])
     cautions = [*state.cautions, frozen_warning(frozen, model.priors)]
     files = state.matlab.machine.folder.stored()
     return Reading(with_frozen(model, frozen), sample, files, notes, [caution for caution in cautions if caution])
+
+
+def model_at(state: FileState) -> Model:
+    """The model as the file stands in `state`, which stays as it is, with no priors or data settings."""
+    then = copy.copy(state)
+    then.values, then.trends = dict(state.values), {}
+    if steady_file.exists(state):
+        then.closed_form = None
+    return _build(Calibration(then), Filtering(), state.matlab.name)[0]
 
 
 def _new_state(folder: Path | None, name: str, files: Folder) -> FileState:
@@ -193,13 +209,16 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
     names = {key[0]: calibration.name(key) for key in values if calibration.kind(key) == PARAMETER}
     held = calibration.held_covariances()
     _prepare_matlab(calibration)
-    dynamics = Dynamics(state, names)
+    switches = {own: switch_of(name) for name, own in state.agenda.switches.items()}
+    dynamics = Dynamics(state, names | switches)
     closed_form = dynamics.closed_form() if state.closed_form is not None else {}
     formulas = [*dynamics.static.values(), *dynamics.dynamic.values(), *state.trends.values()]
     used = {*names_in([*formulas, state.objective or formulas[0]], PARAMETER), DISCOUNT} - closed_form.keys()
     used |= {*names_in(closed_form.values(), PARAMETER)}
     parameters = {}
     for own, new in names.items():
+        if own in switches:
+            continue
         if math.isfinite(value := values[own,]) or own in closed_form.keys() - used:
             parameters[new] = value if math.isfinite(value) else 0.0
         elif own in used:
@@ -229,6 +248,7 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
         "correlations": of_kind("correlation"),
         "measurement_errors": of_kind(VARIABLE),
         "filtering": filtering,
+        "constraints": regimes.constraints(state, dynamics.condition) | _bounds(dynamics),
         "observables": state.observables,
         "priors": {calibration.name(key): prior for key, prior in calibration.priors.items()},
         "descriptions": {
@@ -238,10 +258,23 @@ def _build(calibration: Calibration, filtering: Filtering, name: str) -> tuple[M
     }
     if state.cut_off is not None:
         declaration["cut_off"] = state.cut_off
-    return _complete(dynamics, declaration), calibration.frozen(used)
+    return complete(dynamics, declaration), calibration.frozen(used)
 
 
-def _complete(dynamics: Dynamics, declaration: dict[str, Any]) -> Model:
+def _bounds(dynamics: Dynamics) -> dict[str, Any]:
+    """First order does not need them, so one that cannot be read does not stop the model from loading."""
+    state = dynamics.state
+    try:
+        bounds = regimes.bounds(state, dynamics.objective)
+        if bounds and (state.loglinear or (state.policy and state.policy.word == "discretionary_policy")):
+            raise ModelError("They do not go with loglinear or with discretion.")
+    except ModelError as error:
+        state.cautions.append(f"The model is read without its bounds. {error}")
+        return {}
+    return bounds
+
+
+def complete(dynamics: Dynamics, declaration: dict[str, Any]) -> Model:
     """The model, with the planner's equations if it has a planner."""
     state = dynamics.state
     try:

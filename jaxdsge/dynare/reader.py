@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 
-from jaxdsge.dynare import blocks, edits, vocabulary
+from jaxdsge.dynare import blocks, edits, shocks, vocabulary
 from jaxdsge.dynare.dates import read_date
 from jaxdsge.dynare.declarations import declare, variables_in
 from jaxdsge.dynare.dotted import read_dotted
@@ -116,7 +116,10 @@ _READERS: dict[str, Callable[[FileState, Statement], None]] = {
     "model": blocks.read_model,
     "steady_state_model": blocks.read_steady_state_model,
     "homotopy_setup": blocks.read_homotopy,
-    "shocks": blocks.read_shocks,
+    "shocks": shocks.read_shocks,
+    "mshocks": shocks.read_mshocks,
+    "histval": shocks.read_histval,
+    "occbin_constraints": blocks.read_constraints,
     "planner_objective": blocks.read_objective,
     "ramsey_model": _plan,
     "varobs": _observe,

@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from jaxdsge.dynare.agenda import Agenda
 from jaxdsge.dynare.expressions import ON_HOST, PARAMETER, SHOCK, VARIABLE, Node, constant, leaf
 from jaxdsge.dynare.parser import Parser
 from jaxdsge.dynare.statements import Statement
@@ -12,6 +15,8 @@ from jaxdsge.dynare.tokens import Cursor, Token
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.lines import Line
 from jaxdsge.matlab.errors import MatlabError
+from jaxdsge.matlab.library.registry import as_function
+from jaxdsge.matlab.values import concrete, flat, known
 
 if TYPE_CHECKING:
     from jaxdsge.dynare.session import Session
@@ -19,6 +24,7 @@ if TYPE_CHECKING:
 DETERMINISTIC = "deterministic shock"
 TREND = "trend"
 DISCOUNT = "optimal_policy_discount_factor"  # the parameter that Dynare makes of `planner_discount`
+_KEEP = "dynare_values_"
 
 
 class Value(NamedTuple):
@@ -31,7 +37,9 @@ class Value(NamedTuple):
 class Equation(NamedTuple):
     residual: Node
     left: Node
-    tags: tuple[tuple[str, str], ...] = ()
+    tags: tuple[tuple[str, str], ...]
+    line: Line
+    bound: str | None = None  # its complementarity condition, as written
 
     @property
     def holds(self) -> str:
@@ -99,6 +107,7 @@ class FileState:
     homotopy: dict[str, Value] = field(default_factory=dict)  # where `steady` will leave these names
     deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors
     covariances: dict[tuple[str, str], Covariance] = field(default_factory=dict)
+    agenda: Agenda = field(default_factory=Agenda)
 
     estimated: dict[tuple[str, ...], "Estimated"] = field(default_factory=dict)
     observables: list[str] = field(default_factory=list)
@@ -160,8 +169,23 @@ class FileState:
         order = list(self.kinds)
         return (first, second) if order.index(first) <= order.index(second) else (second, first)
 
-    def evaluate(self, cursor: Cursor) -> Value:
-        """The number that the rest of `cursor` has at this point of the file. As in Dynare, it may lean on MATLAB."""
+    def evaluate_all(self, cursor: Cursor) -> np.ndarray:
+        """The same as `evaluate`, where MATLAB may give a vector."""
+        kept: list[np.ndarray] = []
+
+        def keep(value: Any) -> float:
+            kept.append(flat(concrete(known(value))))
+            return 0.0
+
+        self.matlab.machine.extra[_KEEP] = as_function(_KEEP, keep)
+        number = self.evaluate(cursor, _KEEP).number
+        return np.array([number]) if not kept else np.where(kept[0].imag == 0, kept[0].real, math.nan)
+
+    def evaluate(self, cursor: Cursor, through: str = "") -> Value:
+        """The number that the rest of `cursor` has at this point of the file. As in Dynare, it may lean on MATLAB.
+
+        MATLAB's value then passes `through` that function, if one is named.
+        """
         parser, tokens = _Numbers(cursor, self), cursor.tokens[cursor.position :]
         try:
             return Value(parser.whole().data, frozenset(parser.sources))
@@ -172,7 +196,7 @@ class FileState:
             for before, token in zip(["", *(token.text for token in tokens)], tokens, strict=False)
         ]
         code = " ".join({"ln": "log", "!=": "~="}.get(word, word) for word in words).replace(" . ", ".")
-        number, sources = self.matlab.evaluate(code, tokens[0].line)
+        number, sources = self.matlab.evaluate(f"{through}({code})" if through else code, tokens[0].line)
         return Value(number, sources | parser.sources)
 
 

@@ -1,4 +1,4 @@
-"""Dynare's keywords and options, by what they do to a first-order solution or its likelihood."""
+"""Dynare's keywords and options, by what they do to a first-order solution, its likelihood or a simulation."""
 
 
 def _words(text: str) -> frozenset[str]:
@@ -32,11 +32,11 @@ SKIPPED = _SKIPPED_BLOCKS | _words(
     write_latex_dynamic_model write_latex_static_model write_latex_original_model write_latex_steady_state_model
     write_latex_definitions write_latex_parameter_table write_latex_prior_table collect_latex_files bvar_density
     bvar_forecast sbvar prior_function posterior_function generate_trace_plots bvar_irf dsample initval_file
-    compilation_setup database svar_global_identification_check"""
+    compilation_setup database svar_global_identification_check occbin_setup occbin_solver occbin_graph
+    occbin_write_regimes"""
 )
 
 _WRITE_OUT = "Write the equations that it stands for in the model block."
-_FIRST_ORDER = "Only the first-order solution exists here: remove it, with any `bind` equations."
 _ASSIGN = "Assign the values in the file."
 _SWITCHING = _words(
     """markov_switching svar ms_estimation ms_simulation ms_compute_mdd ms_compute_probabilities ms_irf ms_forecast
@@ -47,14 +47,12 @@ _HETEROGENEITY = _words(
     heterogeneity_simulate"""
 )
 _REFUSED_BLOCKS = {
-    "occbin_constraints": _FIRST_ORDER,
-    "ramsey_constraints": _FIRST_ORDER,
+    "ramsey_constraints": "Write the planner's conditions in the model block, with an mcp tag on the instrument's.",
     "pac_target_info": _WRITE_OUT,
 }
 # The way round each.
 REFUSED = _REFUSED_BLOCKS | {
     **dict.fromkeys(["var_model", "trend_component_model", "var_expectation_model", "pac_model"], _WRITE_OUT),
-    **dict.fromkeys(["occbin_setup", "occbin_solver", "occbin_graph", "occbin_write_regimes"], _FIRST_ORDER),
     **dict.fromkeys(["load_params_and_steady_state", "method_of_moments"], _ASSIGN),
     **dict.fromkeys(_SWITCHING, "Only models with one regime exist here: remove it."),
     **dict.fromkeys(_HETEROGENEITY, "Write a fixed number of agents as variables, with @#for."),
@@ -66,14 +64,14 @@ REFUSED_IN_ESTIMATION = {
     "deterministic_trends": "Give the trends in observation_trends.",
 }
 
-BLOCKS = _words("model model_replace steady_state_model initval endval homotopy_setup shocks") | (
+BLOCKS = _words("model model_replace steady_state_model initval endval homotopy_setup shocks occbin_constraints") | (
     _ESTIMATION_BLOCKS | _SKIPPED_BLOCKS | frozenset(_REFUSED_BLOCKS) | frozenset(REFUSED_IN_ESTIMATION)
 )
 _SHAPING = _words(
     "predetermined_variables planner_objective model_options model_remove var_remove change_type external_function"
 )
 # Dynare reads these before any MATLAB runs, so a loop or a condition around one changes nothing.
-UNCONDITIONAL = DECLARATIONS | _SHAPING | _words("model model_replace steady_state_model varobs")
+UNCONDITIONAL = DECLARATIONS | _SHAPING | _words("model model_replace steady_state_model varobs occbin_constraints")
 COMMANDS = (
     (_SHAPING | {"ramsey_model"})
     | (DECLARATIONS | COMPUTATIONS | STEADY_STATE_COMMANDS | _ESTIMATION_COMMANDS | SKIPPED | frozenset(REFUSED))
@@ -130,3 +128,27 @@ IDLE_PREFIXES = (
     "emas_",
     "skewed_kalman_",
 )
+
+# Loading a model skips these. `PathSession` runs them.
+PATH_SOLVERS = _words("perfect_foresight_solver simul occbin_solver")
+PATH_STATEMENTS = PATH_SOLVERS | _words("perfect_foresight_setup occbin_setup periods histval mshocks")
+_WRITE_VALUES = "Give the values in initval, endval, histval and shocks."
+# What would change a simulation, with the way round each.
+REFUSED_IN_PATHS = {
+    **dict.fromkeys(["initval_file", "histval_file", "smoother2histval", "shock_paths"], _WRITE_VALUES),
+    "perfect_foresight_controlled_paths": "Search for the shocks that give those paths, with fsolve.",
+    "endval(learnt_in)": "Run one simulation from each date of news.",
+}
+PATH_OPTIONS = _words("periods lmmcp solve_algo stack_solve_algo simul_periods simul_check_ahead_periods")
+REFUSED_PATH_OPTIONS = {
+    "linear_approximation": "Remove it to solve the equations as they are.",
+    "datafile": _WRITE_VALUES,
+    "endval_steady": "Write `steady` after endval.",
+}
+# These steer Dynare's algorithms and their accuracy, or what it prints.
+IDLE_PATH_OPTIONS = _words(
+    """maxit tolf tolx noprint print no_homotopy markowitz minimal_solving_periods robust_lin_solve slowc
+    endogenous_terminal_period simul_maxit simul_curb_retrench simul_debug simul_periodic_solution
+    simul_max_check_ahead_periods simul_reset_check_ahead_periods simul_reset_regime_in_new_period"""
+)
+IDLE_PATH_PREFIXES = ("homotopy_", "steady_", "likelihood_", "smoother_", "filter_")

@@ -17,6 +17,7 @@ from jaxdsge.model.views import Dated, Namespace, blame
 
 Arrays = Mapping[str, Any]
 Term = tuple[str, int]  # a variable or a shock, and its lead
+IGNORED = "This ignores the constraint"
 
 
 class Column(NamedTuple):
@@ -61,6 +62,7 @@ class Equations:
         self, function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout, coords: Coords
     ) -> None:
         self.function, self.variables, self.shocks, self.parameters = function, variables, shocks, parameters
+        self.constraints: list[str] = []  # the names of those that the model declares
         self.terms, self.shapes = self._survey(abstract(variables), abstract(parameters))
         self._require_memory()
         self.rows = row_names(self.shapes, coords)
@@ -148,8 +150,19 @@ class Equations:
         used = {column.position for column in present if column.is_shock == is_shock}
         return [name for i, name in enumerate((self.shocks if is_shock else self.variables).labelled) if i not in used]
 
+    def warn_of_constraints(self) -> None:
+        if self.constraints:
+            warnings.warn(
+                f"{IGNORED} {listing(map(repr, self.constraints))}: the likelihood, moments and plain responses are "
+                "those of a model in which it never binds. Only `piecewise` applies a Constraint, and only "
+                "`perfect_foresight` a Bound.",
+                DSGEWarning,
+                stacklevel=4,
+            )
+
     def warn_of_bounds(self) -> None:
         """For whatever computes at first order."""
+        self.warn_of_constraints()
         if named := [repr(self.rows[i]) for i in np.flatnonzero(self.switching)]:
             warnings.warn(
                 f"First order ignores the bound in {listing(named, 6)}: a max, min, abs or condition on a variable "

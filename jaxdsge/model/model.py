@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdsge.errors import DSGEWarning, ModelError, unknown
+from jaxdsge.model.constraints import Bound, Constraint
 from jaxdsge.model.filtering import Filtering
 from jaxdsge.model.frozen import Frozen, frozen_warning
 from jaxdsge.model.measures import Measure, check_measures, fits
@@ -20,6 +21,7 @@ from jaxdsge.model.structure import CUT_OFF, Structure
 
 _DEFINING = {"equations", "variables", "shocks", "parameters", "derived", "steady_state"}
 _STRUCTURAL = _DEFINING | {"coords", "suffixes", "correlations", "measurement_errors", "filtering", "cut_off"}
+_STRUCTURAL |= {"constraints"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Model:
     measurement_errors: their standard deviations by variable. That of `y` becomes the parameter `sd_y`.
     filtering: the start of the Kalman filter, a presample and trends in the data, as `Filtering`.
     cut_off: the modulus up to which a root counts as stable; Dynare's `qz_criterium`.
+    constraints: those that bind only at times: a `Constraint` under a name of its own, or a `Bound` under that of
+        its equation.
     observables: the variables that the data must hold. If left out, each column of the data names one.
     priors: the default priors by parameter. A parameter without one stays at its value.
     headline: the shock and the variables whose responses a run plots, as in `("eM", "Y", "PI")`.
@@ -73,6 +77,7 @@ class Model:
         measurement_errors: Mapping[str, Any] | None = None,
         filtering: Filtering | None = None,
         cut_off: float = CUT_OFF,
+        constraints: Mapping[str, Constraint | Bound] | None = None,
         observables: str | Iterable[str] = (),
         priors: Mapping[str, Any] | None = None,
         headline: Sequence[str] = (),
@@ -99,6 +104,7 @@ class Model:
             "measurement_errors": _copied(_as_dict("measurement_errors", measurement_errors)),
             "filtering": filtering,
             "cut_off": cut_off,
+            "constraints": _as_dict("constraints", constraints),
         }
         structure = Structure(**arguments)
         self._values, arguments["coords"] = dict(structure.defaults), structure.coords

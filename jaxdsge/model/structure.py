@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxdsge.errors import ModelError, unknown
 from jaxdsge.model.constants import constants_of
+from jaxdsge.model.constraints import Bound, Constraint, Limits, check_regimes, limits_of, of_kind, switch_of
 from jaxdsge.model.equations import Arrays, Equations, abstract
 from jaxdsge.model.filtering import PRIOR_WEIGHT, Filtering, trend_slopes
 from jaxdsge.model.layout import Layout, declare, require_names, require_solvable
@@ -43,6 +44,7 @@ class Structure:
         filtering: Filtering | None = None,
         cut_off: float = CUT_OFF,
         square: bool = True,  # not while policy instruments are free
+        constraints: Mapping[str, Constraint | Bound] | None = None,
     ) -> None:
         make_room_to_compile()
         if not (isinstance(cut_off, Real) and 0.5 <= float(cut_off) <= 2):
@@ -63,6 +65,7 @@ class Structure:
         self.shocks: Layout = Layout("shock", declare(shocks, self.coords), self.coords, suffixes)
 
         entries = list(zip(declare(parameters, self.coords).items(), parameters.values(), strict=True))
+        self.regimes: dict[str, Constraint] = of_kind(constraints or {}, Constraint)
         self._derived: Callable[[Any], Mapping[str, Any]] | None = derived
         self.derived: dict[str, tuple[str, ...]] = self._declare_derived(dict(declared for declared, _ in entries))
         entries += [(declaration, np.nan) for declaration in self.derived.items()]
@@ -104,6 +107,9 @@ class Structure:
         self.equations: Equations = Equations(equations, self.variables, self.shocks, self.parameters, self.coords)
         if square:
             self.equations.check_square()
+        check_regimes(self.regimes, self.equations)
+        self.limits: Limits = limits_of(of_kind(constraints or {}, Bound), self.equations)
+        self.equations.constraints = list(constraints or {})
         self.steady_state: SteadyStateProblem = SteadyStateProblem(
             steady_state, self.equations, self.parameters, self.coords, self._derive
         )
@@ -135,13 +141,14 @@ class Structure:
         return array
 
     def _call_derived(self, parameters: Arrays) -> Mapping[str, Any]:
+        slack = dict.fromkeys(map(switch_of, self.regimes), 0.0)
         if self._derived is None:
-            return {}
+            return slack
         with blame(self._derived):
             values = self._derived(Namespace("parameter", parameters))
         if not isinstance(values, Mapping):
             raise ModelError(f"`derived` must return a dict of values by name, not {type(values).__name__}.")
-        return values
+        return {**values, **slack}
 
     def _declare_derived(self, given: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
         self._given = Layout("parameter", given, self.coords)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 
 class Status(enum.IntEnum):
-    """Why a solution or a likelihood does not exist."""
+    """Why a solution, a likelihood or a path does not exist."""
 
     OK = 0
     INVALID_COVARIANCE = 1
@@ -22,6 +22,9 @@ class Status(enum.IntEnum):
     NONSTATIONARY = 9
     STOCHASTIC_SINGULARITY = 10
     ILL_CONDITIONED = 11
+    NO_PATH = 12
+    NO_REGIME = 13
+    STILL_BINDING = 14
 
 
 # Each completes "the model ...".
@@ -38,6 +41,9 @@ MEANINGS = {
     Status.NONSTATIONARY: "has a unit root",
     Status.STOCHASTIC_SINGULARITY: "is stochastically singular",
     Status.ILL_CONDITIONED: "is too persistent for an accurate likelihood",
+    Status.NO_PATH: "has no perfect-foresight path that was found",
+    Status.NO_REGIME: "has no sequence of regimes that was found",
+    Status.STILL_BINDING: "is constrained for as far ahead as was checked",
 }
 
 

@@ -39,6 +39,8 @@ def surface():
         "Fit",
         "Match",
         "Mode",
+        "Piecewise",
+        "Transition",
         "Solution",
         "policy.OptimalRule",
     }  # made by us, never by the user
