@@ -24,7 +24,7 @@ from jaxdsge.dynare.simulations import run_experiments
 from jaxdsge.dynare.source import read_source
 from jaxdsge.errors import DSGEError, ModelError, listing, unknown
 from jaxdsge.likelihood.observations import column_names
-from jaxdsge.lines import Line, split_lines
+from jaxdsge.lines import split_lines
 from jaxdsge.model.doors import origin_of, with_origin
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import located
@@ -64,8 +64,8 @@ def load_paths(path: PathLike, /, **macros: Any) -> list[xr.DataArray]:
 
 def load_experiments(
     source: PathLike, macros: Mapping[str, Any], most: int | None = None
-) -> tuple[list[Experiment], list[Line]]:
-    """The first so many, and the lines of those that were not run."""
+) -> tuple[list[Experiment], bool]:
+    """The first so many, and whether more may follow."""
     if not _is_dynare(path := user_path(source)):
         raise ModelError(f"Only a .mod file holds experiments, not {source}. Use perfect_foresight or piecewise.")
     return run_experiments(expand(split_lines(decode(read_source(path)), path.name), path.parent, macros), path, most)

@@ -43,11 +43,11 @@ class Transition:
     status: jax.Array
 
     def paths(self, variables: Names = None) -> xr.DataArray:
-        """The levels with the model's labels, from period 1."""
+        """The levels with the model's labels, from period 0."""
         if is_traced(self.levels) or np.ndim(self.status):
             raise SolveError("Labelled paths need one result, outside `jit`, `grad` and `vmap`. Use `levels` there.")
         chosen = grid(structure_of(self.model).variables, variables)
-        coords: dict[str, Any] = {**chosen.coords, "period": range(1, len(self.levels) + 1)}
+        coords: dict[str, Any] = {**chosen.coords, "period": range(len(self.levels))}
         values = np.asarray(self.levels).T[chosen.positions]
         paths = xr.DataArray(values, coords, list(coords), "path")
         paths["period"].attrs["units"] = "periods"
@@ -97,7 +97,7 @@ def _single(structure: Structure, kind: str, given: Any, argument: str) -> dict[
 
 
 def _history(model: Model, initial: Any, steady: Any, known: bool) -> tuple[Any, Any]:
-    """The periods up to 0, and whether they exist. `known` says whether `steady` is the steady state."""
+    """The periods before the first, and whether they exist. `known` says whether `steady` is the steady state."""
     structure, solves = structure_of(model), np.True_
     lags = reach(structure.equations)[0]
     if isinstance(initial, Model):
@@ -142,12 +142,12 @@ def perfect_foresight(
     initial: Mapping[str, Any] | Model | None = None,
     terminal: Mapping[str, Any] | None = None,
 ) -> Transition:
-    """The path of the nonlinear model in periods 1 to `periods`, when all its shocks become known in period 1.
+    """The path of the nonlinear model over so many `periods`, when all its shocks become known in period 0.
 
-    shocks: their values from period 1, in their own units: a dict of lists by name, or a DataFrame.
+    shocks: their values from period 0, in their own units: a dict of lists by name, or a DataFrame.
     permanent: the value that a shock keeps for good once its list has ended; otherwise zero. The path then ends at
         the steady state that goes with it.
-    initial: by variable, its value in period 0, or a list that ends there. The others start at the steady state. Or a
+    initial: by variable, its value in period -1, or a list that ends there. The others start at the steady state. Or a
         model at other parameters, whose steady state is the start.
     terminal: by variable, its value after the last period. The others end at the steady state. If it names all, the
         model needs no steady state. These values are also the first guess of the path.
@@ -187,7 +187,7 @@ def perfect_foresight(
         verdict = require(exists & starts, Status.NO_STEADY_STATE.value)
         verdict = verdict.then(require(outcome.attempt.converged, Status.NO_PATH.value))
         return Transition(model, jnp.where(verdict.ok, path, jnp.nan), verdict.status)
-    found = found_path(structure, course)
+    found = found_path(structure, course, 0)
     if not ends:
         _warn_if_unfinished(structure, found, np.asarray(steady))
     return Transition(model, jax.device_put(found), jax.device_put(np.int32(Status.OK)))

@@ -118,12 +118,12 @@ class Piecewise:
     regimes is found, one point raises `SolveError`; a draw gives NaN, a warning, and the cause in `status`.
     """
 
-    def __init__(self, source: Observed, ahead: int) -> None:
-        self.model, self._source, self._ahead = source.model, source, ahead
+    def __init__(self, source: Observed, ahead: int, first: int = 0) -> None:
+        self.model, self._source, self._ahead, self._first = source.model, source, ahead, first
         self._structure = structure_of(source.model)
 
     def path(self, shocks: Any, *, periods: int | None = None, variables: Names = None) -> xr.Dataset:
-        """Levels from period 1, from the steady state, under shocks that each come as a surprise.
+        """Levels from period 0, from the steady state, under shocks that each come as a surprise.
 
         shocks: their values in their own units: a dict of lists by name, or a DataFrame. They are zero afterwards.
         periods: by default, as many as the shocks have.
@@ -135,7 +135,7 @@ class Piecewise:
         require_memory(periods * layout.size, "This path", "Ask for fewer `periods`.")
         table = written(np.zeros((periods, layout.size)), shocks_within(layout, shocks, periods), 0)
         paths = self._source._map(_given, chosen.kept, self._ahead, shocks=table)
-        return self._labelled(paths, chosen, {"period": range(1, periods + 1)})
+        return self._labelled(paths, chosen, {"period": range(self._first, self._first + periods)})
 
     def irf(self, periods: int = 20, *, shocks: Names = None, variables: Names = None, size: float = 1.0) -> xr.Dataset:
         """Deviations from the steady state after a shock of `size` standard deviations in period 0.
@@ -241,6 +241,11 @@ def piecewise(source: Any, *, ahead: int = 200) -> Piecewise:
         warnings.warn(message, DSGEWarning, stacklevel=2)
     ahead = whole_number("ahead", ahead, 2, 100_000)
     return Piecewise(without_warning(source) if isinstance(source, Model) else source, ahead)
+
+
+def numbered_from_one(solution: Piecewise) -> Piecewise:
+    """Its `path` then counts periods as Dynare and the command line do, in its messages too."""
+    return Piecewise(solution._source, solution._ahead, 1)
 
 
 def without_warning(model: Model) -> Solution:

@@ -139,7 +139,7 @@ def solve_simulation(state: FileState, simulation: Simulation, numbers: dict[str
     given = simulation.endo_simul.T, simulation.exo_simul
     levels, shocks = map(np.concatenate, zip(simulation.earlier, given, simulation.later, strict=True))
     steady, rest = _vectors(state, model, numbers)
-    path = found_path(structure_of(model), Course(values_of(model), levels, shocks, steady, rest))
+    path = found_path(structure_of(model), Course(values_of(model), levels, shocks, steady, rest), 1)
     solved = simulation.endo_simul.copy()
     solved[:, simulation.lag : simulation.lag + len(path)] = path.T
     return Experiment(line, model, solved, simulation.exo_simul, steady, simulation.lag, simulation.lead)

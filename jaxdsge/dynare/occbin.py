@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from jaxdsge.analysis.piecewise import StillBinding, piecewise, without_warning
+from jaxdsge.analysis.piecewise import Piecewise, StillBinding, without_warning
 from jaxdsge.dynare.agenda import checked
 from jaxdsge.dynare.experiment import Experiment, keep_options, write_entries
 from jaxdsge.dynare.levels import at_numbers, has_closed_form, numbers_at
 from jaxdsge.dynare.modfile import model_at
 from jaxdsge.dynare.state import FileState
 from jaxdsge.dynare.statements import Statement
+from jaxdsge.model.doors import structure_of
 from jaxdsge.runtime.memory import require_memory
 
 _PERIODS, _AHEAD = 100, 200  # Dynare's defaults
@@ -40,10 +41,12 @@ def solve(state: FileState, statement: Statement) -> Experiment:
     require_memory(periods * (len(model.shocks) + 4 * len(model.variables)), "This path", "Lower simul_periods.")
     shocks = np.zeros((periods, len(model.shocks)))
     write_entries(shocks, model.shocks, [*entries], 1, periods)
+    if structure_of(model).limits.bounds:
+        state.caution("As in Dynare, OccBin ignores the equations' mcp bounds.", line)
     ahead = max(agenda.options.get("simul_check_ahead_periods", _AHEAD), 1) + 1
     while True:
         try:
-            found = piecewise(solution, ahead=ahead).path(
+            found = Piecewise(solution, ahead, first=1).path(
                 dict(zip(model.shocks, shocks.T, strict=True)), periods=periods
             )
             break

@@ -134,8 +134,8 @@ class _Enough(Exception):
     pass
 
 
-def run_experiments(lines: list[Line], path: Path, most: int | None = None) -> tuple[list[Experiment], list[Line]]:
-    """The first so many experiments in macro-free `lines`, and the lines of the solvers after them."""
+def run_experiments(lines: list[Line], path: Path, most: int | None = None) -> tuple[list[Experiment], bool]:
+    """The first so many experiments in macro-free `lines`, and whether more may follow."""
     statements, state, found = split_statements(lines), FileState(path.parent), list[Experiment]()
 
     def report(experiment: Experiment) -> None:
@@ -158,5 +158,4 @@ def run_experiments(lines: list[Line], path: Path, most: int | None = None) -> t
         state.caution(*caution)
     for message in dict.fromkeys(state.cautions):
         warnings.warn(message, DSGEWarning, stacklevel=3)
-    reached = {experiment.line for experiment in found}
-    return found, [solver.line for solver in solvers if solver.line not in reached]
+    return found, len(found) == most and (found[-1].line != solvers[-1].line or needed[-1] is not solvers[-1])

@@ -131,47 +131,47 @@ def foreseen(structure: Structure, course: Course) -> tuple[jax.Array, Outcome]:
         return _solved(structure, course)
 
 
-def found_path(structure: Structure, course: Course) -> np.ndarray:
-    """`foreseen`, outside `jit`. A failure raises `SolveError`."""
+def found_path(structure: Structure, course: Course, first: int) -> np.ndarray:
+    """`foreseen`, outside `jit`. A failure raises `SolveError`, which counts the periods from `first`."""
     make_room_to_compile()
     path, outcome = jax.device_get(interpret_first(foreseen, structure, course, static=[0]))
     if not outcome.attempt.converged:
-        raise SolveError(explain_path(structure, outcome))
+        raise SolveError(_explained(structure, outcome, first))
     if (idle := outcome.attempt.idle).any():
         names = [structure.variables.labelled[i] for i in structure.limits.variables[idle.any(axis=0)]]
         warnings.warn(
             f"No equation determines {listing(names)} in {idle.any(axis=1).sum()} periods, the first of which is "
-            f"{idle.any(axis=1).argmax() + 1}. Any value within the bounds would do there.",
+            f"{idle.any(axis=1).argmax() + first}. Any value within the bounds would do there.",
             DSGEWarning,
             stacklevel=3,
         )
     return path
 
 
-def explain_path(structure: Structure, outcome: Outcome) -> str:
+def _explained(structure: Structure, outcome: Outcome, first: int) -> str:
     attempt, names = outcome.attempt, structure.equations.rows
 
-    def first(flags: np.ndarray) -> str:
+    def place(flags: np.ndarray) -> str:
         period, row = np.argwhere(flags)[0]
-        return f"in period {period + 1}, '{names[row]}'"
+        return f"in period {period + first}, '{names[row]}'"
 
     if (odd := ~np.isfinite(attempt.misfit)).any() or (odd := ~np.isfinite(attempt.sizes)).any():
         cause = (
-            f"{first(odd)} has no finite value or derivative, as at the logarithm of zero. Check the initial and "
+            f"{place(odd)} has no finite value or derivative, as at the logarithm of zero. Check the initial and "
             "terminal values of its variables, the latter being the first guess, and its shocks."
         )
     elif (flat := ~(attempt.pivots > 1e-14 * np.nanmax(attempt.pivots, initial=0))).any():
         period, column = np.argwhere(flat)[0]
         cause = (
-            f"in period {period + 1}, the equations do not determine {held_names(structure, [column])[0]}. Look for "
-            "one that repeats others, or that holds no variable of its own period."
+            f"in period {period + first}, the equations do not determine {held_names(structure, [column])[0]}. Look "
+            "for one that repeats others, or that holds no variable of its own period."
         )
         if (misfit := np.abs(attempt.misfit)).any():
-            cause += f" The largest error is {first(misfit == misfit.max())}."
+            cause += f" The largest error is {place(misfit == misfit.max())}."
     else:
         worst = np.abs(attempt.misfit) == np.abs(attempt.misfit).max()
         cause = (
-            f"{first(worst)} is left with the largest error, {(attempt.misfit * attempt.sizes)[worst][0]:.3g}. Try "
+            f"{place(worst)} is left with the largest error, {(attempt.misfit * attempt.sizes)[worst][0]:.3g}. Try "
             "smaller shocks or more periods, and check the terminal values."
         )
     way = f" The homotopy got {np.floor(100 * outcome.reached):.0f}% of the way." * bool(outcome.reached)
