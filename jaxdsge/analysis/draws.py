@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.analyses import Analyses
+from jaxdsge.analysis.orders import require_order
 from jaxdsge.analysis.programs import AnalysisProgram, Lanes, at_each_point, checked, solving
 from jaxdsge.errors import DSGEWarning, whole_number
 from jaxdsge.model.doors import structure_of, values_of
@@ -20,6 +21,7 @@ from jaxdsge.runtime.devices import Hardware, host
 from jaxdsge.runtime.host import cores, workers
 from jaxdsge.runtime.memory import batch_size, peak_floats, require_memory
 from jaxdsge.solver.callback import calls_numpy
+from jaxdsge.solver.higher import check_order
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule
 
@@ -44,6 +46,7 @@ class Draws(Analyses):
     def __init__(self, model: Model, values: xr.Dataset, solver: str) -> None:
         """`values` holds parameters by `chain` and `draw`; the others stay as in `model`."""
         self.model, self._values, self._solver = model, values, solver
+        self._order = 1
         self._kept: dict[int, Rule] = {}
         self._solving: Lanes | None = None
 
@@ -51,6 +54,17 @@ class Draws(Analyses):
     def parameters(self) -> xr.Dataset:
         """The parameters that vary, by `chain`, `draw` and their own dimensions."""
         return self._values.copy(deep=True)
+
+    @property
+    def order(self) -> int:
+        """Of the solution at each draw: 1, 2 or 3."""
+        return self._order
+
+    def at_order(self, order: int) -> Self:
+        """The same draws, each solved to this order."""
+        other = copy.copy(self)
+        other._order, other._kept, other._solving = check_order(structure_of(self.model), order), {}, None
+        return other
 
     def thin(self, draws: int) -> Self:
         """At most `draws` in each chain, evenly spaced, for a quicker analysis."""
@@ -92,7 +106,7 @@ class Draws(Analyses):
         return Lanes(batch_size(peak_floats(jaxpr), _ACCELERATOR_BATCH, hardware.devices[0]), hardware.devices[0])
 
     def _solver_program(self) -> AnalysisProgram:
-        program = functools.partial(solving, structure_of(self.model), self._solver)
+        program = functools.partial(solving, structure_of(self.model), self._solver, self._order)
         if self._solving is None:
             self._solving = self._lanes(lambda: program(Lanes()).jaxpr(self._points(np.arange(1))))
         return program(self._solving)
@@ -111,9 +125,10 @@ class Draws(Analyses):
         """
         structure, shape = structure_of(self.model), (self._values.sizes["chain"], self._values.sizes["draw"])
         count, layout = self._count, plan(structure.equations)
-        floats = len(layout.variables) * (len(layout.indices.states) + structure.shocks.size)
+        floats = len(layout.variables) * (len(layout.indices.states) + structure.shocks.size) ** self._order
         accelerated = self._hardware().accelerated
-        batch = _ACCELERATOR_BATCH if accelerated else int(np.clip(_BATCH_FLOATS // floats, 1, _BATCH))
+        most, room = (_ACCELERATOR_BATCH, _KEPT_FLOATS * 10) if accelerated else (_BATCH, _BATCH_FLOATS)
+        batch = int(np.clip(room // max(floats, 1), 1, most))
 
         def indices(first: int) -> np.ndarray:
             return np.minimum(np.arange(first, first + batch), count - 1)
@@ -151,6 +166,7 @@ class Draws(Analyses):
         return self._batches(lambda *_: lambda rules, _: rules.verdict.ok)
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
+        require_order(kernel, self._order)
         program, arrays = functools.partial(at_each_point, kernel, structure_of(self.model), settings), checked(arrays)
 
         def prepare(blank: Rule, indices: np.ndarray) -> _OfBatch:
@@ -177,9 +193,11 @@ class Repeated(Draws):
     def __init__(self, model: Model, rule: Rule, draws: int) -> None:
         require_draws(draws, 0)
         super().__init__(model, xr.Dataset(coords={"chain": [0], "draw": range(draws)}), "qz")
-        self._rule = jax.device_get(rule)
+        self._rule, self._order = jax.device_get(rule), rule.order
 
     def _rules(self, indices: np.ndarray) -> Rule:
+        if self._rule.order != self._order:
+            return super()._rules(indices)
         return jax.tree.map(lambda leaf: np.repeat(leaf[None], len(indices), 0), self._rule)
 
     _blank_rules = _rules

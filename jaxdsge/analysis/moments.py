@@ -14,12 +14,14 @@ import xarray as xr
 from jaxdsge.analysis import scales
 from jaxdsge.analysis.history import MEASUREMENT
 from jaxdsge.analysis.labels import Groups, Names, elements, grid, grouping
-from jaxdsge.analysis.points import Points
+from jaxdsge.analysis.means import Means
+from jaxdsge.analysis.orders import at_any_order
 from jaxdsge.analysis.responses import propagate
 from jaxdsge.errors import DSGEError, DSGEWarning, SolveError, whole_number
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.explain import too_persistent
+from jaxdsge.solver.hermite import Hermite
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.lyapunov import as_units, early_variance, stationary
 from jaxdsge.solver.rule import Rule
@@ -96,14 +98,34 @@ def _filtered(form: Form, lags: int, crossed: bool, hp_lambda: float) -> jax.Arr
     return jax.lax.scan(add, jnp.zeros((lags + 1, *[len(G)] * (1 + crossed))), frequencies)[0]
 
 
+def _pruned(form: Hermite, kept: tuple[int, ...], lags: int, crossed: bool, hp_lambda: float | None) -> jax.Array:
+    """The cycle's are Σ w(j) Cov(x(t), x(t - k - j)), where the weights w have the spectrum g², and die out."""
+    if hp_lambda is None:
+        return form.autocovariances(kept, lags, crossed)
+    reach = math.ceil(50 * max(1, hp_lambda) ** 0.25)
+    gain = 1 - 1 / (1 + 4 * hp_lambda * (1 - np.cos(np.linspace(0, np.pi, 2 * reach + 1))) ** 2)
+    weights, raw = (
+        np.fft.irfft(gain**2)[np.arange(-reach, reach + 1)],
+        form.autocovariances(kept, lags + reach, crossed),
+    )
+    both = jnp.concatenate([(raw.mT if crossed else raw)[reach:0:-1], raw])
+    return jnp.stack([jnp.tensordot(weights, both[k : k + len(weights)], 1) for k in range(lags + 1)])
+
+
+@at_any_order
 def _moments(
     structure: Structure, rule: Rule, kept: tuple[int, ...], lags: int, crossed: bool, hp_lambda: float | None
 ) -> jax.Array:
     """Infinite for a variable that a unit root reaches."""
-    if hp_lambda is not None:
+    if rule.curvature is not None:
+        hermite = Hermite.of(structure, rule)
+        values, drifts = _pruned(hermite, kept, lags, crossed, hp_lambda), hermite.drifts[np.array(kept)]
+    elif hp_lambda is not None:
         return _filtered(Form.of(structure, rule).of_variables(kept), lags, crossed, hp_lambda)
-    form, drifts = _without_unit_roots(Form.of(structure, rule), kept)
-    return jnp.where(drifts | drifts[:, None] if crossed else drifts, jnp.inf, autocovariances(form, lags, crossed))
+    else:
+        form, drifts = _without_unit_roots(Form.of(structure, rule), kept)
+        values = autocovariances(form, lags, crossed)
+    return jnp.where(drifts | drifts[:, None] if crossed else drifts, jnp.inf, values)
 
 
 def _variance_parts(
@@ -124,6 +146,7 @@ def _variance_parts(
     return jnp.stack([parts[horizon] for horizon in horizons]).T
 
 
+@at_any_order
 def _transition(structure: Structure, rule: Rule) -> tuple[jax.Array, jax.Array]:
     return Form.of(structure, rule).T, jnp.ones(())  # the second is NaN only where there is no solution
 
@@ -138,7 +161,7 @@ def _ratio(numerator: np.ndarray, denominator: np.ndarray, least: np.ndarray) ->
         return numerator / np.where(denominator > least, denominator, np.nan)
 
 
-class Moments(Points):
+class Moments(Means):
     def _accurate(self, values: np.ndarray) -> np.ndarray:
         """`values`, which are NaN at a solved point only if rounding errors would have swamped them."""
         lost = np.isnan(values).any(axis=tuple(range(len(self._sample_coords), values.ndim)))
@@ -160,11 +183,6 @@ class Moments(Points):
         if hp_lambda is not None and not (isinstance(hp_lambda, numbers.Real) and 0 < float(hp_lambda) <= 1e12):
             raise DSGEError(f"`hp_lambda` must be a positive number, such as 1600 for quarters, not {hp_lambda!r}.")
         return self._accurate(self._map(_moments, tuple(kept), lags, crossed, hp_lambda and float(hp_lambda)))
-
-    def steady_state(self, variables: Names = None) -> xr.DataArray:
-        """The variables' values without shocks, which are also their means."""
-        positions, coords = grid(structure_of(self.model).variables, variables)
-        return self._label(self._steady()[..., positions], "steady_state", coords)
 
     def std(self, variables: Names = None, *, hp_lambda: float | None = None) -> xr.DataArray:
         """Unconditional standard deviations, without measurement errors; infinite under a unit root.

@@ -1,18 +1,23 @@
 """Paths of the variables under given or random shocks."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from jaxdsge.analysis.labels import Names, grid
+from jaxdsge.analysis.labels import Names, grid, one_element
+from jaxdsge.analysis.orders import at_any_order
 from jaxdsge.analysis.points import Points
-from jaxdsge.errors import whole_number
+from jaxdsge.errors import DSGEError, whole_number
 from jaxdsge.likelihood.smoother import by_date
 from jaxdsge.likelihood.start import offsets
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.filtering import trend_slopes
+from jaxdsge.model.layout import Layout
 from jaxdsge.model.structure import Structure
+from jaxdsge.solver import pruned
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
 
@@ -71,11 +76,43 @@ def draw_future(
     return with_heavy_tails(structure, shocks, key), of_each_period(structure, errors)
 
 
+def from_rest(structure: Structure, rule: Rule, kept: tuple[int, ...], shocks: jax.Array) -> jax.Array:
+    """The kept variables' deviations by date, pruned."""
+    if rule.curvature is None:
+        return follow(structure, rule, jnp.zeros(len(rule.G)), shocks, kept)[1]
+    return pruned.follow(rule, plan(structure.equations).indices.states, kept, shocks)[1].sum(axis=1)
+
+
+@at_any_order
+def _path(structure: Structure, rule: Rule, kept: tuple[int, ...], shocks: jax.Array) -> jax.Array:
+    return (from_rest(structure, rule, kept, shocks) + rule.steady[np.array(kept)]).T
+
+
+def _by_period(layout: Layout, shocks: Any) -> np.ndarray:
+    if not hasattr(shocks, "items") or not (given := list(shocks.items())):
+        raise DSGEError('`shocks` must be a table or a dict with a column for each shock, as in {"eM": [0.25, 0, 0]}.')
+    columns: dict[int, np.ndarray] = {}
+    for name, column in given:
+        if (position := one_element(layout, str(name), "shocks")) in columns:
+            raise DSGEError(f"`shocks` has two columns for {layout.labelled[position]}. Remove one.")
+        try:
+            columns[position] = np.array(column, float)
+        except (TypeError, ValueError):
+            columns[position] = np.array(np.nan)
+        if columns[position].ndim != 1 or not columns[position].size or not np.isfinite(columns[position]).all():
+            raise DSGEError(f"The shock {name} needs a number for each period, with 0 where there is none.")
+    values = np.zeros((max(map(len, columns.values())), layout.size))
+    for position, column in columns.items():
+        values[: len(column), position] = column
+    return values
+
+
+@at_any_order
 def _simulated(
     structure: Structure, rule: Rule, kept: tuple[int, ...], periods: int, burn_in: int, key: jax.Array
 ) -> jax.Array:
     shocks, errors = draw_future(structure, rule, rule.factor, burn_in + periods, key)
-    _, path = follow(structure, rule, jnp.zeros(len(rule.G)), shocks, kept)
+    path = from_rest(structure, rule, kept, shocks)
     filtering = structure.filtering
     dates = filtering.first_period + jnp.arange(periods)[:, None]
     level = rule.steady + dates * trend_slopes(filtering, structure.variables, rule.parameters) + errors[burn_in:]
@@ -86,8 +123,18 @@ class Simulations(Points):
     def simulate(self, periods: int, *, variables: Names = None, burn_in: int = 500, seed: int = 0) -> xr.DataArray:
         """A random path at each point, in levels, with any measurement errors and trends.
 
-        It starts from the steady state `burn_in` periods before period 0.
+        It starts from the steady state `burn_in` periods before period 0. Beyond first order it is pruned.
         """
         chosen, periods = grid(structure_of(self.model).variables, variables), whole_number("periods", periods, 1)
         values = self._map(_simulated, chosen.kept, periods, whole_number("burn_in", burn_in, 0), seed=seed)
         return self._label(values, "simulation", {**chosen.coords, "period": range(periods)})
+
+    def path(self, shocks: Any, *, variables: Names = None) -> xr.DataArray:
+        """The levels under given `shocks`, each a surprise, from the steady state. Beyond first order it is pruned.
+
+        shocks: a DataFrame, or a dict of lists, in the shocks' own units from period 0. The others are zero.
+        """
+        structure = structure_of(self.model)
+        chosen, values = grid(structure.variables, variables), _by_period(structure.shocks, shocks)
+        coords = {**chosen.coords, "period": range(len(values))}
+        return self._label(self._map(_path, chosen.kept, shocks=values), "path", coords)

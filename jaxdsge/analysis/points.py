@@ -9,11 +9,13 @@ import numpy as np
 import xarray as xr
 
 from jaxdsge.analysis.labels import describe
+from jaxdsge.analysis.orders import at_any_order
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.rule import Rule
 
 
+@at_any_order
 def _levels(structure: Structure, rule: Rule) -> jax.Array:
     return rule.steady
 
@@ -21,6 +23,11 @@ def _levels(structure: Structure, rule: Rule) -> jax.Array:
 class Points(abc.ABC):
     model: Model
     _period_name = "periods"
+
+    @property
+    @abc.abstractmethod
+    def order(self) -> int:
+        """Of the solution: 1, 2 or 3."""
 
     @property
     @abc.abstractmethod

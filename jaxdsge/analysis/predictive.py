@@ -20,7 +20,7 @@ from jaxdsge.solver.rule import Rule
 STATISTICS = ["mean", "std", "autocorrelation"]
 
 
-def _statistics(y: jax.Array) -> jax.Array:
+def statistics(y: jax.Array) -> jax.Array:
     """By statistic and series, over the dates that are not NaN."""
     mean, variance = jnp.nanmean(y, axis=0), jnp.nanvar(y, axis=0)
     return jnp.stack([mean, jnp.sqrt(variance), jnp.nanmean((y[1:] - mean) * (y[:-1] - mean), axis=0) / variance])
@@ -28,7 +28,7 @@ def _statistics(y: jax.Array) -> jax.Array:
 
 @functools.cache
 def _data_statistics() -> AnalysisProgram:
-    return AnalysisProgram(_statistics)
+    return AnalysisProgram(statistics)
 
 
 def _replicated(structure: Structure, rule: Rule, series: tuple[int, ...], y: jax.Array, key: jax.Array) -> jax.Array:
@@ -36,7 +36,7 @@ def _replicated(structure: Structure, rule: Rule, series: tuple[int, ...], y: ja
     causes = draw_causes(form, len(y), key)
     if start_of(structure) != "stationary":  # only the data can say where such a sample begins
         causes = causes._replace(start=smooth(form, y - extra, jax.random.fold_in(key, 1), True).start)
-    return _statistics(jnp.where(jnp.isnan(y), jnp.nan, form.space.mean + extra + observed(form.space, causes)))
+    return statistics(jnp.where(jnp.isnan(y), jnp.nan, form.space.mean + extra + observed(form.space, causes)))
 
 
 class Predictive(Observed):

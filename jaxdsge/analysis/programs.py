@@ -16,7 +16,8 @@ from jaxdsge.runtime.effort import repays_optimising
 from jaxdsge.runtime.host import host_device, on_cpu
 from jaxdsge.runtime.interpreter import interpret_first
 from jaxdsge.runtime.memory import floats_in, peak_floats, require_memory
-from jaxdsge.solver.rule import Rule, decision_rule
+from jaxdsge.solver.higher import rule_of_order
+from jaxdsge.solver.rule import Rule
 from jaxdsge.solver.status import Status, require
 
 _COPIES = 4  # of a result, while it is scaled and labelled
@@ -128,11 +129,11 @@ def at_each_point(
 
 
 @functools.lru_cache(maxsize=16)
-def solving(structure: Structure, solver: str, lanes: Lanes) -> AnalysisProgram:
+def solving(structure: Structure, solver: str, order: int, lanes: Lanes) -> AnalysisProgram:
     """A program of its own, so that each analysis compiles only its kernel."""
 
     def at(point: Arrays) -> Rule:
-        rule = decision_rule(structure, point, solver)
+        rule = rule_of_order(structure, point, solver, order)
         # No analysis of draws asks why one failed, and the diagnosis is slow to compile.
         return rule._replace(verdict=require(rule.verdict.ok, Status.BREAKDOWN.value))
 

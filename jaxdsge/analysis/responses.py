@@ -12,12 +12,16 @@ import xarray as xr
 
 from jaxdsge.analysis import scales
 from jaxdsge.analysis.labels import Names, elements, grid, one_element
+from jaxdsge.analysis.orders import at_any_order
 from jaxdsge.analysis.points import Points
-from jaxdsge.errors import DSGEError, DSGEWarning, listing, whole_number
+from jaxdsge.errors import DSGEError, DSGEWarning, listing, unknown, whole_number
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.structure import Structure
+from jaxdsge.solver.hermite import Hermite
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
+
+_STARTS = {"ergodic": 1.0, "stochastic steady state": 0.0}  # the variance of the other shocks, over their own
 
 
 def propagate(structure: Structure, rule: Rule, impact: jax.Array, periods: int, kept: tuple[int, ...]) -> jax.Array:
@@ -30,13 +34,34 @@ def propagate(structure: Structure, rule: Rule, impact: jax.Array, periods: int,
     return jax.lax.scan(step, impact, length=periods)[1]
 
 
+@at_any_order
 def responses(
-    structure: Structure, rule: Rule, periods: int, shocks: tuple[int, ...], variables: tuple[int, ...]
+    structure: Structure, rule: Rule, periods: int, shocks: tuple[int, ...], kept: tuple[int, ...], spread: float = 1.0
 ) -> jax.Array:
-    """To x(0) = H L, by shock, variable and period, for L L' the shocks' covariance."""
-    return propagate(structure, rule, rule.impact(rule.factor[:, np.array(shocks)]), periods, variables).T
+    """To the columns of L, for L L' the shocks' covariance: by power of their size, shock, variable and period."""
+    impulses = rule.factor[:, np.array(shocks)]
+    if rule.curvature is None:
+        return propagate(structure, rule, rule.impact(impulses), periods, kept).T[None]
+    form, states = Hermite.of(structure, rule, spread), plan(structure.equations).indices.states
+    return jax.vmap(lambda shock: form.responses(states, kept, shock, periods), 1)(impulses).transpose(2, 0, 3, 1)
 
 
+def _at_size(powers: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+    """Σ powers[k] sizeᵏ⁺¹, along the first axis."""
+    return size * np.polynomial.polynomial.polyval(size, powers, tensor=False)
+
+
+def _size_for(powers: np.ndarray, wanted: float, linear: np.ndarray) -> np.ndarray:
+    """The size at which the response is as `wanted`, by Newton's method from the `linear` one."""
+    size, slopes = linear, np.polynomial.polynomial.polyder(np.concatenate([powers[:1], powers]))
+    for _ in range(30):
+        size = size - (_at_size(powers, size) - wanted) / np.polynomial.polynomial.polyval(size, slopes, tensor=False)
+    if np.any((np.abs(_at_size(powers, size) / wanted - 1) > 1e-9) | (size * linear < 0)):
+        raise DSGEError("At this order no shock near the linear one has that `impact`. Ask for a smaller one.")
+    return size
+
+
+@at_any_order
 def _impacts(structure: Structure, rule: Rule, shocks: tuple[int, ...], variable: int) -> jax.Array:
     """One variable's move on impact, by shock; zero where that is rounding error."""
     impact = rule.impact(rule.factor[:, np.array(shocks)])[: len(rule.steady)]
@@ -55,6 +80,8 @@ class Responses(Points):
         percent: bool = False,
         impact: Mapping[str, float] | None = None,
         cumulative: bool = False,
+        size: float = 1.0,
+        start: str = "ergodic",
     ) -> xr.DataArray:
         """Responses to a shock of one standard deviation in period 0, as deviations from the steady state.
 
@@ -62,14 +89,27 @@ class Responses(Points):
         impact: scale each shock, draw by draw, so that one variable moves by this much in period 0, in its
             own units, as in `{"rate_obs": 0.25}`. Draws in which the shock does not raise it are reported.
         cumulative: summed from period 0.
+        size: of the shock, in standard deviations. Beyond first order, a response is not proportional to it.
+        start: beyond first order, a response is the change in the expected path. `"ergodic"` averages it over all
+            states and all other shocks. At the `"stochastic steady state"`, no other shock occurs.
 
         Correlated shocks are orthogonalised in the order of their declaration, as in Dynare.
         """
         structure, periods = structure_of(self.model), whole_number("periods", periods, 1)
         impulses, chosen = elements(structure.shocks, shocks), grid(structure.variables, variables)
-        values = self._map(responses, periods, tuple(impulses.values()), chosen.kept)
-        if impact is not None:
-            values = values * self._scales(impulses, impact)[..., None, None]
+        if start not in _STARTS:
+            raise DSGEError(unknown("start", str(start), _STARTS))
+        if not (isinstance(size, numbers.Real) and math.isfinite(size)) or (size != 1 and impact is not None):
+            raise DSGEError(f"`size` is a number of standard deviations, in place of `impact`, not {size!r}.")
+
+        def powers(periods: int, kept: tuple[int, ...]) -> np.ndarray:
+            return np.moveaxis(self._map(responses, periods, tuple(impulses.values()), kept, _STARTS[start]), -4, 0)
+
+        sizes = np.array(size, float) if impact is None else self._scales(impulses, impact)
+        if impact is not None and self.order > 1:
+            [(name, wanted)] = impact.items()
+            sizes = _size_for(powers(1, tuple(structure.variables.positions([name])))[..., 0, 0], wanted, sizes)
+        values = _at_size(powers(periods, chosen.kept), sizes[..., None, None])
         if percent:
             levels = np.abs(self._map(scales.levels)[..., chosen.kept])
             if zero := [i for i, at in zip(chosen.kept, levels.T, strict=True) if np.any(at == 0)]:

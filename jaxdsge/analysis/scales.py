@@ -6,6 +6,7 @@ A model in levels may hold an output of 1e12 beside a marginal utility of 1e-24,
 import jax
 import jax.numpy as jnp
 
+from jaxdsge.analysis.orders import at_any_order
 from jaxdsge.model.structure import Structure
 from jaxdsge.solver.linearise import plan, rows
 from jaxdsge.solver.rule import Rule
@@ -24,17 +25,20 @@ def reach(structure: Structure, rule: Rule) -> jax.Array:
     return jax.lax.scan(step, impact, length=_PERIODS)[1].max(axis=0)
 
 
+@at_any_order
 def rounding(structure: Structure, rule: Rule) -> jax.Array:
     """By variable, a standard deviation that cannot be told from zero."""
     return rule.rounding
 
 
+@at_any_order
 def levels(structure: Structure, rule: Rule) -> jax.Array:
     """The steady state, with an exact zero where it is nothing beside the variable's own moves."""
     moves = reach(structure, rule)
     return jnp.where(jnp.abs(rule.steady) <= jnp.where(moves > 0, 1e-8 * moves, 1e-12), 0, rule.steady)
 
 
+@at_any_order
 def units(structure: Structure, rule: Rule) -> jax.Array:
     """A size for each variable, by which their moves can be compared: the steady state, unless that is zero."""
     level = jnp.abs(levels(structure, rule))

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxdsge.analysis.analyses import Analyses
 from jaxdsge.analysis.draws import Draws, Repeated
+from jaxdsge.analysis.orders import require_order
 from jaxdsge.analysis.programs import at_one_point, checked
 from jaxdsge.analysis.responses import responses
 from jaxdsge.errors import SolveError, whole_number
@@ -19,9 +20,10 @@ from jaxdsge.runtime.compiling import make_room_to_compile
 from jaxdsge.runtime.interpreter import interpret_first
 from jaxdsge.runtime.memory import require_memory
 from jaxdsge.solver.explain import explain, held_names, roots
+from jaxdsge.solver.higher import check_order, rule_of_order
 from jaxdsge.solver.implicit import check_solver
 from jaxdsge.solver.linearise import plan
-from jaxdsge.solver.rule import Rule, decision_rule
+from jaxdsge.solver.rule import Rule
 from jaxdsge.solver.status import Status
 
 
@@ -30,8 +32,9 @@ from jaxdsge.solver.status import Status
 class Solution(Analyses):
     """x(t) = steady + transition s(t-1) + impact e(t), where s holds the `states` as deviations.
 
-    The arrays are JAX's and differentiable; their rows follow `model.variables`. Where `status` is not
-    `Status.OK`, as can happen only under `jit`, `grad` or `vmap`, they are NaN.
+    Beyond first order, `derivatives` has the other terms. The arrays are JAX's and differentiable; their rows
+    follow `model.variables`. Where `status` is not `Status.OK`, as can happen only under `jit`, `grad` or `vmap`,
+    they are NaN.
     """
 
     model: Model
@@ -62,6 +65,26 @@ class Solution(Analyses):
         return self._if_ok(self._rule.H[..., : structure_of(self.model).variables.size, :])
 
     @property
+    def order(self) -> int:
+        """1, 2 or 3."""
+        return self._rule.order
+
+    def at_order(self, order: int) -> "Solution":
+        """The same model, solved to this order."""
+        return solve(self.model, order=order)
+
+    @property
+    def derivatives(self) -> dict[str, jax.Array]:
+        """Those of x(t) by z = (s(t-1), e(t)), and twice by the scale of future shocks, up to the solution's order:
+
+        x(t) = steady + z z + (zz z² + risk) / 2 + zzz z³ / 6 + z_risk z / 2, where each name stands for its array.
+        """
+        terms = self._rule.curvature._asdict() if self._rule.curvature else {}
+        rows = (*[slice(None)] * self.status.ndim, slice(structure_of(self.model).variables.size))
+        first = {"z": jnp.concatenate([self.transition, self.impact], axis=-1)}
+        return first | {name: self._if_ok(term[rows]) for name, term in terms.items() if term is not None}
+
+    @property
     def parameters(self) -> dict[str, jax.Array]:
         """The model's, with those that the steady state sets."""
         return {name: self._rule.parameters[name] for name in self.model.parameters}
@@ -82,7 +105,7 @@ class Solution(Analyses):
             return jax.vmap(lambda one: one.irf_array(periods))(self)
         shocks, variables = (tuple(range(layout.size)) for layout in (structure.shocks, structure.variables))
         require_memory(4 * periods * len(shocks) * len(variables), "These responses", "Ask for fewer `periods`.")
-        return self._if_ok(responses(structure, self._rule, periods, shocks, variables))
+        return self._if_ok(responses(structure, self._rule, periods, shocks, variables).sum(axis=0))
 
     def roots(self) -> np.ndarray:
         """The moduli of the generalised eigenvalues, rising. As many are stable as there are `states`."""
@@ -98,6 +121,7 @@ class Solution(Analyses):
         return {}
 
     def _map(self, kernel: Callable[..., Any], *settings: Any, **arrays: Any) -> Any:
+        require_order(kernel, self.order)
         arguments = self._checked()._rule, checked(arrays)
         program = at_one_point(kernel, structure_of(self.model), settings)
         program.require_memory(*arguments)
@@ -122,21 +146,23 @@ class Solution(Analyses):
     def _checked(self) -> "Solution":
         self._require_one()
         if not self._rule.verdict.ok:
-            raise SolveError(explain(structure_of(self.model), values_of(self.model), Status(int(self.status))))
+            status = Status(int(self.status))
+            raise SolveError(explain(structure_of(self.model), values_of(self.model), status, self.order))
         return self
 
     def __repr__(self) -> str:
-        return f"<Solution of {self.model.name}: {len(self.states)} states>"
+        return f"<Solution of {self.model.name}: {len(self.states)} states{f', order {self.order}' * (self.order > 1)}>"
 
 
-def solve(model: Model, *, solver: str = "qz") -> Solution:
-    """The first-order solution at the model's parameters, by `"qz"` or `"doubling"`.
+def solve(model: Model, *, solver: str = "qz", order: int = 1) -> Solution:
+    """The solution at the model's parameters, by `"qz"` or `"doubling"`, to first, second or third `order`.
 
     Where there is none this raises `SolveError`; under `jit`, `grad` or `vmap`, read `status` instead.
     """
     check_solver(solver)
+    order = check_order(structure_of(model), order)
     make_room_to_compile()
     structure_of(model).equations.warn_of_bounds()
-    rule = interpret_first(decision_rule, structure_of(model), values_of(model), solver, static=(0, 2))
+    rule = interpret_first(rule_of_order, structure_of(model), values_of(model), solver, order, static=(0, 2, 3))
     solution = Solution(model, rule)
     return solution if solution._is_traced else solution._checked()

@@ -121,6 +121,10 @@ class SamplerOptions:
     solver: Annotated[
         str | None, _sampler(show_default="doubling", metavar="qz|doubling", help="How to solve the model.")
     ] = None
+    order: Annotated[int | None, _sampler(show_default="1", metavar="1|2|3", help="Of the solution.")] = None
+    filter: Annotated[
+        str | None, _sampler(metavar="kalman|inversion|joint", help="By default, the one that suits the order.")
+    ] = None
     device: Annotated[
         str | None, _hardware(metavar="cpu|gpu|tpu", help="By default, the one that should be faster.")
     ] = None

@@ -43,7 +43,7 @@ class Distance:
             shocks, variables = (
                 tuple(range(layout.size)) for layout in (self.structure.shocks, self.structure.variables)
             )
-            return responses(self.structure, rule, third.max() + 1, shocks, variables)[first, second, third]
+            return responses(self.structure, rule, third.max() + 1, shocks, variables)[0, first, second, third]
         space, start, _ = stationary_start(state_space(self.structure, rule, self.series))
         products = second_moments(space, start, third.max())[np.maximum(third, 0) * len(self.series) + first, second]
         return jnp.where(third == _MEAN, (space.mean + offsets(self.structure, rule, self.series, 1))[first], products)

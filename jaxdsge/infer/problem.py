@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxdsge.errors import ModelError
 from jaxdsge.infer.target import Inputs, Target
 from jaxdsge.likelihood.factory import likelihood_of
+from jaxdsge.likelihood.latent import LATENT
 from jaxdsge.likelihood.observations import Observations, observe
 from jaxdsge.likelihood.protocol import Method
 from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.model.model import Model
 from jaxdsge.priors.joint import JointPrior, joint_prior
+from jaxdsge.priors.latent import with_latent
 from jaxdsge.runtime.devices import Hardware
 
 
@@ -31,7 +35,18 @@ class Problem(NamedTuple):
         model = model if priors is None else model.replace(priors=priors)
         observations = observe(model, data)
         structure_of(model).equations.warn_of_bounds()
-        return cls(model, observations, Target(likelihood_of(model, observations, method, precision), prior))
+        return cls.observed(model, observations, method, precision)
+
+    @classmethod
+    def observed(cls, model: Model, data: Observations, method: Method, precision: str = "float64") -> "Problem":
+        likelihood = likelihood_of(model, data, method, precision)
+        prior = with_latent(structure_of(model), model.priors, LATENT, likelihood.latent)
+        return cls(model, data, Target(likelihood, prior))
+
+    def linear(self) -> "Problem":
+        """At first order, by the Kalman filter."""
+        method = self.target.likelihood.method
+        return self if method.filter == "kalman" else self.observed(self.model, self.data, Method(method.solver))
 
     def on(self, hardware: Hardware, batch: int) -> "Problem":
         """With its likelihood shaped for `hardware`, where a device takes `batch` points in one call."""
@@ -47,11 +62,17 @@ class Problem(NamedTuple):
 
     @property
     def prior(self) -> JointPrior:
+        """Of all that is sampled: the parameters, and then any latent numbers."""
         return self.target.prior
 
     @property
+    def parameters_prior(self) -> JointPrior:
+        return joint_prior(structure_of(self.model), self.model.priors)
+
+    @property
     def inputs(self) -> Inputs:
-        return Inputs(values_of(self.model), self.data.values, self.prior.numbers)
+        latent = {LATENT: np.zeros(count)} if (count := self.target.likelihood.latent) else {}
+        return Inputs(values_of(self.model) | latent, self.data.values, self.prior.numbers)
 
     @property
     def series(self) -> list[str]:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -84,6 +84,7 @@ class KalmanLikelihood:
     filter: Kalman
     shortcut: Filter | None = None  # a faster filter, whose result stands wherever it is accurate
     steps: int = 0  # a fixed number of doublings, or 0 for as many as it takes
+    latent: ClassVar[int] = 0
 
     @classmethod
     def of(cls, structure: Structure, data: Observations, method: Method, precision: str) -> Self:
@@ -204,11 +205,5 @@ class KalmanLikelihood:
             "filter": {"name": type(method).__name__.lower(), **dataclasses.asdict(method)},
             "filter_start": start_of(self.structure),
             "presample": self.structure.filtering.presample,
-            "reductions": {
-                "variables": len(layout.variables),
-                "forward_looking": len(layout.indices.forward),
-                "states": len(layout.indices.states),
-                "jacobian_columns": layout.mask.shape[1],
-                "jacobian_colours": len(layout.seeds),
-            },
+            "reductions": layout.sizes(),
         }

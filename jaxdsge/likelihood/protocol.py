@@ -33,6 +33,10 @@ class Likelihood(Protocol):
     @property
     def method(self) -> Method: ...
 
+    @property
+    def latent(self) -> int:
+        """How many standard normal numbers it reads among the parameters. The likelihood is its mean over them."""
+
     def __call__(self, parameters: Arrays, y: Any) -> tuple[jax.Array, Verdict]:
         """log p(y | parameters), as a pure function; minus infinity unless the verdict is OK."""
 

@@ -5,5 +5,6 @@ from jaxdsge.policy.losses import expected_loss
 from jaxdsge.policy.markov_perfect import discretion
 from jaxdsge.policy.multipliers import multiplier
 from jaxdsge.policy.simple_rules import OptimalRule, optimal_rule
+from jaxdsge.policy.welfare import Welfare, welfare
 
-__all__ = ["OptimalRule", "discretion", "expected_loss", "multiplier", "optimal_rule", "ramsey"]
+__all__ = ["OptimalRule", "Welfare", "discretion", "expected_loss", "multiplier", "optimal_rule", "ramsey", "welfare"]

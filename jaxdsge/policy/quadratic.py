@@ -11,6 +11,8 @@ import xarray as xr
 
 from jaxdsge.analysis.analyses import Analyses
 from jaxdsge.analysis.doors import at_each, of_rule, sample_coords
+from jaxdsge.analysis.draws import Draws
+from jaxdsge.analysis.orders import require_order
 from jaxdsge.analysis.solution import Solution, solve
 from jaxdsge.errors import DSGEError
 from jaxdsge.model.doors import structure_of
@@ -64,10 +66,13 @@ def expectation(weights: jax.Array, total: jax.Array, drift: jax.Array) -> jax.A
     return jnp.where(drifts, jnp.sign(growth) * jnp.inf, jnp.sum(weights * total))
 
 
-def solved(source: Model | Analyses) -> Analyses:
+def solved(source: Model | Analyses, order: int = 1) -> Analyses:
+    """To at least this order."""
     if not isinstance(source, Model | Analyses):
         raise DSGEError(f"Expected a Model, a Solution or a Fit, not {type(source).__name__}.")
-    return solve(source) if isinstance(source, Model) else source
+    if isinstance(source, Model):
+        return solve(source, order=order)
+    return source.at_order(order) if isinstance(source, Solution | Draws) and source.order < order else source
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 3))
@@ -79,6 +84,7 @@ def _apply(kernel: Callable[..., Any], structure: Structure, rule: Rule, setting
 
 def statistic(source: Analyses, kernel: Callable[..., Any], *settings: Any) -> Any:
     """`kernel`'s scalars: JAX's own for a solution, so that they can be differentiated, and labelled for draws."""
+    require_order(kernel, source.order)
     if isinstance(source, Solution):
         if source.status.ndim:
             return jax.vmap(lambda one: statistic(one, kernel, *settings))(source)

@@ -16,15 +16,17 @@ from jaxdsge.analysis.analyses import Analyses
 from jaxdsge.analysis.doors import points_of, solver_of
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.solution import solve
-from jaxdsge.errors import DSGEError, DSGEWarning, SolveError, listing
+from jaxdsge.errors import DSGEError, DSGEWarning, SolveError, listing, unknown
 from jaxdsge.model.doors import structure_of, values_of, with_values
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.model import Model
-from jaxdsge.policy.losses import expected_loss, loss_kernel, require_linear
+from jaxdsge.model.structure import Structure
+from jaxdsge.policy.losses import Mean, expected_loss, loss_kernel, mean_of, require_linear
 from jaxdsge.policy.pinned import pinned
-from jaxdsge.policy.planner import Discount, Objective
+from jaxdsge.policy.planner import Discount, Objective, discount_factor
 from jaxdsge.policy.quadratic import solved
-from jaxdsge.solver.rule import decision_rule
+from jaxdsge.solver.higher import rule_of_order
+from jaxdsge.solver.rule import Rule
 
 Bounds = tuple[float | None, float | None]
 
@@ -34,7 +36,7 @@ class OptimalRule:
     """What `optimal_rule` found.
 
     coefficients: their values by labelled name.
-    loss: the expected loss there; over a fit, its mean over the draws.
+    loss: the expected loss there, or minus the welfare; over a fit, its mean over the draws.
     at_bounds: the coefficients that a bound holds back.
     economy: the solution, or the draws, under this rule, for `irf`, `std` or another `expected_loss`.
     """
@@ -51,15 +53,23 @@ def optimal_rule(
     loss: Objective,
     coefficients: str | Iterable[str] | Mapping[str, Bounds],
     discount: Discount | None = None,
+    *,
+    welfare: str | None = None,
 ) -> OptimalRule:
     """The values of some parameters that minimise `expected_loss`, among those where the model is determinate.
 
     coefficients: their names, or their bounds by name, as in `{"gammaPi": (1, 5), "gammaY": (0, None)}`.
+    welfare: `"conditional"` or `"unconditional"`. Then `loss` is a period's utility, and the rule maximises that
+        second-order `welfare`.
 
     Over a fit, one rule serves every draw: it minimises the mean loss, and is determinate at each. The search
     is local, by exact gradients, from the coefficients' current values or their posterior means.
     """
-    source = solved(source)
+    if welfare is not None and welfare not in _WELFARE:
+        raise DSGEError(unknown("kind of welfare", str(welfare), _WELFARE))
+    if welfare and discount in (None, 1):
+        raise DSGEError("Welfare is a discounted sum, so it needs a `discount` under one.")
+    source, kernel = (solved(source, 2), _WELFARE[welfare]) if welfare else (solved(source), loss_kernel)
     structure = structure_of(source.model)
     layout, settings = structure.parameters, (pinned(loss, structure, True), pinned(discount, structure))
     bounds = _bounds(layout, coefficients)
@@ -73,11 +83,15 @@ def optimal_rule(
     def by_name(values: np.ndarray) -> dict[str, float]:
         return dict(zip(bounds, values.tolist(), strict=True))
 
+    losses_at = functools.partial(_losses, source.model, points, tuple(bounds), min(source.order, 2), kernel, settings)
+    # Risk moves a utility by a tiny share of its level, which the search would take for convergence.
+    level = float(np.nanmean(losses_at(start)[0][1].at_rest)) if source.order > 1 else 0.0
+
     def mean_loss(values: np.ndarray) -> tuple[float, np.ndarray]:
-        (losses, sloped), slopes = _losses(source.model, points, tuple(bounds), values, *settings)
-        if np.any(sloped):
+        (losses, found), slopes = losses_at(values)
+        if np.any(found.sloped):
             check_linear()
-        return float(np.mean(losses)), np.asarray(slopes).mean(axis=0)
+        return float(np.mean(losses)) - level, np.asarray(slopes).mean(axis=0)
 
     if not np.isfinite(mean_loss(start)[0]):
         with warnings.catch_warnings(action="ignore", category=DSGEWarning):
@@ -101,7 +115,7 @@ def optimal_rule(
             DSGEWarning,
             stacklevel=2,
         )
-    return OptimalRule(by_name(best), value, held, _under(source, by_name(best)))
+    return OptimalRule(by_name(best), value + level, held, _under(source, by_name(best)))
 
 
 def _bounds(layout: Layout, coefficients: str | Iterable[str] | Mapping[str, Bounds]) -> dict[str, tuple[float, float]]:
@@ -133,7 +147,7 @@ def _under(source: Analyses, rule: Mapping[str, float]) -> Analyses:
     """`source` with the rule's coefficients at every draw."""
     model = source.model.set(rule)
     if not isinstance(source, Draws):
-        return solve(model, solver="doubling")
+        return solve(model, solver="doubling", order=source.order)
     values = source.parameters
     for key, value in rule.items():
         name, at, _ = structure_of(model).parameters.select(key)
@@ -142,20 +156,29 @@ def _under(source: Analyses, rule: Mapping[str, float]) -> Analyses:
                 values[drawn][:] = value
             elif drawn == name:
                 values[drawn][:, :, *at] = value
-    return Draws(model, values, solver_of(source))
+    return Draws(model, values, solver_of(source)).at_order(source.order)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 4, 5))
+def _ill_fare(is_conditional: bool, structure: Structure, rule: Rule, utility: Objective, discount: Discount) -> Mean:
+    beta = discount_factor(discount, rule.parameters)
+    found = mean_of(structure, rule, utility, *[beta, beta] * is_conditional)
+    return found._replace(mean=-found.mean / (1 - beta), at_rest=-found.at_rest / (1 - beta))
+
+
+_WELFARE = {"conditional": functools.partial(_ill_fare, True), "unconditional": functools.partial(_ill_fare, False)}
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3, 4, 5))
 def _losses(
-    model: Model, points: Any, names: tuple[str, ...], values: jax.Array, loss: Objective, discount: Discount | None
+    model: Model, points: Any, names: tuple[str, ...], order: int, kernel: Any, settings: Any, values: jax.Array
 ) -> Any:
-    """`loss_kernel` and the loss's gradient at each point. The loss is NaN where there is no solution."""
+    """The loss, the kernel's `Mean` and the loss's gradient at each point. The loss is NaN without a solution."""
 
-    def at(values: jax.Array, point: dict[str, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    def at(values: jax.Array, point: dict[str, jax.Array]) -> tuple[jax.Array, Mean]:
         moved = with_values(model, point).set(dict(zip(names, values, strict=True)))
-        rule = decision_rule(structure_of(model), values_of(moved), "doubling")
-        value, sloped = loss_kernel(structure_of(model), rule, loss, discount)
-        return jnp.where(rule.verdict.ok, value, jnp.nan), rule.verdict.ok & sloped
+        rule = rule_of_order(structure_of(model), values_of(moved), "doubling", order)
+        found = kernel(structure_of(model), rule, *settings)
+        return jnp.where(rule.verdict.ok, found.mean, jnp.nan), found._replace(sloped=rule.verdict.ok & found.sloped)
 
     with jax.default_matmul_precision("highest"):
         return jax.lax.map(functools.partial(jax.value_and_grad(at, has_aux=True), values), points)

@@ -7,6 +7,7 @@ from jaxdsge.analysis.dates import as_dates, date_labels
 from jaxdsge.analysis.labels import from_dataset, to_dataset
 from jaxdsge.infer.nuts.mixture import Mixture
 from jaxdsge.likelihood.calendar import with_calendar
+from jaxdsge.likelihood.latent import LATENT
 from jaxdsge.likelihood.observations import Observations
 from jaxdsge.model.layout import Layout
 from jaxdsge.model.structure import Structure
@@ -27,11 +28,13 @@ def groups(prior: JointPrior, variables: Layout, mixture: Mixture, data: Observa
         "step_size": draws.step_size,
         "mode": mixture.modes,
     }
+    values, latent = np.split(draws.values.astype(float), [len(prior.positions)], axis=-1)
     return xr.DataTree.from_dict(
         {
-            "posterior": to_dataset(prior.layout, prior.positions, draws.values.astype(float), coords),
+            "posterior": to_dataset(prior.layout, prior.positions, values, coords),
             "sample_stats": xr.Dataset({name: (tuple(coords), v) for name, v in statistics.items()}, coords),
             "observed_data": to_dataset(variables, data.series, data.values, {"date": date_labels(data.dates)}),
+            **({"latent": xr.Dataset({LATENT: ((*coords, "number"), latent)}, coords)} if latent.size else {}),
         }
     )
 

@@ -85,7 +85,7 @@ def _require_whole(fit: Run, path: Path) -> None:
     if lacking := [key for key in _READ_LATER if key not in record_of(fit)]:
         raise _damaged(path, f"{RECORD} lacks {listing(lacking)}")
     draws, data = (
-        checksum(prior_of(fit).flat, matrix_of(fit)),
+        checksum(prior_of(fit).flat, matrix_of(fit, latent=True)),
         checksum(record_of(fit)["data"]["series"], observations_of(fit).values),
     )
     if (draws, data) != (record_of(fit)["draws_sha256"], record_of(fit)["data"]["sha256"]):
@@ -178,7 +178,9 @@ def _prior(key: str, spec: dict[str, Any] | None, model: Model) -> Any:
 def _check_mode(fit: Run, path: Path) -> None:
     with on_cpu():
         mode, problem = record_of(fit)["mode"], problem_of(fit)
-        value = -problem.target.once(problem.prior.points(mode_of(fit)), problem.inputs._replace(jacobian=0.0))
+        value = -problem.target.once(
+            problem.prior.points(mode_of(fit, latent=True)), problem.inputs._replace(jacobian=0.0)
+        )
     if not math.isclose(value, mode["log_posterior"], rel_tol=1e-7, abs_tol=1e-4):
         raise ModelError(
             f"The model, priors or data are not those of the run in {path}: the log posterior at its mode is now "

@@ -35,6 +35,7 @@ class DataRecord(TypedDict):
 class ModeRecord(TypedDict):
     log_posterior: float
     parameters: dict[str, float]
+    latent: NotRequired[list[float]]  # of the joint filter
 
 
 class SampledMode(TypedDict):
@@ -144,17 +145,19 @@ def _sampled_modes(mixture: Mixture, superchains: int | None) -> list[dict[str, 
     ]
 
 
-def of_results(prior: JointPrior, mixture: Mixture, state: State) -> dict[str, Any]:
+def of_results(prior: JointPrior, count: int, mixture: Mixture, state: State) -> dict[str, Any]:
+    """The prior's first `count` values are parameters, and any others are latent."""
     draws, laplace = mixture.draws, state.laplace
+    latent = {"latent": prior.values(laplace.peak.point)[count:]} if len(prior.flat) > count else {}
 
     def named(point: np.ndarray) -> dict[str, float]:
-        return dict(zip(prior.flat, prior.values(point).tolist(), strict=True))
+        return dict(zip(prior.flat[:count], prior.values(point)[:count].tolist(), strict=True))
 
     return {
-        "mode": {"log_posterior": -laplace.peak.value, "parameters": named(laplace.peak.point)},
+        "mode": {"log_posterior": -laplace.peak.value, "parameters": named(laplace.peak.point), **latent},
         "other_modes": [{"share": rival.share, "parameters": named(rival.point)} for rival in laplace.rivals],
         **({"modes": _sampled_modes(mixture, state.schedule.superchains)} if len(mixture.parts) > 1 else {}),
-        "draws_sha256": checksum(prior.flat, draws.values),
+        "draws_sha256": checksum(prior.flat[:count], draws.values),
         "divergences": draws.diverging.sum(),
         "gradients": sum(own.steps.sum() for own in mixture.parts),
     }

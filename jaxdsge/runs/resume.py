@@ -13,7 +13,7 @@ from jaxdsge.errors import DataError, DSGEError, ModelError, listing
 from jaxdsge.runs import checkpoint
 from jaxdsge.runs.checkpoint import Checkpoint
 from jaxdsge.runs.folder import CHECKPOINT
-from jaxdsge.runs.record import Record, preparation_in_words
+from jaxdsge.runs.record import Record, method_of, preparation_in_words
 
 _ADVICE = "or start a new run in another folder."
 
@@ -34,7 +34,7 @@ def saved_run(folder: Path) -> Checkpoint | None:
 def require_same_settings(saved: Checkpoint, **given: Any) -> None:
     """All but `draws` shape every draw, so they stay as they were. None is not given."""
     state, draws = saved.state, given.pop("draws")
-    before = {**saved.record, **vars(state.schedule)}
+    before = {**saved.record, **vars(method_of(saved.record)), **vars(state.schedule)}
     for name, value in given.items():
         if value is not None and value != before[name]:
             raise DSGEError(f"Cannot resume: the run has {name} {before[name]}, not {value}. Leave it out, {_ADVICE}")

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxdsge.analysis.beyond import COUNTERPARTS
 from jaxdsge.analysis.dates import date_labels, period_name
 from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import Grid, describe, from_dataset
@@ -22,8 +23,8 @@ from jaxdsge.infer.nuts.state import State
 from jaxdsge.infer.potential import Potential, lower_potential
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.schedule import SUPERCHAINS
-from jaxdsge.infer.target import Target
-from jaxdsge.likelihood.factory import likelihood_of
+from jaxdsge.likelihood.joint import JointLikelihood
+from jaxdsge.likelihood.latent import LATENT
 from jaxdsge.likelihood.observations import Observations, observe
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
@@ -35,6 +36,7 @@ from jaxdsge.runs.record import Record, method_of
 from jaxdsge.runtime.choice import for_draws
 from jaxdsge.runtime.devices import Hardware, find_hardware, host
 from jaxdsge.runtime.host import on_cpu, workers
+from jaxdsge.solver.rule import Rule
 
 
 class Run(Draws):
@@ -44,13 +46,43 @@ class Run(Draws):
 
     def __init__(self, model: Model, groups: xr.DataTree, info: Record, state: State | None = None) -> None:
         super().__init__(model, groups["posterior"].to_dataset(), info["solver"])
-        self._groups, self._info, self._state = groups, info, state
+        self._groups, self._info, self._state, self._order = groups, info, state, method_of(info).order
         self._summary: tuple[xr.Dataset, pd.DataFrame] | None = None  # with its draws, which `thin` changes
         self._data = observed(structure_of(model), groups, info["data"])
         self._period_name = period_name(self._data.dates)
 
     def _observations(self, data: Any) -> Observations:
         return self._data if data is None else observe(self.model, data)
+
+    def _latent(self) -> np.ndarray:
+        """By chain and draw."""
+        if "latent" not in self._groups:
+            return np.zeros((self._values.sizes["chain"], self._values.sizes["draw"], 0))
+        return self._groups["latent"][LATENT].sel(draw=self._values["draw"]).to_numpy()
+
+    def _with_latent(self, rules: Rule, indices: np.ndarray) -> Rule:
+        if self._order == 1:
+            return rules
+        latent: Any = self._latent()[np.divmod(indices, self._values.sizes["draw"])]
+        return rules._replace(parameters=rules.parameters | {LATENT: latent})
+
+    def _rules(self, indices: np.ndarray) -> Rule:
+        return self._with_latent(super()._rules(indices), indices)
+
+    def _blank_rules(self, indices: np.ndarray) -> Rule:
+        return self._with_latent(super()._blank_rules(indices), indices)
+
+    def _over_data(self, kernel: Callable[..., Any], data: Observations, *settings: Any, **arrays: Any) -> Any:
+        if self._order == 1 or kernel not in COUNTERPARTS:
+            return super()._over_data(kernel, data, *settings, **arrays)
+        likelihood = problem_of(self).target.likelihood
+        if data is not self._data or self._order != likelihood.method.order or arrays.get("sample") is False:
+            raise DSGEError(
+                "Beyond first order, each draw has one random history, of the run's own data and at the run's own "
+                "order. Leave `data` and `sample` out, or use `.at_order(1)`."
+            )
+        assert isinstance(likelihood, JointLikelihood)
+        return self._map(COUNTERPARTS[kernel], data.series, likelihood.roles, *settings, y=data.values, **arrays)
 
     def _observed_series(self) -> list[str]:
         return self._info["data"]["series"]
@@ -180,10 +212,11 @@ class Run(Draws):
         seed = whole_number("seed", seed, 0)
         with on_cpu(), workers() as pool:
             potential = potential_of(self, self._hardware(), pool.map)
+            prior, draws = problem_of(self).prior, matrix_of(self, latent=True)
             if method == "bridge":
-                estimate = evidence.bridge(prior_of(self), potential, matrix_of(self), self._labels(), seed)
+                estimate = evidence.bridge(prior, potential, draws, self._labels(), seed)
             else:
-                estimate = evidence.laplace(prior_of(self), potential, mode_of(self), matrix_of(self))
+                estimate = evidence.laplace(prior, potential, mode_of(self, latent=True), draws)
                 modes = self.modes()
                 own = (((modes["mean"] - mode_of(self)) / modes["sd"]) ** 2).sum("parameter", min_count=1)
                 if (others := 1 - modes["weight"].to_numpy()[own.fillna(np.inf).to_numpy().argmin()]) >= 0.05:
@@ -213,8 +246,7 @@ def prior_of(run: Run) -> JointPrior:
 
 
 def problem_of(run: Run) -> Problem:
-    likelihood = likelihood_of(run.model, run._data, method_of(run._info))
-    return Problem(run.model, run._data, Target(likelihood, prior_of(run)))
+    return Problem.observed(run.model, run._data, method_of(run._info))
 
 
 def potential_of(run: Run, hardware: Hardware, each: Callable[..., Any] = map) -> Potential:
@@ -223,15 +255,17 @@ def potential_of(run: Run, hardware: Hardware, each: Callable[..., Any] = map) -
     return lower_potential(problem.target, problem.inputs, hardware, each)()
 
 
-def mode_of(run: Run) -> np.ndarray:
-    return np.array([run._info["mode"]["parameters"][name] for name in prior_of(run).flat])
+def mode_of(run: Run, latent: bool = False) -> np.ndarray:
+    mode = run._info["mode"]
+    return np.array([mode["parameters"][name] for name in prior_of(run).flat] + mode.get("latent", []) * latent)
 
 
-def matrix_of(run: Run) -> np.ndarray:
-    """The draws by chain, draw and parameter, in the order of the prior."""
+def matrix_of(run: Run, latent: bool = False) -> np.ndarray:
+    """The draws by chain, draw and parameter, in the order of the prior; then any `latent` numbers, if asked."""
     prior = prior_of(run)
     positions, values = from_dataset(prior.layout, run._values, leading=2)
-    return values[..., [positions.index(position) for position in prior.positions]]
+    values = values[..., [positions.index(position) for position in prior.positions]]
+    return np.concatenate([values, run._latent()], axis=-1) if latent else values
 
 
 def unthinned(run: Run) -> Run:

@@ -13,10 +13,11 @@ from jaxdsge.model.equations import Arrays
 from jaxdsge.model.steady import Explained, Numerical, SteadyState
 from jaxdsge.model.structure import CUT_OFF, Structure
 from jaxdsge.runtime.interpreter import interpret_first
+from jaxdsge.solver.higher import curvature
 from jaxdsge.solver.implicit import at_generic_root, equilibrate, with_roots_over
 from jaxdsge.solver.linearise import Expansion, System, plan
 from jaxdsge.solver.qz import Schur, schur
-from jaxdsge.solver.rule import expansion_at
+from jaxdsge.solver.rule import decision_rule, expansion_at
 from jaxdsge.solver.status import Status
 from jaxdsge.solver.suspects import cause_of_indeterminacy
 
@@ -69,7 +70,26 @@ def too_persistent(structure: Structure, transition: np.ndarray, what: str) -> s
     )
 
 
-def explain(structure: Structure, parameters: Arrays, status: Status) -> str:
+@functools.partial(jax.jit, static_argnums=(0, 2))
+def _smooth_rows(structure: Structure, parameters: Arrays, order: int) -> tuple[jax.Array, jax.Array]:
+    rule = decision_rule(structure, parameters, "qz")
+    return rule.verdict.ok, curvature(structure, rule, order)[1]
+
+
+def _beyond_first_order(structure: Structure, parameters: Arrays, order: int) -> str | None:
+    solved, smooth = jax.device_get(interpret_first(_smooth_rows, structure, parameters, order, static=[0, 2]))
+    if not solved or smooth.all():
+        return None
+    failing = listing(repr(structure.equations.rows[i]) for i in np.flatnonzero(~smooth))
+    return (
+        f"The derivatives of {failing} up to order {order} are not finite at the steady state. Look for a "
+        "fractional power of something that is zero there, or use a lower order."
+    )
+
+
+def explain(structure: Structure, parameters: Arrays, status: Status, order: int = 1) -> str:
+    if order > 1 and (cause := _beyond_first_order(structure, parameters, order)):
+        return cause
     steady, residuals, expansion, system = _expanded(structure, parameters)
     equations = structure.equations
     if status == Status.NO_STEADY_STATE:

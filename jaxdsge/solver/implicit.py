@@ -31,14 +31,23 @@ def with_roots_over(system: System, divisor: float) -> System:
     return system._replace(A=system.A * divisor, C=system.C / divisor)
 
 
-def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
-    """The system in units where each equation's and variable's largest coefficient is near one; those units."""
+def equilibrium_scales(system: System, indices: Indices) -> tuple[jax.Array, jax.Array]:
+    """Factors on the equations, and units for the variables, that bring each one's largest coefficient near one."""
     A, B, C, _ = jax.tree.map(jnp.abs, lax.stop_gradient(system))
     size = B + widened(A, indices.forward, len(B)) + widened(C, indices.states, len(B))
     by_row = _reciprocal(size.max(axis=1, keepdims=True))
-    units = _reciprocal((by_row * size).max(axis=0))
+    return by_row, _reciprocal((by_row * size).max(axis=0))
+
+
+def scaled_by(system: System, indices: Indices, by_row: jax.Array, units: jax.Array) -> System:
     columns = rows(units, indices.forward), units, rows(units, indices.states), jnp.ones(())
-    return System(*(by_row * matrix * scale for matrix, scale in zip(system, columns, strict=True))), units
+    return System(*(by_row * matrix * scale for matrix, scale in zip(system, columns, strict=True)))
+
+
+def equilibrate(system: System, indices: Indices) -> tuple[System, jax.Array]:
+    """The system in those units, and the units."""
+    by_row, units = equilibrium_scales(system, indices)
+    return scaled_by(system, indices, by_row, units), units
 
 
 def _reciprocal(size: jax.Array) -> jax.Array:

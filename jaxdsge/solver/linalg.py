@@ -5,6 +5,7 @@ they shrink. Squaring those loses every digit. In the right basis no power excee
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,6 +31,21 @@ def transposed(matrix: jax.Array) -> jax.Array:
 
 def eps_of(array: jax.Array) -> float:
     return float(jnp.finfo(array.dtype).eps)
+
+
+def on_each_axis(tensor: jax.Array, matrix: jax.Array) -> jax.Array:
+    """tensor (matrix ⊗ ... ⊗ matrix), over every axis but the first, with no Kronecker product formed."""
+    if tensor.ndim <= 2:
+        return tensor @ matrix if tensor.ndim == 2 else tensor
+    shape = (len(tensor), *matrix.shape[1:] * (tensor.ndim - 1))
+    for done in range(tensor.ndim - 1):  # each product takes the last axis, and puts it first
+        rest = math.prod(shape[: done + 1]) * len(matrix) ** (len(shape) - 2 - done)
+        tensor = lax.dot_general(matrix.T, tensor.reshape(rest, len(matrix)), (((1,), (1,)), ((), ())))
+    return jnp.moveaxis(tensor.reshape(*shape[1:], shape[0]), -1, 0)
+
+
+def _between(left: jax.Array, tensor: jax.Array, right: jax.Array) -> jax.Array:
+    return on_each_axis(jnp.tensordot(left, tensor, 1), right)
 
 
 def powers_in_fours(matrix: jax.Array, doublings: int) -> tuple[jax.Array, ...]:
@@ -77,30 +93,32 @@ def contracting_basis(transition: jax.Array, units: jax.Array) -> tuple[jax.Arra
 
 def stein_series(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -> tuple[jax.Array, jax.Array]:
     """Σ leftᵏ constant rightᵏ, doubling the terms at each step; and whether that solves the equation."""
-    eps = eps_of(constant)
+    eps, axes = eps_of(constant), constant.ndim - 1
 
     def double(state: Any) -> Any:
         total, left, right = state
-        return total + left @ total @ right, left @ left, right @ right
+        return total + _between(left, total, right), left @ left, right @ right
 
     def distance(state: Any) -> jax.Array:
-        return largest(state[1]) * largest(state[2]) / eps
+        return largest(state[1]) * largest(state[2]) ** axes / eps
 
     if steps:
         A, B = powers_in_fours(left, steps), powers_in_fours(right, steps)
         total, converged = sum_in_fours(A, B, constant), distance((None, A[-1][3], B[-1][3])) <= 1
     else:
         (total, _, _), converged = double_until(distance, double, (constant, left, right))
-    terms = largest(total) * (1 + largest(left) * largest(right))
-    return total, converged & (largest(left @ total @ right + constant - total) <= RESIDUAL * eps * terms)
+    terms = largest(total) * (1 + largest(left) * largest(right) ** axes)
+    return total, converged & (largest(_between(left, total, right) + constant - total) <= RESIDUAL * eps * terms)
 
 
 def _rebased_series(left: jax.Array, right: jax.Array, constant: jax.Array) -> jax.Array:
     """X = L Y M', where Y solves the same equation with L⁻¹ left L and (M⁻¹ right' M)'."""
     (L, _), (M, _) = (contracting_basis(matrix, jnp.ones(len(matrix))) for matrix in (left, right.T))
-    inner = from_basis(L, left @ L), from_basis(M, right.T @ M).T, from_basis(M, from_basis(L, constant).T).T
-    total, solved = stein_series(*inner, 0)
-    return jnp.where(solved, L @ total @ M.T, jnp.nan)
+    for basis in (L, *[M] * (constant.ndim - 1)):  # each takes the first axis, and puts it last
+        rebased = from_basis(basis, constant.reshape(len(basis), -1))
+        constant = rebased.T.reshape(*constant.shape[1:], len(basis))
+    total, solved = stein_series(from_basis(L, left @ L), from_basis(M, right.T @ M).T, constant, 0)
+    return jnp.where(solved, _between(L, total, M.T), jnp.nan)
 
 
 @functools.partial(jax.jit, static_argnums=3, inline=True)  # so that the transposed equation reuses its trace
@@ -113,12 +131,14 @@ def _stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int) -
 def stein(left: jax.Array, right: jax.Array, constant: jax.Array, steps: int = 0) -> jax.Array:
     """X = left X right + constant. NaN unless the product of the spectral radii is under one.
 
-    With `steps`, it doubles so many times. If that falls short or leaves a residual, it starts again in a better basis.
+    For a tensor, `right` acts on each axis but the first: X = left X (right ⊗ ... ⊗ right) + constant.
+    With `steps`, a matrix's sum doubles so many times. If that falls short or leaves a residual, it starts again
+    in a better basis.
     """
     if not constant.size:
         return constant
     return lax.custom_linear_solve(
-        lambda X: X - left @ X @ right,
+        lambda X: X - _between(left, X, right),
         constant,
         solve=lambda _, b: _stein(left, right, b, steps),
         transpose_solve=lambda _, b: _stein(left.T, right.T, b, steps),

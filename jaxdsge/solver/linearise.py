@@ -63,6 +63,15 @@ class Plan:
     mask: np.ndarray  # the entries of [A B C D] that can be non-zero
     definitions: np.ndarray  # the rows of [A B C D] that define the extra variables
 
+    def sizes(self) -> dict[str, int]:
+        return {
+            "variables": len(self.variables),
+            "forward_looking": len(self.indices.forward),
+            "states": len(self.indices.states),
+            "jacobian_columns": self.mask.shape[1],
+            "jacobian_colours": len(self.seeds),
+        }
+
 
 @functools.lru_cache(maxsize=64)
 def plan(equations: Equations) -> Plan:

@@ -16,6 +16,15 @@ from jaxdsge.solver.rounding import rounding_sd
 from jaxdsge.solver.status import Status, Verdict, require
 
 
+class Curvature(NamedTuple):
+    """The rule's higher derivatives, by z = (s(t-1), e(t)) and by σ, the scale of future shocks."""
+
+    zz: jax.Array
+    risk: jax.Array  # twice by σ
+    zzz: jax.Array | None = None
+    z_risk: jax.Array | None = None
+
+
 class Rule(NamedTuple):
     """x(t) - steady = G s(t-1) + H factor ε(t), with ε standard normal and s the states' deviations."""
 
@@ -26,6 +35,11 @@ class Rule(NamedTuple):
     parameters: dict[str, jax.Array]  # with those that the steady state sets
     verdict: Verdict
     rounding: jax.Array  # by row of G: a standard deviation that cannot be told from zero
+    curvature: Curvature | None = None  # beyond first order; `step` leaves it out, and `pruned.py` does not
+
+    @property
+    def order(self) -> int:
+        return 1 if self.curvature is None else 2 if self.curvature.zzz is None else 3
 
     def step(self, states: jax.Array, shocks: jax.Array | None = None) -> jax.Array:
         """x(t) - steady, from s(t-1) and the shocks in their own units. Each may have a column for each path."""

@@ -25,6 +25,8 @@ class Status(enum.IntEnum):
     NO_PATH = 12
     NO_REGIME = 13
     STILL_BINDING = 14
+    NOT_INVERTIBLE = 15
+    NO_SHOCKS = 16
 
 
 # Each completes "the model ...".
@@ -44,6 +46,8 @@ MEANINGS = {
     Status.NO_PATH: "has no perfect-foresight path that was found",
     Status.NO_REGIME: "has no sequence of regimes that was found",
     Status.STILL_BINDING: "is constrained for as far ahead as was checked",
+    Status.NOT_INVERTIBLE: "has shocks that the data cannot recover",
+    Status.NO_SHOCKS: "has no shocks that give the data",
 }
 
 

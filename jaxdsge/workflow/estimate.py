@@ -18,7 +18,7 @@ from jaxdsge.infer.nuts.sampling import Sample, sample
 from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.schedule import Schedule
-from jaxdsge.likelihood.protocol import Method
+from jaxdsge.likelihood.factory import method_for
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
 from jaxdsge.plain import plain
@@ -58,6 +58,8 @@ def estimate(
     warmup: int | None = None,
     seed: int | None = None,
     solver: str | None = None,
+    order: int | None = None,
+    filter: str | None = None,
     target_accept: float | None = None,
     starts: int | None = None,
     many_chains: bool | None = None,
@@ -80,6 +82,9 @@ def estimate(
     warmup: for each chain. If left out, 250, or 150 for each of several modes.
     seed: 0 if left out. The same seed gives the same draws on the same machine and versions.
     solver: "doubling", the default, or "qz".
+    order: of the solution: 1, the default, 2 or 3. Beyond the first, the shocks are sampled with the parameters.
+    filter: "kalman", the default at first order; "inversion", the default beyond it where the series are as many as
+        the shocks and have no measurement errors; or "joint", the default otherwise.
     target_accept: nearer to one gives smaller steps and fewer divergences. If left out, 0.8.
     starts: of the search for modes. If left out, 8, and one more for each parameter beyond 48, up to 64. With 1, the
         run looks for no mode but the one that the model's values lead to.
@@ -97,8 +102,9 @@ def estimate(
     """
     if out is None and (resume or overwrite):
         raise DSGEError("`resume` and `overwrite` are about a run folder. Name it in `out`.")
-    settings = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed, "target_accept": target_accept}
-    settings |= {"starts": starts, "many_chains": many_chains}
+    settings: dict[str, Any] = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed}
+    settings |= {"target_accept": target_accept, "starts": starts, "many_chains": many_chains}
+    settings |= {"order": order, "filter": filter}
     folder, writes = None if out is None else user_path(out), jax.process_index() == 0
     with claimed(folder, overwrite, resume) if folder and writes else contextlib.nullcontext():
         job = Job(folder, resume, Progress(progress))
@@ -117,20 +123,23 @@ def run(
     solver: str | None,
     device: str | None,
     precision: str | None,
+    order: int | None = None,
+    filter: str | None = None,
     **settings: Any,
 ) -> Fit:
     """`estimate`, up to the saving of the draws."""
     schedule, display = Schedule.asked(**settings), job.display
-    method = Method() if solver is None else Method(solver)
     saved = saved_run(job.folder) if job.folder and job.resume else None
     if saved:
-        require_same_settings(saved, solver=solver, precision=precision, **settings)
+        require_same_settings(saved, solver=solver, precision=precision, order=order, filter=filter, **settings)
         schedule, display.earlier = saved.state.schedule.amended(**settings), saved.record["seconds"]
         method, precision, device = (
             record.method_of(saved.record),
             saved.record["precision"],
             device or saved.record["device"],
         )
+    else:
+        method = method_for(model, data, solver, order, filter)
     precision = precision_on(device, precision)
     asked = choose_hardware(device, precision) if device else None
     with collecting_warnings() as doubts:
@@ -141,12 +150,14 @@ def run(
     require_memory(
         4 * schedule.chains * draws_at_most * (2 * prior.dimension + 6), "These draws", "Ask for fewer chains or draws."
     )
+    own = problem.parameters_prior
+    schedule = schedule if saved else schedule.with_starts(own.dimension)
     info = record.of_inputs(problem.model, problem.data, getattr(data, "attrs", {}).get("origin"))
     info = plain(info | {"study": job.study} | hardware.describe() | problem.target.likelihood.describe())
     if saved:
         require_same_inputs(saved, info)
     with display.stage("compile", "Checking the model and the data"):
-        doubts += [text for outcome in quick_checks(problem) for text in outcome.warnings]
+        doubts += [text for outcome in quick_checks(problem.linear()) for text in outcome.warnings]
     _warn(doubts)
 
     folder = job.folder if jax.process_index() == 0 else None
@@ -157,8 +168,8 @@ def run(
             )
         state, mixture = result.state, result.mixture
         info |= dataclasses.asdict(state.schedule) | {"draws": state.kept, "float32_error": result.rounding_error}
-        info = plain(info | record.of_results(prior, mixture, state))
-        fit = Fit(problem.model, groups(prior, structure_of(model).variables, mixture, problem.data), info, state)
+        info = plain(info | record.of_results(prior, len(own.flat), mixture, state))
+        fit = Fit(problem.model, groups(own, structure_of(model).variables, mixture, problem.data), info, state)
         findings = _judge(problem, result, fit)
     info |= {"warnings": [*job.earlier_warnings, *doubts, *findings], "seconds": display.seconds}
     if folder:

@@ -18,7 +18,7 @@ from jaxdsge.infer.problem import Problem
 from jaxdsge.infer.progress import Progress
 from jaxdsge.infer.schedule import Schedule
 from jaxdsge.infer.target import Inputs, Target
-from jaxdsge.likelihood.protocol import Method
+from jaxdsge.likelihood.factory import method_for
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
 from jaxdsge.priors.joint import joint_prior
@@ -41,14 +41,16 @@ def sbc(
     source: Model | None = None,
     seed: int = 0,
     solver: str = "doubling",
+    order: int = 1,
     progress: bool = True,
 ) -> xr.Dataset:
     """Draw parameters from the prior, simulate the observables, estimate, and rank the truth among the draws.
 
-    If the posterior is right, each rank is uniform. The log likelihood is ranked too, as `log_likelihood`.
+    If the posterior is right, each rank is uniform. The Kalman log likelihood is ranked too, as `log_likelihood`.
 
     periods, datasets: the length of each simulated data set, and their number.
     draws, warmup: of the one chain that each data set gets, by `estimate`'s sampler. Every `thin`-th draw is ranked.
+    order: of the solution that simulates the data, and of the one that is estimated.
     source: the model that simulates the data, if not `model`. It needs the same estimated parameters.
 
     The result holds `ranks` by `dataset` and `parameter`, from 0 to `draws // thin`; a `p_value` of uniformity
@@ -64,16 +66,24 @@ def sbc(
     if not model.observables:
         raise ModelError("The model declares no observables to simulate. Name them: `model.replace(observables=...)`.")
     require_memory(4 * datasets * periods * len(model.observables), "These data sets", "Ask for fewer or shorter ones.")
-    problem = Problem.of(model, dict.fromkeys(model.observables, np.zeros(periods)), priors, Method(solver))
+    blank = dict.fromkeys(model.observables, np.zeros(periods))
+    problem = Problem.of(model, blank, priors, method := method_for(model, blank, solver, order, None))
     prior, display = joint_prior(structure_of(source), problem.model.priors), Progress(progress)
-    if prior.flat != problem.prior.flat:
+    if prior.flat != problem.parameters_prior.flat:
         raise ModelError("The estimated parameters differ in size between `model` and `source`. Give both the same.")
 
     rng = np.random.default_rng([schedule.seed, 3])
     with display.stage("compile", "Simulating and compiling"), workers() as pool:
-        truths, samples = prior_data(source, prior, problem.series, datasets, periods, solver, rng)
+        truths, samples = prior_data(source, prior, problem.series, datasets, periods, method, rng)
         seeds = rng.integers(2**31, size=datasets).tolist()
-        jobs = list(zip([dataclasses.replace(schedule, seed=s) for s in seeds], truths, samples, strict=True))
+        jobs = list(
+            zip(
+                [dataclasses.replace(schedule.with_starts(prior.dimension), seed=s) for s in seeds],
+                truths,
+                samples,
+                strict=True,
+            )
+        )
         results = [_estimate(problem, thin, pool, *jobs[0])]  # alone, so that the others find it compiled
 
     def on_one_core(job: Any) -> tuple[np.ndarray, int]:
@@ -85,7 +95,7 @@ def sbc(
             results.append(result)
             display.advance(1)
     values, divergences = map(np.array, zip(*results, strict=True))
-    return _ranked(values[:, 0], values[:, 1:], divergences, [*problem.prior.labelled, "log_likelihood"], rng)
+    return _ranked(values[:, 0], values[:, 1:], divergences, [*prior.labelled, "log_likelihood"], rng)
 
 
 def _estimate(
@@ -94,8 +104,10 @@ def _estimate(
     """The truth and then the thinned draws, as rows that end in their log likelihood; and the divergences."""
     inputs, hardware = problem.inputs._replace(y=y), host()
     draws = sample(problem.target, inputs, schedule, hardware, Progress(False), pool).mixture.draws
-    values = np.vstack([truth, draws.values[0, thin - 1 :: thin]])
-    return np.column_stack([values, _log_likelihoods(problem.target, values, inputs)]), int(draws.diverging.sum())
+    values = np.vstack([truth, draws.values[0, thin - 1 :: thin, : len(truth)]])
+    linear = problem.linear()
+    fits = _log_likelihoods(linear.target, values, linear.inputs._replace(y=y))
+    return np.column_stack([values, fits]), int(draws.diverging.sum())
 
 
 @functools.partial(jax.jit, static_argnums=0)

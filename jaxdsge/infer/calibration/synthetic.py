@@ -7,8 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxdsge.analysis.beyond import simulated
 from jaxdsge.analysis.solution import solve
 from jaxdsge.errors import SolveError
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.likelihood.smoother import Causes, draw_causes, observed, smooth
 from jaxdsge.likelihood.start import offsets
 from jaxdsge.likelihood.started import started
@@ -17,20 +19,24 @@ from jaxdsge.model.equations import Arrays
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
 from jaxdsge.priors.joint import JointPrior
-from jaxdsge.solver.rule import decision_rule
+from jaxdsge.solver.higher import rule_of_order
 
 _MOST_TRIES = 100  # for each data set
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def _simulate(
-    structure: Structure, series: tuple[int, ...], solver: str, parameters: Arrays, given: jax.Array, seed: Any
+    structure: Structure, series: tuple[int, ...], method: Method, parameters: Arrays, given: jax.Array, seed: Any
 ) -> tuple[jax.Array, jax.Array]:
     """y, which keeps the values `given` that are not NaN; and what a standard normal δ of a diffuse start adds.
 
     NaN where the model has no such distribution.
     """
-    rule, (key, other) = decision_rule(structure, parameters, solver), jax.random.split(jax.random.key(seed))
+    rule = rule_of_order(structure, parameters, method.solver, method.order)
+    key, other = jax.random.split(jax.random.key(seed))
+    if method.order > 1:
+        y = simulated(structure, rule, series, len(given), key)
+        return jnp.where(rule.verdict.ok, y, jnp.nan), jnp.zeros_like(y)
     form = started(structure, rule, series, len(given))
     mean = form.space.mean + offsets(structure, rule, series, len(given))
     if structure.filtering.presample:
@@ -47,16 +53,22 @@ def _simulate(
 
 
 def prior_data(
-    model: Model, prior: JointPrior, names: list[str], count: int, periods: int, solver: str, rng: np.random.Generator
+    model: Model,
+    prior: JointPrior,
+    names: list[str],
+    count: int,
+    periods: int,
+    method: Method,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """`count` draws from where the model solves, and the series `names` for each, by draw, date and series."""
     if model.filtering.dsge_var or model.filtering.aggregated or model.filtering.student_t:
         raise SolveError(
             "Calibration simulates no DSGE-VAR, mixed frequencies or Student-t shocks. Test the model without."
         )
-    solve(model, solver=solver)  # which explains any failure at the model's own values
+    solve(model, solver=method.solver, order=method.order)  # which explains any failure at the model's own values
     series = tuple(structure_of(model).variables.positions(names))
-    simulate = functools.partial(_simulate, structure_of(model), series, solver)
+    simulate = functools.partial(_simulate, structure_of(model), series, method)
     given = np.full((periods, len(series)), np.nan)
     # The likelihood takes a presample as given, so it must say nothing of the parameters that are drawn.
     opening, _ = simulate(values_of(model), given, rng.integers(2**31))

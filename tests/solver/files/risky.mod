@@ -1,0 +1,23 @@
+// A growth model with habits, stochastic volatility and a two-period bond. It has every kind of timing.
+var c k y z v r2 q ahead;
+varexo e u g;
+parameters alpha beta delta gamma habit rho rhov phi;
+alpha = 0.33; beta = 0.98; delta = 0.05; gamma = 3; habit = 0.3; rho = 0.9; rhov = 0.7; phi = 2;
+model;
+# m = beta*((c(+1) - habit*c)/(c - habit*c(-1)))^(-gamma);
+1 = m*(alpha*y(+1)/k + 1 - delta);
+c + k - (1 - delta)*k(-1) + 0.3*(k/k(-2) - 1)^phi = y*(1 - 0.1*g);
+y = exp(z)*k(-1)^alpha;
+z = rho*z(-1) + exp(v)*e + 0.2*e(-1);
+v = rhov*v(-1) + u;
+1/r2 = beta^2*((c(+2) - habit*c(+1))/(c - habit*c(-1)))^(-gamma);
+q = m*(q(+1) + y(+1) - c(+1));
+ahead = exp(z(+3) + e(+1))*y(+1)/y(-2);
+end;
+steady_state_model;
+k = (alpha/(1/beta - 1 + delta))^(1/(1 - alpha));
+y = k^alpha; c = y - delta*k; z = 0; v = 0; r2 = 1/beta^2; q = beta*(y - c)/(1 - beta); ahead = 1;
+end;
+shocks;
+var e; stderr 0.03; var u; stderr 0.2; var g; stderr 0.1; corr e, g = 0.4;
+end;
