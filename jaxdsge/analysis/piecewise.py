@@ -1,5 +1,6 @@
 """Simulations, responses and forecasts under occasionally binding constraints."""
 
+import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -44,6 +45,7 @@ class _Paths(NamedTuple):
     binds: Any
     status: Any
     lasted: Any  # the periods before a failure
+    blind: Any  # by constraint: whether it bound, and did so on a tie each time
 
 
 def _both(
@@ -54,7 +56,8 @@ def _both(
     linear = follow(structure, rule, start, shocks, kept)[1]
     level, ok = (level + jnp.zeros(structure.variables.size))[..., np.array(kept)], path.status == Status.OK.value
     own, binds = (jnp.where(ok[-1], part, jnp.nan).T for part in (path.x[:, np.array(kept)] + level, path.binding))
-    return _Paths(own, (linear + level).T, binds, path.status[-1] * 1.0, ok.sum() * 1.0)
+    blind = ok[-1] & path.binding.any(axis=0) & (path.blind == path.binding).all(axis=0)
+    return _Paths(own, (linear + level).T, binds, path.status[-1] * 1.0, ok.sum() * 1.0, blind * 1.0)
 
 
 def _given(structure: Structure, rule: Rule, kept: tuple[int, ...], ahead: int, shocks: jax.Array) -> _Paths:
@@ -79,7 +82,7 @@ def _simulated(
     level = rule.steady + dates * trend_slopes(structure.filtering, structure.variables, rule.parameters) + errors
     paths = _both(structure, rule, kept, ahead, jnp.zeros(len(rule.G)), shocks, level)
     return jax.tree.map(
-        lambda part: part[:, burn_in:] if part.ndim else part, paths._replace(lasted=paths.lasted - burn_in)
+        lambda part: part[:, burn_in:] if part.ndim == 2 else part, paths._replace(lasted=paths.lasted - burn_in)
     )
 
 
@@ -198,6 +201,15 @@ class Piecewise:
         return xr.Dataset({**levels, "binds": binds, "status": label(status, {})})
 
     def _report(self, paths: _Paths, time: Mapping[str, Sequence[Any]], shocks: list[str] | None) -> None:
+        blind = (paths.blind == 1).reshape(-1, len(self._structure.regimes)).any(axis=0)
+        for name in itertools.compress(self._structure.regimes, blind):
+            warnings.warn(
+                f"The condition that relaxes '{name}' reads a variable that the constraint holds at its bound, so no "
+                "period that was once guessed to bind is released, and it may bind for too long. Write the condition "
+                "on a multiplier, or on the value that the variable would have without the constraint.",
+                DSGEWarning,
+                stacklevel=4,
+            )
         if not (failed := np.asarray(paths.status > 0)).any():
             return
         at, ((word, labels),) = tuple(np.argwhere(failed)[0]), time.items()

@@ -34,6 +34,7 @@ from jaxdsge.cli.options import (
 from jaxdsge.cli.printing import note, noting_warnings
 from jaxdsge.cli.referee import backtest, match, sensitivity
 from jaxdsge.cli.report import report
+from jaxdsge.cli.simulate import simulate
 from jaxdsge.cli.study import study_of
 from jaxdsge.errors import DSGEError
 from jaxdsge.runs.folder import CHECKPOINT, claimed
@@ -236,6 +237,7 @@ def estimate(
 
 app.command()(report)
 app.command()(with_groups(forecast))
+app.command()(with_groups(simulate))
 app.command()(with_groups(backtest))
 app.command()(with_groups(match))
 app.command()(sensitivity)

@@ -69,14 +69,21 @@ def _called(condition: Condition, levels: Arrays, steady: Arrays, parameters: Ar
         return jnp.asarray(condition(Dated("variable", steady, read), Namespace("parameter", parameters)))
 
 
-def holds(condition: Condition, levels: Arrays, steady: Arrays, parameters: Arrays) -> jax.Array:
-    """As in exact arithmetic: a variable that sits on its bound is neither above nor below it by a rounding error."""
+def holds(condition: Condition, levels: Arrays, steady: Arrays, parameters: Arrays, lean: float = 0) -> jax.Array:
+    """As in exact arithmetic: a variable that sits on its bound is neither above nor below it by a rounding error.
+
+    Where two sides are tied, `lean` is added to the first.
+    """
 
     def with_ties(eqn: Any) -> Any:
         if eqn.primitive.name not in _COMPARISONS or not jnp.issubdtype(eqn.invars[0].aval.dtype, jnp.floating):
             return eqn
-        compare = jax.jit(lambda a, b: eqn.primitive.bind(jnp.where(jnp.isclose(a, b, _TIE, _TIE), b, a), b))
-        (call,) = jax.make_jaxpr(compare)(*(var.aval for var in eqn.invars)).eqns
+
+        def compare(a: jax.Array, b: jax.Array) -> jax.Array:
+            gap = jnp.where(jnp.isclose(a, b, _TIE, _TIE), lean, a - b)
+            return eqn.primitive.bind(gap, jnp.zeros_like(gap))
+
+        (call,) = jax.make_jaxpr(jax.jit(compare))(*(var.aval for var in eqn.invars)).eqns
         return call.replace(invars=eqn.invars, outvars=eqn.outvars)
 
     arguments = levels, steady, parameters

@@ -31,6 +31,7 @@ class Piece(NamedTuple):
     x: jax.Array  # the deviations from the steady state
     binding: jax.Array  # by constraint
     status: jax.Array
+    blind: jax.Array  # by constraint: it binds, and the condition that would end that sits on a tie
 
 
 def _regimes(structure: Structure, rule: Rule) -> tuple[System, jax.Array]:
@@ -75,14 +76,16 @@ def _expected(
     return lax.scan(step, states, lax.fori_loop(0, last + 1, earlier, slack)[:-1])[1]
 
 
-def _changes(structure: Structure, rule: Rule, binding: jax.Array, x: jax.Array) -> jax.Array:
+def _changes(structure: Structure, rule: Rule, binding: jax.Array, x: jax.Array, lean: float = 0) -> jax.Array:
     """By constraint, whether one period's variables contradict its regime."""
     layout = structure.variables
     point = layout.unpack(rule.steady + x[: layout.size]), layout.unpack(rule.steady), rule.parameters
     changes = []
     for binds, constraint in zip(binding, structure.regimes.values(), strict=True):
-        enters = holds(constraint.binds, *point)
-        changes.append(jnp.where(binds, holds(constraint.relaxes, *point) if constraint.relaxes else ~enters, enters))
+        enters = holds(constraint.binds, *point, lean)
+        changes.append(
+            jnp.where(binds, holds(constraint.relaxes, *point, lean) if constraint.relaxes else ~enters, enters)
+        )
     return jnp.stack(changes)
 
 
@@ -112,7 +115,9 @@ def piecewise_path(structure: Structure, rule: Rule, states: jax.Array, shocks: 
         binding, x, settled, _ = lax.while_loop(unfinished, check, (guess, jnp.zeros(len(rule.G)), jnp.array(False), 0))
         own = jnp.where(settled, jnp.where(binding[-1].any(), Status.STILL_BINDING.value, 0), Status.NO_REGIME.value)
         status = jnp.where(status == Status.OK.value, own, status)
-        return (rows(x, lagged), jnp.pad(binding[1:], ((0, 1), (0, 0))), status), Piece(x, binding[0], status)
+        above, below = (_changes(structure, rule, binding[0], x, lean) for lean in (1, -1))
+        piece = Piece(x, binding[0], status, binding[0] & (above != below))
+        return (rows(x, lagged), jnp.pad(binding[1:], ((0, 1), (0, 0))), status), piece
 
     start = states, jnp.zeros((ahead, len(structure.regimes)), bool), jnp.zeros((), int)
     return lax.scan(period, start, shocks)[1]
