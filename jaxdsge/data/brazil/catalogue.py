@@ -95,6 +95,6 @@ def source_of(key: Key) -> str:
     others = {
         GDP: f"SIDRA's table {GDP_TABLE}",
         STATE_GDP: "special table 3 of IBGE's Contas Regionais",
-        FOCUS: "BCB's ExpectativasMercadoInflacao12Meses",
+        FOCUS: "BCB's ExpectativasMercadoInflacao12Meses, saved under a name with 12M in it",
     }
     return others.get(key.series) or f"SGS {SGS_CODES[key]}"

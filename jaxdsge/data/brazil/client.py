@@ -1,4 +1,4 @@
-"""Requests for JSON from services that are often slow, busy, or wrong about their own status."""
+"""Requests to services that are often slow, busy, or wrong about their own status."""
 
 import json
 import logging
@@ -34,6 +34,10 @@ class _Transient(Exception):
         self.wait = wait
 
 
+class NotFound(DataError):
+    """The service has nothing at that address."""
+
+
 def _check_status(response: httpx.Response, body: bytes) -> None:
     if response.status_code == 200:
         return
@@ -45,7 +49,8 @@ def _check_status(response: httpx.Response, body: bytes) -> None:
             raise DataError(f"{cause}, with a request to wait {wait:.0f} seconds")
         raise _Transient(cause, wait)
     explanation = body[:200].decode(errors="replace")
-    raise DataError(f"{cause}, {explanation!r}" if explanation.startswith("{") else cause)
+    kind = NotFound if response.status_code == 404 else DataError
+    raise kind(f"{cause}, {explanation!r}" if explanation.startswith("{") else cause)
 
 
 def _body(response: httpx.Response) -> bytes:
@@ -72,10 +77,13 @@ def check_redirect(source: httpx.URL, target: httpx.URL, domain: str) -> None:
 
 
 class Service:
-    """`domain` is the institution's, within which it may redirect. A mirror elsewhere keeps to its own host."""
+    """`domain` is the institution's, within which it may redirect. A mirror elsewhere keeps to its own host.
 
-    def __init__(self, name: str, url: str, domain: str) -> None:
-        self.name, self.url, self.domain = name, url.rstrip("/"), domain
+    Its replies are JSON, unless it serves `files`.
+    """
+
+    def __init__(self, name: str, url: str, domain: str, files: bool = False) -> None:
+        self.name, self.url, self.domain, self.files = name, url.rstrip("/"), domain, files
         self._tls = httpx.create_ssl_context()
         self._free_at = 0.0
 
@@ -107,7 +115,7 @@ class Service:
             self._free_at = time.monotonic() + PAUSE
         _check_status(response, body)
         try:
-            return json.loads(body)
+            return body if self.files else json.loads(body)
         except (ValueError, RecursionError):
             raise _Transient("a web page or a broken reply in place of data") from None
 
@@ -131,7 +139,7 @@ class Service:
             try:
                 return self._attempt(path, parse)
             except DataError as error:
-                raise DataError(f"{failure}: {error}.") from None
+                raise type(error)(f"{failure}: {error}.") from None
             except _Transient as error:
                 cause = str(error)
                 if attempt < ATTEMPTS:

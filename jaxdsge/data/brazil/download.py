@@ -18,14 +18,13 @@ FRESH_FOR = timedelta(days=1)
 
 def _fetch(keys: Sequence[Key], now: datetime) -> tuple[dict[Key, Entry], list[str]]:
     """The series that could be downloaded, and why the others could not."""
-    from jaxdsge.data.brazil.services import from_ibge, from_sgs  # brings in the HTTP client
+    from jaxdsge.data.brazil.services import by_service  # brings in the HTTP client
 
     entries, failures = {}, []
-    prices = [key for key in keys if key.series == IPCA]
-    for source, asked in ((from_sgs, [key for key in keys if key not in prices]), (from_ibge, prices)):
+    for downloads in by_service(keys):
         try:
             # One failure ends a service's turn: every further series would wait through the same retries.
-            for key, series, service in source(asked):
+            for key, series, service in downloads:
                 entries[key] = Entry(series, now, service)
                 cache.store(key, entries[key])
         except DataError as error:

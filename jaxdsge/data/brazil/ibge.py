@@ -3,13 +3,19 @@
 from functools import partial
 from typing import Any
 
-from jaxdsge.data.brazil.catalogue import IPCA, IPCA_CLASSIFICATION, IPCA_GENERAL_INDEX, IPCA_VARIABLE, Key
+from jaxdsge.data.brazil import catalogue as c
+from jaxdsge.data.brazil.catalogue import Key
 from jaxdsge.data.brazil.regions import AREAS, BRAZIL
-from jaxdsge.data.brazil.series import Found, to_series
+from jaxdsge.data.brazil.series import Found, at_own_frequency, to_series
 from jaxdsge.data.tables.numbers import Cell, Column
 from jaxdsge.errors import DataError
 
 _REGIONS = {"1": BRAZIL} | {str(area.locality): state for state, area in AREAS.items()}
+# By variable: the series, and the one classification and category that it may have.
+_SERIES = {
+    c.IPCA_VARIABLE: (c.IPCA, c.IPCA_CLASSIFICATION, c.IPCA_GENERAL_INDEX),
+    c.GDP_VARIABLE: (c.GDP, c.GDP_CLASSIFICATION, c.GDP_TOTAL),
+}
 
 
 def without_marker(cell: Cell, dash: Cell = 0.0) -> Cell:
@@ -21,28 +27,27 @@ def is_ibge_json(reply: Any) -> bool:
     return isinstance(reply, list) and any(isinstance(item, dict) and "resultados" in item for item in reply)
 
 
-def _is_general_ipca(variable: dict[str, Any], result: dict[str, Any]) -> bool:
-    return str(variable["id"]) == IPCA_VARIABLE and all(
-        str(group["id"]) == IPCA_CLASSIFICATION and list(group["categoria"]) == [IPCA_GENERAL_INDEX]
-        for group in result["classificacoes"]
-    )
+def _series_in(variable: dict[str, Any], result: dict[str, Any]) -> str | None:
+    name, classification, total = _SERIES.get(str(variable["id"]), (None, "", ""))
+    groups = result["classificacoes"] if name else []
+    return name if all(str(g["id"]) == classification and list(g["categoria"]) == [total] for g in groups) else None
 
 
-def _found(entry: dict[str, Any], is_ipca: bool, name: str) -> Found:
+def _found(entry: dict[str, Any], series: str | None, name: str) -> Found:
     locality, values = entry["localidade"], entry["serie"]
     title = str(locality.get("nome", locality["id"]))
-    region = _REGIONS.get(str(locality["id"])) if is_ipca else None
+    region = _REGIONS.get(str(locality["id"]))
     places = [f"{name}, period {period}" for period in values]
     cells = [without_marker("" if value is None else str(value).strip()) for value in values.values()]
     columns = Column("period", list(values), places), Column(title, cells, places)
-    key = Key(IPCA, region) if region else None
-    return Found(title, key, partial(to_series, *columns, "M" if key else None))
+    key = Key(series, region) if series and region else None
+    return Found(title, key, partial(at_own_frequency, key, *columns) if key else partial(to_series, *columns, None))
 
 
 def read_ibge_json(reply: Any, name: str) -> list[Found]:
     try:
         return [
-            _found(entry, _is_general_ipca(variable, result), name)
+            _found(entry, _series_in(variable, result), name)
             for variable in reply
             for result in variable["resultados"]
             for entry in result["series"]

@@ -1,5 +1,6 @@
 """A series found in a file or in a service's reply."""
 
+import re
 import warnings
 from bisect import bisect
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxdsge.data.brazil.catalogue import DOLLAR, FOCUS, INDEXES, IPCA, SELIC, TARGET, Key
-from jaxdsge.data.tables.dates import named_grain
+from jaxdsge.data.tables.dates import as_text, named_grain
 from jaxdsge.data.tables.layout import find_table, names_in
 from jaxdsge.data.tables.numbers import Column, parse_numbers
 from jaxdsge.data.tables.periods import parse_periods
@@ -33,6 +34,9 @@ def to_series(dates: Column, values: Column, frequency: str | None = "M", separa
 
 def at_own_frequency(key: Key, dates: Column, values: Column, separator: str = "") -> pd.Series:
     """`to_series`, for a known series. The year's target may be repeated in each of its months."""
+    if key.frequency == "Q":  # IBGE's code for a quarter would pass for a month
+        cells = [re.sub(r"^(\d{4})0([1-4])$", r"\1Q\2", as_text(cell)) for cell in dates.cells]
+        dates = dates._replace(cells=[*cells]) if all("Q" in cell for cell in cells) else dates
     if key.series != TARGET:
         return to_series(dates, values, key.frequency, separator)
     series = to_series(dates, values, None, separator)

@@ -10,10 +10,10 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from jaxdsge.data.brazil.catalogue import IPCA, Key
+from jaxdsge.data.brazil.catalogue import GDP, IPCA, TITLES, Key
 from jaxdsge.data.brazil.ibge import without_marker
 from jaxdsge.data.brazil.regions import AREAS, BRAZIL
-from jaxdsge.data.brazil.series import Found, to_series
+from jaxdsge.data.brazil.series import Found, at_own_frequency, to_series
 from jaxdsge.data.tables.dates import as_text, is_date, named_grain
 from jaxdsge.data.tables.files import check_sheet
 from jaxdsge.data.tables.numbers import Cell, Column, is_missing, is_number
@@ -25,6 +25,8 @@ _LOCALITIES = {"brasil": BRAZIL} | {fold(area.name): state for state, area in AR
 _LOCALITY = re.compile(r"(?:(?:rm|regiao metropolitana) d[aeo] )?(.+?)(?: [-–] [a-z]{2}| \([a-z]{2}\))?")
 _MONTHLY_IPCA = re.compile(r"(variavel [-–] )?ipca [-–] variacao mensal( \(%\))?")
 _GENERAL_INDEX = re.compile(r"(.* [-–] )?indice geral")
+_ADJUSTED_VOLUME = re.compile(r".*indice de volume trimestral com ajuste sazonal.*")
+_WHOLE_GDP = re.compile(r"(.* [-–] )?pib a precos de mercado")
 _HEADING = re.compile(r"valor|geral, grupo, subgrupo, item e subitem|brasil(,| e) (regiao metropolitana|municipio).*")
 _TITLE = re.compile(r"tabela \d+ [-–] ")
 _CODES = re.compile(r"cod\.?|codigo|ano|.*\(codigo\)")
@@ -178,8 +180,8 @@ def _region(label: str) -> str | None:
 
 
 def _is_known(label: str) -> bool:
-    text = fold(label)
-    return bool(_region(text)) or any(known.fullmatch(text) for known in (_MONTHLY_IPCA, _GENERAL_INDEX, _HEADING))
+    text, known = fold(label), (_MONTHLY_IPCA, _GENERAL_INDEX, _HEADING, _ADJUSTED_VOLUME, _WHOLE_GDP)
+    return bool(_region(text)) or any(pattern.fullmatch(text) for pattern in known)
 
 
 def _key(labels: _Labels) -> Key | None:
@@ -189,7 +191,8 @@ def _key(labels: _Labels) -> Key | None:
     is_general = not by_item or any(map(_GENERAL_INDEX.fullmatch, others))
     if is_general and any(map(_MONTHLY_IPCA.fullmatch, others)) and len(regions) == 1:
         return Key(IPCA, regions.pop())
-    return None
+    is_adjusted = any(map(_ADJUSTED_VOLUME.fullmatch, [title, *others]))
+    return Key(GDP) if is_adjusted and any(map(_WHOLE_GDP.fullmatch, others)) else None
 
 
 def _found(labels: _Labels, key: Key | None, values: list[_Value]) -> Found:
@@ -199,7 +202,8 @@ def _found(labels: _Labels, key: Key | None, values: list[_Value]) -> Found:
     dash: Cell = "" if "numero-indice" in fold(title) else 0.0
     column = Column(str(key or title), [without_marker(cell, dash) for cell in cells], places)
     dates = Column("month" if key else "", months, places)
-    return Found(title, key, partial(to_series, dates, column, "M" if key else None))
+    read = partial(at_own_frequency, key, dates, column) if key else partial(to_series, dates, column, None)
+    return Found(title, key, read)
 
 
 def _read_block(block: list[Row]) -> list[Found]:
@@ -214,7 +218,9 @@ def _read_block(block: list[Row]) -> list[Found]:
         elif key and value.cell != "":
             written = value.month or (labels.above or ("",))[-1]
             instead = f", but {quoted(written)}" if written else ". Put a name above each column that was added"
-            raise DataError(f"{value.place}: a value of the IPCA has no month that can be read{instead}.")
+            raise DataError(
+                f"{value.place}: a value of the {TITLES[key.series]} has no month that can be read{instead}."
+            )
     # Where the titles alone say that it is the IPCA, a column under a name of the user's own is not.
     foreign = {group: sum(not _is_known(label) for label in group[0].above) for group in groups}
     fewest = {key: count for (_, key), count in sorted(foreign.items(), key=lambda item: -item[1])}

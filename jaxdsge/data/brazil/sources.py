@@ -13,9 +13,11 @@ from typing import Any
 import pandas as pd
 
 from jaxdsge.data.brazil.catalogue import INDEXES, IPCA, SELIC, SELIC_MONTHLY, SELIC_TARGET, SGS_CODES, Key, source_of
+from jaxdsge.data.brazil.focus import is_focus_json, read_focus, read_focus_json
 from jaxdsge.data.brazil.ibge import is_ibge_json, read_ibge_json
 from jaxdsge.data.brazil.ipeadata import is_ipeadata_json, read_ipeadata, read_ipeadata_json
 from jaxdsge.data.brazil.long_tables import read_long
+from jaxdsge.data.brazil.regional_accounts import read_regional_accounts, volume_workbook
 from jaxdsge.data.brazil.regions import BRAZIL
 from jaxdsge.data.brazil.series import Found, check_range, warn_of_units
 from jaxdsge.data.brazil.sgs import is_sgs_json, read_sgs_json, read_sgs_table
@@ -40,6 +42,8 @@ def _read_json(text: str, name: str) -> list[Found]:
         return []
     if is_sgs_json(reply):
         return read_sgs_json(reply, name)
+    if is_focus_json(reply):
+        return read_focus_json(reply, name)
     if is_ipeadata_json(reply):
         return read_ipeadata_json(reply, name)
     if is_sidra_json(reply):
@@ -52,15 +56,17 @@ def _read_columns(sheet: Sheet, name: str) -> list[Found]:
     return [*read_ipeadata(sheet, name), *read_sgs_table(sheet, name)]
 
 
+def _read_sheet(sheet: Sheet, name: str) -> list[Found]:
+    found = read_long(sheet, name) or read_regional_accounts(sheet) or read_focus(sheet, name)
+    return found or read_sidra(sheet) or _read_columns(sheet, name)
+
+
 def find_series(content: bytes, name: str) -> list[Found]:
     """Every series in a file of any of the known layouts."""
     if content[:200].translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip().startswith((b"[", b"{")):
         return _read_json(text_of(content, name), name)
-    return [
-        found
-        for sheet in read_sheets(content, name)
-        for found in read_long(sheet, name) or read_sidra(sheet) or _read_columns(sheet, name)
-    ]
+    sheets = read_sheets(volume_workbook(content, name) or content, name)
+    return [found for sheet in sheets for found in _read_sheet(sheet, name)]
 
 
 def _files(paths: Sequence[PathLike]) -> dict[Path, bool]:

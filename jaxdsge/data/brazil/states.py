@@ -115,7 +115,7 @@ def state_observables(
 
 def _annual_regions(labels: Sequence[str], annual: str | Sequence[str]) -> list[str]:
     """Those among the `labels` that enter through their annual GDP."""
-    chosen = regions(annual).index if len(annual) else []
+    chosen = regions(annual).index if annual not in ("", "none", [], ()) else []
     if odd := [label for label in chosen if label not in (*regions("all").index, REST)]:
         raise DataError(f"`annual` takes states, and {listing(odd)} is not one.")
     return [label for label in labels if label != REST and (label in chosen or label not in c.IBCR_CODES)]

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ TABLES = {
 @pytest.fixture(autouse=True)
 def no_live_services(monkeypatch, tmp_path):
     """Without the `server` fixture, a download has no address to go to."""
-    for name in ("SGS", "IBGE"):
+    for name in ("SGS", "IBGE", "FOCUS", "ACCOUNTS"):
         monkeypatch.setattr(services, f"{name}_URL", "nowhere")
         monkeypatch.delenv(f"JAXDSGE_{name}_URL", raising=False)
     monkeypatch.setenv("JAXDSGE_CACHE", str(tmp_path / "cache"))
@@ -92,6 +92,8 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
 
     def reply(self):
+        if (fixed := self.server.fixed.get(unquote(self.path))) is not None:
+            return 200, fixed
         url = urlsplit(self.path)
         query = {name: values[0] for name, values in parse_qs(url.query).items()}
         if match := re.fullmatch(r"/sgs/bcdata\.sgs\.(\d+)/dados", url.path):
@@ -122,11 +124,14 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(monkeypatch, monthly, no_live_services):
-    """Serves `series`. Each item put in `faults` spoils one request: (status, body, headers), or a word."""
+    """Serves `series`, and the replies in `fixed` by path.
+
+    Each item put in `faults` spoils one request: (status, body, headers), or a word.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.series, server.faults, server.requests, server.times = monthly, deque(), [], []
-        server.tables, server.closing = dict(TABLES), threading.Event()
-        for name in ("sgs", "ibge"):
+        server.tables, server.fixed, server.closing = dict(TABLES), {}, threading.Event()
+        for name in ("sgs", "ibge", "focus", "accounts"):
             monkeypatch.setenv(f"JAXDSGE_{name.upper()}_URL", f"http://127.0.0.1:{server.server_port}/{name}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(client, "PAUSE", 0.0)
