@@ -65,4 +65,4 @@ def trait_values(pooled: Pooled, key: str, labels: Sequence[str]) -> dict[str, n
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and value < 1e308 and -value < 1e308
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e308  # type: ignore[operator]

@@ -8,6 +8,8 @@ from jaxdsge.report.charts import fan, heatmap, intervals, stacked
 from jaxdsge.report.densities import predictive, prior_posterior
 from jaxdsge.report.grid import panels
 from jaxdsge.report.page import write_report
+from jaxdsge.report.regions import ranking as ranking
+from jaxdsge.report.regions import trait_effects as trait_effects
 from jaxdsge.report.tables import to_latex
 from jaxdsge.report.tiles import tile_map
 

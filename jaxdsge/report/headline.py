@@ -4,6 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from jaxdsge.analysis.doors import levels_of
+from jaxdsge.analysis.draws import Draws
 from jaxdsge.analysis.labels import grid
 from jaxdsge.model.doors import declared, structure_of
 from jaxdsge.report import style
@@ -24,7 +25,7 @@ def headline_responses(fit: Run, impact: dict[str, float] | None = None) -> xr.D
     return in_usual_units(fit, fit.irf(shocks=shock, variables=names, impact=impact).squeeze("shock"))
 
 
-def in_usual_units(fit: Run, responses: xr.DataArray) -> xr.DataArray:
+def in_usual_units(fit: Draws, responses: xr.DataArray) -> xr.DataArray:
     """In percent where a variable has no declared units and a positive steady state."""
     levels = levels_of(fit, grid(structure_of(fit.model).variables, responses["variable"].to_numpy().tolist()))
     positive = (levels > 0).all([dim for dim in levels.dims if dim != "variable"])

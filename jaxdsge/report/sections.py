@@ -27,6 +27,7 @@ from jaxdsge.report.fans import fan_charts
 from jaxdsge.report.grid import panels
 from jaxdsge.report.headline import ONE_SD, headline_responses, responses_figure
 from jaxdsge.report.items import Items, Plot, Table
+from jaxdsge.report.regions import explained, ranked
 from jaxdsge.report.style import own_dims, title_of
 from jaxdsge.report.tiles import map_size, off_the_map, tile_map
 from jaxdsge.report.traces import trace_figure
@@ -149,6 +150,13 @@ class Sections:
             yield Table(
                 f"differences{suffix}", caption, pd.DataFrame.from_dict(rows, orient="index").rename_axis("regions")
             )
+
+    def regions(self) -> Items:
+        """Two regions have their difference, and need no ranks."""
+        scaled, size = self._scaled
+        if _differ_by_region(peak(scaled).isel(variable=0)) and scaled.sizes["region"] > 2:
+            yield from ranked(self.fit, scaled.isel(variable=[0]), size)
+        yield from explained(self.fit)
 
     def other_responses(self) -> Items:
         """A model with no headline has not said which shock matters."""

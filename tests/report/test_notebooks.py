@@ -10,7 +10,8 @@ import pytest
 
 import jaxdsge as dsge
 
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+FOLDER = Path(__file__).parents[2] / "notebooks"
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 
 
 def run(notebook, monkeypatch, **settings):
@@ -36,4 +37,7 @@ def test_on_simulated_data(notebook, tmp_path, monkeypatch):
 def test_one_setting_switches_to_the_real_series(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(dsge.data, "observables", functools.partial(dsge.data.observables, sources=shared / "data"))
-    assert run(NOTEBOOKS[2], monkeypatch, REAL_DATA=True).info["data"]["origin"]["source"] == "files"
+    assert (
+        run(FOLDER / "3_history_and_forecasts.ipynb", monkeypatch, REAL_DATA=True).info["data"]["origin"]["source"]
+        == "files"
+    )
