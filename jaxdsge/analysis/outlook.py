@@ -61,7 +61,8 @@ class Outlooks(Observed):
         It starts where the first series ends, and uses every later value of the others. The result holds the `mean` by
         `scenario`, `variable` and `date`; at least 1,000 random `paths`, by `draw` too; the `history` by `past` date;
         and each scenario's change in the `shocks`, in standard deviations. With `since` it adds the `previous` mean
-        and the `news` by `release`, and with `by_shock` the `parts` by `source`.
+        and the `news` by `release`, and with `by_shock` the `parts` by `source`. If a measure is not observed, as an
+        output gap is not, `smoothed` holds its estimate by `past` date.
         """
         with collecting_warnings() as doubts:
             result = self._outlook(data, periods, variables, scenarios or {}, since, by_shock, seed)
@@ -103,6 +104,8 @@ class Outlooks(Observed):
         padded = sample._replace(values=vintage.for_model(horizon.dates), dates=horizon.dates)
 
         result = self._projected(horizon, padded, scenarios, given, seed)
+        if any(line.is_measure and not line.weights.keys() <= set(sample.series) for line in lines):
+            result = result.assign(smoothed=(("variable", "past"), self._smoothed(horizon, padded)))
         if groups and structure.shocks.size:
             result = result.assign(parts=self._by_shock(horizon, padded, groups))
         if since is not None and since is not False:
@@ -180,6 +183,13 @@ class Outlooks(Observed):
             "shock_name": ("shock", [readable(self.model, shocks, name) for name in shocks.labelled]),
         }
         return xr.Dataset(arrays, coords).transpose("draw", "scenario", "variable", "shock", ...)
+
+    def _smoothed(self, horizon: Horizon, data: Observations) -> np.ndarray:
+        """By line and past date, the estimate of each one that is not made of observed series alone."""
+        frame = horizon.frame._replace(window=horizon.end)
+        path = (self._mean_over(projection.smoothed, data, frame) + horizon.taken)[: horizon.today]
+        values = np.stack([line.shown(line.linear(path, horizon.kept)) for line in horizon.lines])
+        return np.where([[line.weights.keys() <= set(data.series)] for line in horizon.lines], np.nan, values)
 
     def _by_shock(self, horizon: Horizon, data: Observations, groups: Any) -> xr.DataArray:
         shocks = horizon.structure.shocks

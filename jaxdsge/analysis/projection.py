@@ -130,6 +130,13 @@ def project(
     return Projection(jnp.stack([paths, *(r[0] for r in results)]), [r[1] for r in results], [r[2] for r in results])
 
 
+def smoothed(structure: Structure, rule: Rule, series: tuple[int, ...], frame: Frame, *, y: jax.Array) -> jax.Array:
+    """The mean path, by date and variable."""
+    smoother = Smoother(structure, rule, series, frame, len(y))
+    history = smoother.history(expected(smoother.form, y - smoother.offsets, ~jnp.isnan(y)))
+    return smoother.steady + smoother.deviations(history)
+
+
 def by_shock(
     structure: Structure, rule: Rule, series: tuple[int, ...], frame: Frame, *, y: jax.Array, members: jax.Array
 ) -> jax.Array:

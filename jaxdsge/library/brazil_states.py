@@ -195,7 +195,7 @@ def model(region: Any = "all", annual: Any = "AM", prices: bool = False, pandemi
     """Brazil's 27 states in an open economy, tied by trade and pooled on their traits.
 
     region: all, BR for the nation alone, or some states or macro-regions, to which the rest is added.
-    annual: states that enter through annual GDP although they have an IBCR, as those without one do.
+    annual: states that enter through annual GDP although they have an IBCR, as those without one do; or none.
     prices: a relative price for each region that has an IPCA.
     pandemic: larger shocks to output in 2020. Turn it off for data without dates, or that begin later.
     """
@@ -220,10 +220,7 @@ def model(region: Any = "all", annual: Any = "AM", prices: bool = False, pandemi
         coords, words = {"region": labels}, words | REGIONAL
         variables += ["h[region]", "growth_obs[region]"]
         observables += [f"growth_obs_{label}" for label in labels if label != "rest"]
-        slow = ~regions.index.isin(WITH_IBCR) | regions.index.isin(
-            dsge.data.regions(annual).index if len(annual) else []
-        )
-        aggregated = {f"growth_obs_{label}": "annual growth" for label in regions.index[slow] if label != "rest"}
+        aggregated = {f"growth_obs_{label}": "annual growth" for label in _annual(labels, annual)}
         parameters["size[region]"] = list(regions.gdp_share)
         for name, slope in SLOPES.items():
             by_slope = {f"{name}_by_{trait}": own for trait, own in traits.items()}
@@ -263,3 +260,10 @@ def model(region: Any = "all", annual: Any = "AM", prices: bool = False, pandemi
         units={"y": "%", "pi": "% a year", "i": "% a year"} | ({} if is_alone else {"h": "%"}),
         tiles=None if is_alone else "brazil",
     )
+
+
+def _annual(labels: list[str], asked: Any) -> list[str]:
+    chosen = [] if asked in ("", "none", [], ()) else dsge.data.regions(asked).index.drop("rest", errors="ignore")
+    if odd := [label for label in chosen if label not in dsge.data.regions("all").index]:
+        raise dsge.ModelError(f"`annual` takes states, and {odd[0]} is not one.")
+    return [label for label in labels if label != "rest" and (label in chosen or label not in WITH_IBCR)]

@@ -82,6 +82,8 @@ def _sheets(outlook: xr.Dataset) -> dict[str, pd.DataFrame]:
     if tables.year_ends(outlook["date"]):
         sheets["By year"] = tables.by_year(tables.headlines(outlook))
     sheets |= {"By period": tables.by_period(outlook), "History": outlook["history"].to_pandas().T}
+    if "smoothed" in outlook:
+        sheets["Estimated history"] = outlook["smoothed"].dropna("variable", how="all").to_pandas().T
     for title, table in [("Scenario effects", tables.effects), ("Scenario shocks", tables.implied_shocks)][
         : 2 * names.size
     ]:

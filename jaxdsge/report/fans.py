@@ -33,6 +33,10 @@ def fan_charts(outlook: xr.Dataset, columns: int | None = None) -> Figure:
             step = np.gcd.reduce(np.diff(np.flatnonzero(~np.isnan(past)))) or 1
             rows = slice(known[0] % step, None, step)
             [entries["data"]] = ax.plot(before[rows], past[rows], ".-", color=style.INK, markersize=3, linewidth=1)
+        elif "smoothed" in line:
+            earlier = before <= ahead[0]
+            estimate = line["smoothed"].to_numpy()[-len(before) :][earlier]
+            [entries["estimate"]] = ax.plot(before[earlier], estimate, "--", color=style.INK, linewidth=1)
         for j, (name, mean) in enumerate(zip(outlook["scenario"].to_numpy(), means, strict=True)):
             look: dict[str, Any] = {
                 "color": style.COLOURS[j % 6],

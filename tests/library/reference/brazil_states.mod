@@ -1,0 +1,64 @@
+// brazil_states for SP, DF and the rest, with prices, as Dynare solved it for brazil_states.json.
+var y pi pe i r rn d q com g neutral trend gdp_obs ipca_obs selic_obs focus_obs target_obs reer_obs commodities_obs
+    h_SP growth_obs_SP h_DF growth_obs_DF h_rest growth_obs_rest price_SP price_DF prices_obs_SP prices_obs_DF;
+varexo eM eD eU eE eN eQ eC eG eL eS eT v_SP v_DF v_rest w_SP w_DF w_rest u_SP u_DF;
+parameters b1 b2 bc rd a1 kappa aq ac f1 f2 f3 rho t2 phi phiy rq uip qc rc mean_growth mean_neutral mean_focus o bx rp kr su;
+b1 = 0.75; b2 = 0.15; bc = 0.05; rd = 0.4; a1 = 0.3; kappa = 0.3; aq = 0.04; ac = 0.02; f1 = 0.6; f2 = 0.5; f3 = 0.05; rho = 0.8; t2 = 0.4; phi = 2; phiy = 0.3; rq = 0.85; uip = 1; qc = 0.3; rc = 0.85; mean_growth = 2; mean_neutral = 5; mean_focus = 5; o = 0.6; bx = 0.03; rp = 0.85; kr = 0.1; su = 0.4;
+model(linear);
+# loadings = 0.317810*exp(0.3) + 0.037029*exp(-0.8) + 0.645161*exp(0);
+# rates = 0.317810*exp(0.3 + (-0.1)) + 0.037029*exp(-0.8 + (0.4)) + 0.645161*exp(0 + (0));
+r = (i + i(+1) + i(+2) + i(+3))/4 - pe - rn;
+rn = 0.98*rn(-1) + eN;
+d = rd*d(-1) + eD;
+pi = a1*pi(-1) + (1 - a1)*pe + kappa*y + 2*aq*(q - q(-2)) + 2*ac*(com - com(-2)) + eU;
+pe = f1*pe(-1) + (1 - f1)*f2*(pi(+1) + pi(+2) + pi(+3) + pi(+4))/4 + f3*pi + eE;
+i = rho*i(-1) + t2*(i(-1) - i(-2)) + (1 - rho)*(rn + phi*pe + phiy*y) + eM;
+q + uip*i + qc*com = rq*(q(-1) + uip*i(-1) + qc*com(-1)) + eQ;
+com = rc*com(-1) + eC;
+g = 0.95*g(-1) + eG;
+target_obs = 0.999*target_obs(-1) + eT;
+gdp_obs = mean_growth/4 + y - y(-1) + g + eL + eS - eS(-1);
+ipca_obs = (pi + target_obs)/4;
+focus_obs = mean_focus + pe + target_obs;
+selic_obs = mean_focus + mean_neutral + i + target_obs;
+reer_obs = q - q(-1);
+commodities_obs = com - com(-1);
+neutral = mean_neutral + rn;
+trend = mean_growth + 4*g;
+y = 0.317810*h_SP + 0.037029*h_DF + 0.645161*h_rest;
+h_SP = b1*((1 - o)*h_SP(-1) + o*(0.6869622158055*h_SP(-1) + 0.0151964815398*h_DF(-1) + 0.2978413026547*h_rest(-1)))
+    - b2*exp(0.3 + (-0.1))/rates*r(-1) + (bc + bx*(-0.8292168090611))*(com - com(-1)) + exp(0.3)/loadings*d + v_SP;
+growth_obs_SP = h_SP - h_SP(-1) + g + eL + w_SP;
+price_SP = rp*price_SP(-1) + kr*(h_SP - y)/4 + su*u_SP;
+prices_obs_SP = price_SP - price_SP(-1);
+h_DF = b1*((1 - o)*h_DF(-1) + o*(0.1095536347571*h_SP(-1) + 0.7165496555787*h_DF(-1) + 0.1738967096642*h_rest(-1)))
+    - b2*exp(-0.8 + (0.4))/rates*r(-1) + (bc + bx*(-1.1333314691066))*(com - com(-1)) + exp(-0.8)/loadings*d + v_DF;
+growth_obs_DF = h_DF - h_DF(-1) + g + eL + w_DF;
+price_DF = rp*price_DF(-1) + kr*(h_DF - y)/4 + su*u_DF;
+prices_obs_DF = price_DF - price_DF(-1);
+h_rest = b1*((1 - o)*h_rest(-1) + o*(0.1373309041114*h_SP(-1) + 0.0129915464131*h_DF(-1) + 0.8496775494755*h_rest(-1)))
+    - b2*exp(0 + (0))/rates*r(-1) + (bc + bx*(0.4735252108892))*(com - com(-1)) + exp(0)/loadings*d + v_rest;
+growth_obs_rest = h_rest - h_rest(-1) + g + eL + w_rest;
+end;
+shocks;
+var eM; stderr 0.5;
+var eD; stderr 0.6;
+var eU; stderr 2;
+var eE; stderr 0.4;
+var eN; stderr 0.4;
+var eQ; stderr 5;
+var eC; stderr 7;
+var eG; stderr 0.1;
+var eL; stderr 0.4;
+var eS; stderr 0.3;
+var eT; stderr 0.1;
+var v_SP; stderr 1;
+var v_DF; stderr 1;
+var v_rest; stderr 1;
+var w_SP; stderr 0.7;
+var w_DF; stderr 0.7;
+var w_rest; stderr 0.7;
+var u_SP; stderr 1;
+var u_DF; stderr 1;
+end;
+stoch_simul(order=1);
