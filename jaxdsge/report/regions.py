@@ -104,7 +104,7 @@ def trait_effects(fit: Run) -> pd.DataFrame:
             continue
         traits = trait_values(pooled, key, layout.coords[layout.dims[key][0]])
         found = {slope: [draws(values, slope) for values in both] for slope in traits}
-        variances = [sum(np.outer(draws(values, s), x) for s, x in traits.items()).var(axis=1) for values in both]
+        variances = [np.var(sum(np.outer(draws(own, s), x) for s, x in traits.items()), axis=1) for own in both]
         found["share explained"] = [
             v / (v + draws(own, pooled.spread) ** 2) for v, own in zip(variances, both, strict=True)
         ]
