@@ -8,8 +8,7 @@ from jaxdsge.report.charts import fan, heatmap, intervals, stacked
 from jaxdsge.report.densities import predictive, prior_posterior
 from jaxdsge.report.grid import panels
 from jaxdsge.report.page import write_report
-from jaxdsge.report.regions import ranking as ranking
-from jaxdsge.report.regions import trait_effects as trait_effects
+from jaxdsge.report.regions import ranking, trait_effects
 from jaxdsge.report.tables import to_latex
 from jaxdsge.report.tiles import tile_map
 
@@ -20,9 +19,11 @@ __all__ = [
     "panels",
     "predictive",
     "prior_posterior",
+    "ranking",
     "stacked",
     "tile_map",
     "to_latex",
+    "trait_effects",
     "write_briefing",
     "write_report",
 ]
