@@ -71,6 +71,7 @@ nav:
       - What referees ask: referee.md
       - Reports and plots: report.md
       - Optimal policy: policy.md
+      - Second and third order: higher_orders.md
       - Transitions and the lower bound: paths.md
   - Model library:
       - The models: library/README.md

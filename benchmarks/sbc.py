@@ -1,4 +1,4 @@
-"""Simulation-based calibration of a small model, of part of regional_nk, of two modes, and of a wrong likelihood.
+"""Simulation-based calibration: a small model, part of regional_nk, two modes, second order, and a wrong likelihood.
 
     python -m benchmarks.sbc [--datasets 200] [--seed 0] [--only regional wrong]
 
@@ -8,6 +8,7 @@ All data are simulated. The exit status is 1 if a right model fails at the 1% le
 import time
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 import scipy.stats
 from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ from benchmarks import common, two_roots
 LEVEL, BINS, WRONG = 0.01, 10, "wrong"
 SETTINGS = {"periods": 60, "draws": 196, "thin": 4}  # 50 possible ranks, five to a bin
 SHORTER = {"periods": 40, "draws": 147, "thin": 3, "warmup": 100}  # for the larger model
+SECOND = {"periods": 30, "draws": 196, "thin": 4, "warmup": 150}
 REGIONAL = ["theta", "gammaPi", "gammaR", "rhoD", "sd_eM", "sd_eD"]
 
 
@@ -28,6 +30,20 @@ def equations(x: Any, e: Any, p: Any) -> dict[str, Any]:
         "Taylor rule": x.r - p.phi * x.pi - e.eM,
         "demand": x.g - p.rho * x(-1).g - e.eG,
     }
+
+
+def bent(errors: dict[str, float]) -> dsge.Model:
+    """The price of a claim on next period's dividend, which is convex in its state."""
+    return dsge.Model(
+        lambda x, e, p: [x.q - p.beta * jnp.exp(x(+1).z), x.z - p.rho * x(-1).z - e.u],
+        variables="q z",
+        shocks={"u": 0.2},
+        parameters={"beta": 0.95, "rho": 0.7},
+        steady_state=lambda p: {"q": p.beta, "z": 0.0},
+        measurement_errors=errors,
+        observables="q",
+        priors={"rho": dsge.Beta(0.6, 0.1), "sd_u": dsge.Gamma(0.2, 0.04), "beta": dsge.Beta(0.9, 0.04)},
+    )
 
 
 def cases() -> dict[str, dict[str, Any]]:
@@ -51,6 +67,8 @@ def cases() -> dict[str, dict[str, Any]]:
         "small": {"model": small, **SETTINGS},
         "regional": {"model": regional, "priors": {name: regional.priors[name] for name in REGIONAL}, **SHORTER},
         "two_modes": {"model": two_roots.model(1, 1.5), **SETTINGS},
+        "inversion": {"model": bent({}), "order": 2, **SECOND},
+        "joint": {"model": bent({"q": 0.1}), "order": 2, **SECOND},
         # The likelihood takes the cost-push shock to be a quarter smaller than it is.
         WRONG: {"model": small.set(sd_eU=0.15), "source": small, **SETTINGS},
     }

@@ -45,6 +45,8 @@ _HOMES = {
     "estimate": "workflow.estimate",
     **dict.fromkeys(["Mode", "find_mode"], "workflow.mode"),
     **dict.fromkeys(["Match", "match_moments", "match_responses"], "workflow.matching"),
+    "run_file": "driver.run",
+    **dict.fromkeys(["Result", "Transcript"], "driver.results"),
     "backtest": "workflow.backtest",
     "sbc": "infer.calibration.ranks",
     **dict.fromkeys(["Fit", "load_run"], "workflow.fit"),
@@ -71,6 +73,9 @@ if _typing.TYPE_CHECKING:
     from jaxdsge.analysis.solution import solve as solve
     from jaxdsge.analysis.summaries import difference as difference
     from jaxdsge.analysis.summaries import peak as peak
+    from jaxdsge.driver.results import Result as Result
+    from jaxdsge.driver.results import Transcript as Transcript
+    from jaxdsge.driver.run import run_file as run_file
     from jaxdsge.infer.calibration.ranks import sbc as sbc
     from jaxdsge.infer.checks.checkup import Checkup as Checkup
     from jaxdsge.infer.checks.checkup import check as check

@@ -10,7 +10,7 @@ import sys
 import types
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -24,7 +24,7 @@ from jaxdsge.dynare.simulations import run_experiments
 from jaxdsge.dynare.source import read_source
 from jaxdsge.errors import DSGEError, ModelError, listing, unknown
 from jaxdsge.likelihood.observations import column_names
-from jaxdsge.lines import split_lines
+from jaxdsge.lines import Line, split_lines
 from jaxdsge.model.doors import origin_of, with_origin
 from jaxdsge.model.model import Model
 from jaxdsge.model.views import located
@@ -68,7 +68,27 @@ def load_experiments(
     """The first so many, and whether more may follow."""
     if not _is_dynare(path := user_path(source)):
         raise ModelError(f"Only a .mod file holds experiments, not {source}. Use perfect_foresight or piecewise.")
-    return run_experiments(expand(split_lines(decode(read_source(path)), path.name), path.parent, macros), path, most)
+    return run_experiments(DynareFile.read(path, macros).lines, path, most)
+
+
+class DynareFile(NamedTuple):
+    path: Path
+    checksum: str
+    lines: list[Line]  # free of macros
+
+    @classmethod
+    def read(cls, path: Path, macros: Mapping[str, Any]) -> "DynareFile":
+        if not _is_dynare(path):
+            raise ModelError(f"A Dynare file ends in .mod or .dyn, and {path} does not.")
+        content = read_source(path)
+        lines = expand(split_lines(decode(content), path.name), path.parent, macros)
+        return cls(path, hashlib.sha256(content).hexdigest(), lines)
+
+    def origin(self, estimating: bool, sample: dict[str, Any], files: dict[str, str]) -> dict[str, Any]:
+        """Enough to build the model again with no other file."""
+        text = "\n".join(line.text for line in self.lines)
+        origin = {"file": self.path.name, "sha256": self.checksum, "sample": sample, "estimating": estimating}
+        return origin | {"text": text} | ({"matlab_files": files} if files else {})
 
 
 def sample_settings(model: Model) -> Mapping[str, Any]:
@@ -100,18 +120,10 @@ class Source:
         self.options = inspect.signature(self.factory).parameters
 
     def _read_dynare(self, path: Path, estimating: bool, /, **macros: Any) -> Model:
-        content = read_source(path)
-        lines = expand(split_lines(decode(content), path.name), path.parent, macros)
-        reading = read_model(lines, path, estimating)
+        file = DynareFile.read(path, macros)
+        reading = read_model(file.lines, path, estimating)
         reading.report()
-        self.origin = {
-            "file": path.name,
-            "sha256": hashlib.sha256(content).hexdigest(),
-            "sample": reading.sample,
-            # Enough to build the model again with no other file.
-            "estimating": estimating,
-            "text": "\n".join(line.text for line in lines),
-        } | ({"matlab_files": reading.files} if reading.files else {})
+        self.origin = file.origin(estimating, reading.sample, reading.files)
         return reading.model
 
     def build(self, options: dict[str, Any]) -> Model:

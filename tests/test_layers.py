@@ -9,7 +9,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "jaxdsge"
 LAYERS = """errors lines user_files runtime model plain matlab data priors solver likelihood analysis policy library
-dynare loading infer runs report workflow simulated cli __main__""".split()  # noqa: SIM905
+dynare loading infer runs report workflow driver simulated cli __main__""".split()  # noqa: SIM905
 SOURCES = defaultdict(list)
 for file in sorted(PACKAGE.rglob("*.py")):
     SOURCES[file.relative_to(PACKAGE).parts[0].removesuffix(".py")].append(file.read_text(encoding="utf-8"))

@@ -161,6 +161,11 @@ def _ratio(numerator: np.ndarray, denominator: np.ndarray, least: np.ndarray) ->
         return numerator / np.where(denominator > least, denominator, np.nan)
 
 
+def covariances_of(source: "Moments", kept: Sequence[int], lags: int, hp_lambda: float | None) -> np.ndarray:
+    """Cov(x(t), x(t-k)) for k from 0 to `lags`; infinite where a unit root reaches."""
+    return source._covariances(kept, lags, True, hp_lambda)
+
+
 class Moments(Means):
     def _accurate(self, values: np.ndarray) -> np.ndarray:
         """`values`, which are NaN at a solved point only if rounding errors would have swamped them."""

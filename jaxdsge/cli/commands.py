@@ -19,6 +19,7 @@ from jaxdsge.cli.options import (
     Free,
     Json,
     ModelOptions,
+    Order,
     Overwrite,
     PreparationOptions,
     ProblemOptions,
@@ -36,6 +37,7 @@ from jaxdsge.cli.referee import backtest, match, sensitivity
 from jaxdsge.cli.report import report
 from jaxdsge.cli.simulate import simulate
 from jaxdsge.cli.study import study_of
+from jaxdsge.cli.whole_file import run
 from jaxdsge.errors import DSGEError
 from jaxdsge.runs.folder import CHECKPOINT, claimed
 from jaxdsge.user_files import user_path
@@ -88,6 +90,7 @@ def solve(
     options: ModelOptions,
     region: Region = None,
     solver: Solver = "qz",
+    order: Order = 1,
     as_json: Json = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the responses, as PNG, PDF or SVG.")] = None,
     show: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A shock or a variable to draw.")] = None,
@@ -104,7 +107,9 @@ def solve(
     from jaxdsge.cli import models, solution
 
     def once() -> None:
-        solved = dsge.solve(models.build_model(options, region, estimating=False), solver=solver)
+        with models.at_order(order):
+            model = models.build_model(options, region, estimating=False)
+        solved = dsge.solve(model, solver=solver, order=order)
         solution.show_solution(solved, as_json)
         if plot:
             solution.plot_responses(solved, show or [], user_path(plot))
@@ -222,7 +227,7 @@ def estimate(
     study = study_of(context, options, run, problem, filters, table, series, steps, sampler)
     if run.out is None:
         raise DSGEError("Name a folder for the run, as in --out runs/first.")
-    from jaxdsge.cli import problems, runs, startup
+    from jaxdsge.cli import models, problems, runs, startup
 
     startup.start_jax(sampler.device)
     folder = user_path(run.out)
@@ -230,11 +235,12 @@ def estimate(
         # A new vintage would replace the only copy of the data that the run can go on with.
         series.offline = series.offline or not (series.sources or series.refresh)
     with claimed(folder, run.overwrite, run.resume) if runs.join_cluster(cluster) else contextlib.nullcontext():
-        with noting_warnings() as noted:
+        with noting_warnings() as noted, models.at_order(sampler.order or 1):
             model, observed = problems.read_problem(options, problem, filters, table, series, steps, study)
         runs.run(model, observed, sampler, folder, started, run, noted, study)
 
 
+app.command()(run)
 app.command()(report)
 app.command()(with_groups(forecast))
 app.command()(with_groups(simulate))

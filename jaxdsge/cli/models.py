@@ -1,8 +1,11 @@
 """From MODEL and its options to a `Model`."""
 
+import contextlib
 import json
 import re
+import warnings
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +32,7 @@ def build_model(
     If `estimating`, as for every command but `solve`, a Dynare file is taken as its `estimation` takes it.
     """
     source = Source(options.model, estimating)
-    defined = {name: _literal(text) for name, text in pairs("-D", options.define).items()}
+    defined = options_of(options.define)
     shares = None if region is None else regions(region).gdp_share
     if shares is not None and "regions" in source.options:
         defined.setdefault("regions", len(shares))
@@ -45,6 +48,18 @@ def build_model(
     if shares is None:
         warn_of_defaults(model, given)
     return model
+
+
+def options_of(defined: list[str] | None) -> dict[str, Any]:
+    return {name: _literal(text) for name, text in pairs("-D", defined).items()}
+
+
+@contextlib.contextmanager
+def at_order(order: int) -> Iterator[None]:
+    """A Dynare file that asks for this order gets it, so there is nothing to warn of."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f"Dynare would work at order {order} ")
+        yield
 
 
 def assigned(options: ModelOptions) -> dict[str, float]:

@@ -22,6 +22,7 @@ Solver = Annotated[str, typer.Option(metavar="qz|doubling", help="How to solve t
 Starts = Annotated[
     int | None, _sampler(show_default="8, or up to 64 for a large model", help="Starts of the search for modes.")
 ]
+Order = Annotated[int, typer.Option(min=1, max=3, help="Of the solution.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, by flat name.")]
 ModelFile = Annotated[
     Path | None, typer.Option("--model", metavar="FILE.py", help="For a run of your own model: its file, as it was.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import jaxdsge as dsge
-from jaxdsge.cli.options import Json, ModelOptions, Region
+from jaxdsge.cli.options import Json, ModelOptions, Order, Region
 from jaxdsge.cli.printing import note, print_json, print_table
 from jaxdsge.errors import DataError, DSGEError, counted, listing, unknown
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def simulate(
     options: ModelOptions,
-    order: Annotated[int | None, typer.Option(min=1, max=3, show_default="1", help="Of the solution.")] = None,
+    order: Order = 1,
     shocks: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A column for each shock, and a row for each period.")
     ] = None,
@@ -32,7 +32,7 @@ def simulate(
         raise DSGEError("--shocks takes the place of the file's experiments. Leave --experiment out.")
     if not shocks and Path(options.model).suffix.lower() not in (".mod", ".dyn"):
         raise DSGEError("Only a .mod file holds an experiment of its own. Give the shocks with --shocks FILE.")
-    flags = {"--order": (order or 1) > 1, "--set": options.assign, "--params": options.params, "--region": region}
+    flags = {"--order": order > 1, "--set": options.assign, "--params": options.params, "--region": region}
     if not shocks and (given := [flag for flag, value in flags.items() if value]):
         raise DSGEError(f"The file's experiment runs as it is written, without {given[0]}. Add --shocks FILE.")
     from jaxdsge.cli import startup
@@ -42,7 +42,7 @@ def simulate(
 
     from jaxdsge.model.doors import structure_of
 
-    model, paths = _given(options, region, shocks, order or 1) if shocks else _own(options, experiment or 1)
+    model, paths = _given(options, region, shocks, order) if shocks else _own(options, experiment or 1)
     if as_json:
         return print_json({"paths": dict(zip(model.variables, paths.to_numpy(), strict=True))})
     index = pd.Index([str(period + 1) for period in range(paths.sizes["period"])], name="period")
@@ -50,12 +50,10 @@ def simulate(
 
 
 def _own(options: ModelOptions, number: int) -> "tuple[dsge.Model, xr.DataArray]":
-    from jaxdsge.cli.models import _literal
-    from jaxdsge.cli.pairs import pairs
+    from jaxdsge.cli.models import options_of
     from jaxdsge.loading import load_experiments
 
-    macros = {name: _literal(text) for name, text in pairs("-D", options.define).items()}
-    found, later = load_experiments(options.model, macros, number)
+    found, later = load_experiments(options.model, options_of(options.define), number)
     if len(found) < number:
         raise DSGEError(f"{options.model} runs {counted(len(found), 'experiment')}, so there is no number {number}.")
     line = found[-1].line
@@ -65,10 +63,11 @@ def _own(options: ModelOptions, number: int) -> "tuple[dsge.Model, xr.DataArray]
 
 def _given(options: ModelOptions, region: str | None, file: Path, order: int) -> "tuple[dsge.Model, xr.DataArray]":
     from jaxdsge.analysis.piecewise import numbered_from_one
-    from jaxdsge.cli.models import build_model
+    from jaxdsge.cli.models import at_order, build_model
     from jaxdsge.model.doors import structure_of
 
-    model = build_model(options, region, estimating=False)
+    with at_order(order):
+        model = build_model(options, region, estimating=False)
     shocks, regimes = _read_shocks(file, model), structure_of(model).regimes
     if not regimes:
         return model, dsge.solve(model, order=order).path(shocks, variables=model.variables)

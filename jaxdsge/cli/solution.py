@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,10 @@ _MOST_VARIABLES, _MOST_SHOCKS = 24, 8  # in the plot, unless they are named
 def show_solution(solution: dsge.Solution, as_json: bool) -> None:
     model, structure = solution.model, structure_of(solution.model)
     steady, std = (f(model.variables).to_numpy() for f in (solution.steady_state, solution.std))
+    mean = solution.mean(model.variables).to_numpy() if solution.order > 1 else steady
     if as_json:
         responses = solution.irf(variables=model.variables).to_numpy()
-        result = {
+        result: dict[str, Any] = {
             "parameters": by_flat_name(structure.parameters, solution.parameters),
             "shock_std": dict(zip(model.shocks, np.asarray(structure.shock_sd(solution.parameters)), strict=True)),
             "steady_state": dict(zip(model.variables, steady, strict=True)),
@@ -33,6 +35,8 @@ def show_solution(solution: dsge.Solution, as_json: bool) -> None:
                 e: dict(zip(model.variables, r, strict=True)) for e, r in zip(model.shocks, responses, strict=True)
             },
         }
+        if solution.order > 1:
+            result |= {"order": solution.order, "mean": dict(zip(model.variables, mean, strict=True))}
         return print_json(result)
     roots, states = solution.roots(), len(solution.states)
     unstable = len(roots) - states
@@ -42,7 +46,11 @@ def show_solution(solution: dsge.Solution, as_json: bool) -> None:
     index = pd.Index(structure.variables.labelled, name="variable")
     moves = std / at_each(solution, scales.units)
     std = np.where(moves < 1e-12 * moves[np.isfinite(moves)].max(initial=0), 0, std)  # rounding error
-    table = pd.DataFrame({"steady state": at_each(solution, scales.levels), "std": std}, index)
+    columns = {"steady state": at_each(solution, scales.levels)}
+    if solution.order > 1:
+        print(f"The means and standard deviations are those of the pruned solution of order {solution.order}.\n")
+        columns |= {"stochastic steady state": solution.stochastic_steady_state(model.variables), "mean": mean}
+    table = pd.DataFrame(columns | {"std": std}, index)
     return print_table(with_descriptions(table, model, structure.variables))
 
 

@@ -21,6 +21,11 @@ from jaxdsge.lines import Line
 _STARTS: dict[int, str | float | None] = {1: None, 2: 10.0, 3: "diffuse"}  # by `lik_init`
 
 
+def in_dynares_order(state: FileState) -> list[tuple[str, ...]]:
+    """What is estimated: the deviations of shocks, then of errors, then the correlations, then the parameters."""
+    return sorted(state.estimated, key=lambda n: (state.kinds[n[0]] == PARAMETER, len(n), state.kinds[n[0]] != SHOCK))
+
+
 class Options:
     """Those of a file's first `estimation`, or the defaults if it has none."""
 
@@ -127,10 +132,7 @@ class Options:
         if estimates.ndim != 1 or estimates.dtype.kind not in "fiu":
             raise line.error("The mode_file gives no xparam1, as a vector. Remove the option to start without it.")
         values = estimates.astype(float).tolist()
-        # Dynare's order: the deviations of shocks, then of errors, then the correlations, then the parameters.
-        rows = sorted(
-            state.estimated, key=lambda n: (state.kinds[n[0]] == PARAMETER, len(n), state.kinds[n[0]] != SHOCK)
-        )
+        rows = in_dynares_order(state)
         if "parameter_names" not in stored:
             if len(values) != len(rows):
                 raise line.error(

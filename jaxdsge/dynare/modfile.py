@@ -61,7 +61,7 @@ def read_model(
     words = [statement.word for statement in statements]
     from_start = estimating and "estimation" in words
     state = _new_state(path and path.parent, Path(file).stem, Folder(path and path.parent, stored))
-    _declare_prior_weight(state, statements)
+    declare_prior_weight(state, statements)
     first = [s for s in statements if estimating or s.word not in vocabulary.ESTIMATION_SET_UP]
     last = run(state, first, {"estimation"} if from_start else vocabulary.COMPUTATIONS)
     if from_start and not last and not state.is_stored:
@@ -108,11 +108,31 @@ def read_model(
 
 def model_at(state: FileState) -> Model:
     """The model as the file stands in `state`, which stays as it is, with no priors or data settings."""
-    then = copy.copy(state)
-    then.values, then.trends = dict(state.values), {}
-    if steady_file.exists(state):
-        then.closed_form = None
+    (then := _apart(state)).trends = {}
     return _build(Calibration(then), Filtering(), state.matlab.name)[0]
+
+
+def model_for_data(state: FileState, statements: list[Statement]) -> tuple[Model, dict[str, Any]]:
+    """The same for the last of `statements`, with its sample's settings. Only an `estimation` brings the priors."""
+    then, last = _apart(state), statements[-1]
+    calibration = Calibration(then)
+    if last.word == "estimation":
+        filtering, sample = _set_up(calibration, statements, last.line.file, True)
+    else:
+        options = Options(then, last)
+        then.nocheck |= flag(options.given, "diffuse_filter")
+        filtering, sample = dataclasses.replace(Filtering(**options.filtering()), dsge_var=0), options.sample()
+    model, frozen = _build(calibration, filtering, state.matlab.name)
+    state.cautions += filter(None, [frozen_warning(frozen, model.priors)])
+    return with_frozen(model, frozen), sample
+
+
+def _apart(state: FileState) -> FileState:
+    then = copy.copy(state)
+    then.values = dict(state.values)
+    if steady_file.exists(state):
+        then.closed_form = None  # Dynare prefers the file
+    return then
 
 
 def _new_state(folder: Path | None, name: str, files: Folder) -> FileState:
@@ -121,7 +141,7 @@ def _new_state(folder: Path | None, name: str, files: Folder) -> FileState:
     return state
 
 
-def _declare_prior_weight(state: FileState, statements: list[Statement]) -> None:
+def declare_prior_weight(state: FileState, statements: list[Statement]) -> None:
     """The option `dsge_var` brings a parameter, which `estimated_params` names before it."""
     for statement in statements:
         if statement.word == "estimation" and any(token.word == "dsge_var" for token in statement.tokens):
@@ -172,7 +192,7 @@ def _compare_with_estimation(calibration: Calibration, statements: list[Statemen
     try:
         state = calibration.state
         later = _new_state(state.folder, state.matlab.name, state.matlab.machine.folder)
-        _declare_prior_weight(later, statements)
+        declare_prior_weight(later, statements)
         run(later, statements, {"estimation"})
         final = Calibration(later)
         fixed = [key for key, value in final.values.items() if math.isfinite(value) and key not in calibration.priors]

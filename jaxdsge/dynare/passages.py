@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from jaxdsge.dynare import vocabulary
 from jaxdsge.dynare.statements import MATLAB, Statement
@@ -41,6 +41,16 @@ def passages(statements: Iterable[Statement]) -> Iterator[list[Statement]]:
         raise passage[0].line.error("This MATLAB block is never closed with `end`.")
     if passage:
         yield passage
+
+
+def up_to_last(statements: Sequence[Statement], words: Collection[str]) -> list[Statement]:
+    """To the end of the passage that holds the last of these `words`. None, if there is no such statement."""
+    left, needed = sum(statement.word in words for statement in statements), list[Statement]()
+    for passage in passages(statements) if left else ():
+        needed += passage
+        if not (left := left - sum(statement.word in words for statement in passage)):
+            break
+    return needed
 
 
 def commands_in(code: str) -> list[str]:

@@ -138,7 +138,7 @@ def check_options(state: FileState, statement: Statement) -> None:
     for name in options:
         if name in vocabulary.RESHAPING_OPTIONS:
             if flag(options, name):
-                state.caution(f"{name} is not applied: the moments and responses are the plain ones.", statement.line)
+                state.not_applied(name, statement.line)
         elif name in vocabulary.REFUSED_OPTIONS:
             if flag(options, name):
                 raise statement.line.error(
@@ -150,8 +150,10 @@ def check_options(state: FileState, statement: Statement) -> None:
             hint = unknown("option", name, vocabulary.READ_OPTIONS | vocabulary.IDLE_OPTIONS).partition(" Choose")[0]
             raise statement.line.error(f"{hint} It could change the result, so it is not skipped. Remove it to go on.")
     default = "2" if statement.word == "stoch_simul" and not state.linear else "1"
-    if (order := options["order"].text() if "order" in options else default) != "1":
-        state.caution(f"Dynare would work at order {order} here. The first order was computed.", statement.line)
+    order = options["order"].text() if "order" in options else default
+    if order != "1" and "order" not in state.matlab.applied:
+        advice = "jaxdsge works at first order unless you ask for more (--order), or use `jaxdsge run`."
+        state.caution(f"Dynare would work at order {order} here. {advice}", statement.line)
 
 
 def _check_closed(state: FileState, statement: Statement) -> None:

@@ -35,6 +35,8 @@ _COULD_MATTER = (
 class Session:
     """`name` is the model's, and `files` are those in its folder."""
 
+    applied: frozenset[str] = frozenset()  # the options of Dynare's commands that this session follows
+
     def __init__(self, state: FileState, name: str, files: Folder) -> None:
         self.state, self.name, self.machine = state, name, interpreter(files)
         self.machine.extra |= structures.FUNCTIONS

@@ -12,7 +12,7 @@ from jaxdsge.dynare import foresight, occbin, vocabulary
 from jaxdsge.dynare.agenda import Simulation
 from jaxdsge.dynare.experiment import Experiment, keep_option
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE
-from jaxdsge.dynare.passages import passages
+from jaxdsge.dynare.passages import up_to_last
 from jaxdsge.dynare.reader import run
 from jaxdsge.dynare.session import Session, refusing
 from jaxdsge.dynare.state import FileState
@@ -35,25 +35,26 @@ _NOT_WRITTEN = {
 class PathSession(Session):
     """One that runs the simulations, and lends MATLAB their arrays. `report` takes each result."""
 
+    in_turn = vocabulary.PATH_STATEMENTS  # those that `compute` takes
+
     def __init__(self, state: FileState, name: str, files: Folder, report: Callable[[Experiment], None]) -> None:
         super().__init__(state, name, files)
         self.report = report
-        self._publish("options_", huge_number=tidy(1e7), lmmcp=Struct({"status": tidy(0.0)}, "options_.lmmcp"))
+        self.publish("options_", huge_number=tidy(1e7), lmmcp=Struct({"status": tidy(0.0)}, "options_.lmmcp"))
         bodies = {"perfect_foresight_solver_core": self._solve_for_matlab, "ver_less_than": _is_older}
         self.machine.extra |= {name: as_function(name, body) for name, body in bodies.items()}  # type: ignore[arg-type]
 
     def run(self, statements: Sequence[Statement], read: Callable[[Statement], None]) -> None:
         def read_and_run(statement: Statement) -> None:
             read(statement := statement._replace(word=statement.word.removeprefix(_IN_TURN)))
-            if statement.word in vocabulary.PATH_STATEMENTS:
+            if statement.word in self.in_turn:
                 self.state.skipped.pop(statement.word, None)
-                self.simulate(statement)
+                self.compute(statement)
 
-        marked = [s._replace(word=_IN_TURN + s.word) if s.word in vocabulary.PATH_STATEMENTS else s for s in statements]
+        marked = [s._replace(word=_IN_TURN + s.word) if s.word in self.in_turn else s for s in statements]
         super().run(marked, read_and_run)
 
-    def simulate(self, statement: Statement) -> None:
-        """One of `vocabulary.PATH_STATEMENTS`."""
+    def compute(self, statement: Statement) -> None:
         state, word, line = self.state, statement.word, statement.line
         with refusing(line):
             self._take_edits(line)
@@ -73,22 +74,22 @@ class PathSession(Session):
         if experiment:
             self.report(experiment)
 
-    def _publish(self, key: str, **fields: Any) -> None:
+    def publish(self, key: str, **fields: Any) -> None:
         self._kept[key] = self._kept[key] | fields
 
     def _publish_results(self, experiment: Experiment | None) -> None:
         options = dict(self.state.agenda.options)
         lmmcp = Struct({"status": tidy(float(options.pop("lmmcp", 0)))}, "options_.lmmcp")
-        self._publish("options_", lmmcp=lmmcp, **{name: tidy(float(value)) for name, value in options.items()})
+        self.publish("options_", lmmcp=lmmcp, **{name: tidy(float(value)) for name, value in options.items()})
         if own := self.state.agenda.simulation:
-            self._publish("M_", maximum_lag=tidy(float(own.lag)), maximum_lead=tidy(float(own.lead)))
-            self._publish("oo_", endo_simul=own.endo_simul.copy(), exo_simul=own.exo_simul.copy())
+            self.publish("M_", maximum_lag=tidy(float(own.lag)), maximum_lead=tidy(float(own.lead)))
+            self.publish("oo_", endo_simul=own.endo_simul.copy(), exo_simul=own.exo_simul.copy())
         if experiment and experiment.linear is not None:
             paths = {"piecewise": experiment.endo_simul.T, "linear": experiment.linear.T, "ys": tidy(experiment.steady)}
-            self._publish("oo_", occbin=Struct({"simul": Struct(paths, "oo_.occbin.simul")}, "oo_.occbin"))
+            self.publish("oo_", occbin=Struct({"simul": Struct(paths, "oo_.occbin.simul")}, "oo_.occbin"))
         elif experiment:
             status = Struct({"status": tidy(True)}, "oo_.deterministic_simulation")
-            self._publish("oo_", deterministic_simulation=status)
+            self.publish("oo_", deterministic_simulation=status)
 
     def _take_edits(self, line: Line) -> None:
         """What MATLAB lines have changed since the last of these statements."""
@@ -143,12 +144,8 @@ def run_experiments(lines: list[Line], path: Path, most: int | None = None) -> t
         if len(found) == most:
             raise _Enough
 
-    needed: list[Statement] = []
     solvers = [statement for statement in statements if statement.word in vocabulary.PATH_SOLVERS]
-    for passage in passages(s for s in statements if s.word not in vocabulary.ESTIMATION_SET_UP) if solvers else ():
-        needed += passage
-        if any(statement is solvers[-1] for statement in passage):
-            break
+    needed = up_to_last([s for s in statements if s.word not in vocabulary.ESTIMATION_SET_UP], vocabulary.PATH_SOLVERS)
     state.matlab = PathSession(state, path.stem, Folder(path.parent, None), report)
     with contextlib.suppress(_Enough):
         run(state, needed)

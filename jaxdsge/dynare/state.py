@@ -151,6 +151,10 @@ class FileState:
     def caution(self, message: str, line: Line) -> None:
         self.cautions.append(f"{message}\n  {line.quote()}")
 
+    def not_applied(self, option: str, line: Line) -> None:
+        if option not in self.matlab.applied:
+            self.caution(f"{option} is not applied: the moments and responses are the plain ones.", line)
+
     def declared(self, cursor: Cursor, *kinds: str) -> str:
         """The next name, which must be of one of these kinds."""
         token = cursor.name()

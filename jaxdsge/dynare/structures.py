@@ -120,7 +120,7 @@ def take_back(state: FileState, key: str, lent: Any, left: Any, sources: frozens
     for name, value in left.fields.items():
         if value is (old := lent.fields.get(name)):
             continue
-        if name in _NOT_WRITTEN[key]:
+        if name in _NOT_WRITTEN[key] and not (isinstance(value, np.ndarray) and np.array_equal(value, old)):
             raise Unsupported(f"{key}.{name} cannot be set from MATLAB here. Use Dynare's own block or option.")
         match key, name:
             case ("M_", "params") | ("oo_", "steady_state" | "exo_steady_state"):
@@ -136,7 +136,7 @@ def take_back(state: FileState, key: str, lent: Any, left: Any, sources: frozens
             case "options_", _ if name in vocabulary.PRESET_OPTIONS:
                 state.preset[name] = Cursor(tokenise(repr(number(value)), line), line)
             case "options_", _ if name in vocabulary.RESHAPING_OPTIONS and np.any(value):
-                state.caution(f"{name} is not applied: the moments and responses are the plain ones.", line)
+                state.not_applied(name, line)
 
 
 def _place(machine: Interpreter, field: str, kind: str, name: Any) -> tuple[Struct, np.ndarray]:

@@ -78,11 +78,11 @@ def _roles(model: Model, data: Observations) -> Roles:
     sd[[sd[i] == 0 and model.priors.get(f"sd_{structure.shocks.elements[i].name}") is not None for i in shocks]] = 1
     impact = rule.H[[data.series[row] for row in exact]] * sd @ np.asarray(structure.shock_correlation(rule.parameters))
     impact /= np.maximum(np.linalg.norm(impact, axis=1, keepdims=True), 1e-300)
-    if np.linalg.matrix_rank(impact, 1e-8) < len(exact):
+    if (rank := int(np.linalg.matrix_rank(impact, 1e-8))) < len(exact):
         names = listing(structure.variables.labelled[data.series[row]] for row in exact)
         raise ModelError(
             f"The shocks cannot be recovered from {names}: on impact they move those {len(exact)} series in only "
-            f"{counted(np.linalg.matrix_rank(impact, 1e-8), 'direction')}. Give a series a measurement error."
+            f"{counted(rank, 'direction')}. Give a series a measurement error."
         )
     solved = tuple(sorted(scipy.linalg.qr(impact, pivoting=True)[2][: len(exact)].tolist()))
     return Roles(exact, noisy, solved, tuple(i for i in shocks if i not in solved))
@@ -111,6 +111,7 @@ class JointLikelihood:
             )
         return cls(structure, data.series, method, roles, latent)
 
+    @functools.partial(jax.jit, static_argnums=0)
     def _history(self, parameters: Arrays, y: jax.Array) -> tuple[Rule, History]:
         own = {name: parameters[name] for name in self.structure.parameters.dims}
         rule = rule_of_order(self.structure, own, self.method.solver, self.method.order)
@@ -133,7 +134,7 @@ class JointLikelihood:
         if status not in (Status.NONSTATIONARY, Status.NOT_INVERTIBLE, Status.NO_SHOCKS):
             own = {name: parameters[name] for name in structure.parameters.dims}
             return solver.explain(structure, own, status, self.method.order)
-        rule, found = jax.device_get(jax.jit(self._history)(parameters, y))
+        rule, found = jax.device_get(interpret_first(JointLikelihood._history, self, parameters, y, static=[0]))
         if status == Status.NONSTATIONARY:
             transition = np.asarray(rows(jnp.asarray(rule.G), plan(structure.equations).indices.states))
             root, states = solver.most_persistent(structure, transition)

@@ -18,6 +18,7 @@ from jaxdsge.errors import DSGEError
 from jaxdsge.model.doors import structure_of
 from jaxdsge.model.model import Model
 from jaxdsge.model.structure import Structure
+from jaxdsge.runtime.interpreter import interpret_first
 from jaxdsge.solver.linalg import largest
 from jaxdsge.solver.linearise import plan
 from jaxdsge.solver.rule import Rule
@@ -88,6 +89,9 @@ def statistic(source: Analyses, kernel: Callable[..., Any], *settings: Any) -> A
     if isinstance(source, Solution):
         if source.status.ndim:
             return jax.vmap(lambda one: statistic(one, kernel, *settings))(source)
-        return of_rule(source, lambda rule: _apply(kernel, structure_of(source.model), rule, settings))
+        structure = structure_of(source.model)
+        return of_rule(
+            source, lambda rule: interpret_first(_apply, kernel, structure, rule, settings, static=(0, 1, 3))
+        )
     label = functools.partial(xr.DataArray, coords=sample_coords(source), dims=list(sample_coords(source)))
     return jax.tree.map(label, at_each(source, kernel, *settings))

@@ -15,7 +15,7 @@ from jaxdsge.report.items import RENDERING, Item, Items, Notice, Plot, Table, re
 from jaxdsge.report.sections import Sections, provenance
 from jaxdsge.report.tables import to_csv, to_latex
 from jaxdsge.runs.folder import PLOT, REPORT, clear_report, staged
-from jaxdsge.runs.record import Record, preparation_in_words
+from jaxdsge.runs.record import Record, method_of, preparation_in_words
 from jaxdsge.runs.run import Run, record_of, unthinned
 from jaxdsge.user_files import user_path
 
@@ -33,7 +33,7 @@ _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
 }
 
 
-def _saved(item: Item, folder: Path) -> dict[str, Any]:
+def saved(item: Item, folder: Path) -> dict[str, Any]:
     """What the page needs of one item, whose files are written on the way."""
     shown = rendered(item)
     if isinstance(item, Table):
@@ -62,12 +62,12 @@ def _contents(sections: Sections, folder: Path) -> dict[str, list[dict[str, Any]
     pool = ThreadPoolExecutor(1)
     try:
         jobs = {title: [pool.submit(_computed, part, sections) for part in parts] for title, parts in _PARTS.items()}
-        contents = {title: [_saved(i, folder) for job in jobs[title] for i in job.result()] for title in jobs}
+        contents = {title: [saved(i, folder) for job in jobs[title] for i in job.result()] for title in jobs}
     finally:
         pool.shutdown(cancel_futures=True)
     # ArviZ goes through pyplot, which belongs to the main thread.
     contents = {title: items for title, items in contents.items() if items}
-    return contents | {"Sampler": [_saved(item, folder) for item in _computed(Sections.sampler, sections)]}
+    return contents | {"Sampler": [saved(item, folder) for item in _computed(Sections.sampler, sections)]}
 
 
 def _checks(info: Record, summary: pd.DataFrame) -> list[tuple[str, str, str]]:
@@ -93,6 +93,7 @@ def _record(info: Record) -> dict[str, str]:
         **({"Data file": origin["file"]} if "file" in origin else {}),
         "Data checksum": data["sha256"],
         "Sampler": "NUTS, {chains} chains of {draws} draws after {warmup} of warm-up, seed {seed}".format_map(info),
+        "Method": "order {0.order}, {0.filter} filter".format(method_of(info)).replace("kalman", "Kalman"),
         "Computation": "{solver} solver, {device}, {precision}, {seconds[total]:.0f} s".format_map(info),
         "Versions": listing(f"{name} {version}" for name, version in info["versions"].items()),
     }

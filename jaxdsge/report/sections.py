@@ -26,12 +26,13 @@ from jaxdsge.report.explorer import explorer
 from jaxdsge.report.fans import fan_charts
 from jaxdsge.report.grid import panels
 from jaxdsge.report.headline import ONE_SD, headline_responses, responses_figure
-from jaxdsge.report.items import Items, Plot, Table
+from jaxdsge.report.items import Items, Notice, Plot, Table
 from jaxdsge.report.regions import explained, ranked
 from jaxdsge.report.style import own_dims, title_of
 from jaxdsge.report.tiles import map_size, off_the_map, tile_map
 from jaxdsge.report.traces import trace_figure
 from jaxdsge.runs.modes import side_by_side
+from jaxdsge.runs.record import method_of
 from jaxdsge.runs.run import Run, matrix_of, mode_of, observations_of, prior_of, record_of
 from jaxdsge.solver.linearise import plan
 
@@ -101,7 +102,14 @@ class Sections:
         self.series = [structure.variables.labelled[i] for i in observations_of(fit).series[:_MOST_SERIES]]
         self.shown = f" The first {_MOST_SERIES} series are shown." * (len(observations_of(fit).series) > _MOST_SERIES)
         self.groups = {name: name for name in structure.shocks.dims}
-        self.responding = fit if states <= 60 else self.some
+        self.responding = fit if states <= 60 and fit.order == 1 else self.some
+        self.linear = self.some if fit.order == 1 else self.some.at_order(1)
+
+    def _at_first_order(self) -> Items:
+        if self.fit.order > 1:
+            yield Notice(
+                f"This part uses the first-order solution, at the parameters estimated at order {self.fit.order}."
+            )
 
     @functools.cached_property
     def _headline(self) -> xr.DataArray:
@@ -219,10 +227,13 @@ class Sections:
         )
 
     def history(self) -> Items:
-        parts = self._named(self.some.decomposition(variables=self.series, groups=self.groups, sample=False))
+        yield from self._at_first_order()
+        parts = self._named(self.linear.decomposition(variables=self.series, groups=self.groups, sample=False))
         caption = f"Each shock's part in the observed series, as the mean {self.over}.{self.shown}"
         yield Plot("decomposition", caption, _filled(panels, parts))
-        shares = self._named(self.some.variance_shares((1, 4, 20, math.inf), variables=self.series, groups=self.groups))
+        shares = self._named(
+            self.linear.variance_shares((1, 4, 20, math.inf), variables=self.series, groups=self.groups)
+        )
         mean = shares.mean(sample_dims(shares)).assign_coords(horizon=[f"{h:g}" for h in shares["horizon"].to_numpy()])
         table = (100 * mean).stack(row=("variable", "horizon")).transpose().to_pandas()
         yield Plot("variances", f"Shares of the forecast error's variance, {self.over}.", _filled(panels, shares))
@@ -234,7 +245,8 @@ class Sections:
         return parts if len(set(names)) == len(names) else parts.drop_vars("shock_name")
 
     def forecasts(self) -> Items:
-        outlook = self.some.outlook()
+        yield from self._at_first_order()
+        outlook = self.linear.outlook()
         shown = outlook_tables.in_order(outlook_tables.headlines(outlook)).head(variable=_MOST_SERIES)
         caption = f"With uncertainty about parameters, today's state and future shocks, {self.over}."
         yield Plot("forecasts", caption, fan_charts(shown))
@@ -246,7 +258,7 @@ class Sections:
         yield Table("forecasts", "The mean forecasts in the data's own units, with 90% intervals.", table)
 
     def rolling(self) -> Items:
-        ratio = self.some.forecast_errors()["ratio"].to_pandas()
+        ratio = self.linear.forecast_errors()["ratio"].to_pandas()
         caption = (
             "Root mean squared errors over the sample's second half, as a ratio to an AR(1)'s. Under 1 favours the "
             "model, which has the advantage that its parameters saw the whole sample."
@@ -265,6 +277,7 @@ class Sections:
         yield Table("predictive", f"The data's statistics against those of simulated samples, {self.over}.", table)
 
     def identification(self) -> Items:
+        yield from self._at_first_order()
         record = record_of(self.fit)
         mode = solve(self.fit.model.set(record["mode"]["parameters"]), solver=solver_of(self.fit))
         result = mode.identification(observables=record["data"]["series"])
@@ -286,6 +299,8 @@ class Sections:
         yield f"The log marginal likelihood is {value:.2f} by bridge sampling, with a standard error of {error:.2f}."
 
     def laplace(self) -> Items:
+        if method_of(record_of(self.fit)).filter != "kalman":  # its mode is that of the shocks too
+            return
         value = self.fit.log_marginal_likelihood(method="laplace")["value"].item()
         yield f"The Laplace approximation at the mode, as Dynare reports it, is {value:.2f}."
 

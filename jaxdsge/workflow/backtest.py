@@ -93,6 +93,8 @@ def backtest(
         raise DSGEError(
             "A backtest takes neither Student-t shocks nor a DSGE-VAR: it scores the model's normal forecasts."
         )
+    if settings.get("order") not in (None, 1) or settings.get("filter") not in (None, "kalman"):
+        raise DSGEError("A backtest scores the Kalman filter's forecasts, at first order. Leave order and filter out.")
     if model.filtering.demeaned and model.filtering.trends:
         raise DSGEError(
             "Under prefilter, a trend is centred on the whole sample, which a backtest may not know. Drop one."

@@ -42,6 +42,7 @@ def surface():
         "Piecewise",
         "Transition",
         "Solution",
+        "Result",
         "policy.OptimalRule",
     }  # made by us, never by the user
     found = {name: None if name in results else arguments(item) for name, item in public.items()}

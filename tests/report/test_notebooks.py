@@ -23,14 +23,15 @@ def run(notebook, monkeypatch, **settings):
             code = re.sub(rf"(?m)^{name} = .*", f"{name} = {value!r}", code)
         with warnings.catch_warnings(action="ignore", category=dsge.DSGEWarning):  # so few draws are bound to warn
             exec(compile(code, f"{notebook.name}, cell {number}", "exec"), namespace)
-    return namespace["fit"]
+    return namespace.get("fit")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
 def test_on_simulated_data(notebook, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert run(notebook, monkeypatch).info["data"]["origin"]["simulated"]
+    fit = run(notebook, monkeypatch)
+    assert fit.info["data"]["origin"]["simulated"] if fit else "dsge.estimate" not in notebook.read_text("utf-8")
 
 
 @pytest.mark.slow

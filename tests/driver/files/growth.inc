@@ -1,0 +1,12 @@
+var c k y z g dy;  varexo ez eg;  parameters alpha beta delta rho gbar;
+alpha = 0.33; beta = 0.98; delta = 0.05; rho = 0.9; gbar = 0.2;
+model;
+  1/c = beta/c(+1) * (alpha*y(+1)/k + 1 - delta);
+  y = exp(z) * k(-1)^alpha;
+  c + k + gbar*exp(g) = y + (1 - delta)*k(-1);
+  z = rho*z(-1) + ez;
+  g = 0.5*g(-1) + 0.2*g(-2) + eg;
+  dy = 100*log(y/y(-1));
+end;
+initval;  k = 10; y = 2; c = 1.4;  end;
+shocks;  var ez; stderr 0.02;  var eg; stderr 0.1;  corr ez, eg = 0.3;  end;
