@@ -79,7 +79,7 @@ def without_chains(text: str) -> str:
 
 
 def _with_dumps(text: str, accuracy: str) -> str:
-    text = re.sub(r"(?m)^\s*prior_function\b[^;]*;", "", GRAPHS.sub("", without_chains(text)))
+    text = GRAPHS.sub("", without_chains(text))
     last = max((found.start() for found in COMMAND.finditer(text) if found[1]), default=-1)
 
     def dumping(found: re.Match[str]) -> str:
@@ -108,7 +108,7 @@ def run_dynare(mod: Path, seconds: float = 900, accuracy: str = ACCURACY) -> dic
             (folder / f"{helper}.m").write_text(code)
         np.random.default_rng(0).standard_normal(10**6).tofile(folder / "normals.bin")
         with contextlib.suppress(subprocess.TimeoutExpired):
-            output = octave(f"dynare {mod.name} nolog nograph nostrict", folder, seconds)
+            output = octave(f"pkg load io; dynare {mod.name} nolog nograph nostrict", folder, seconds)
         dumps = [scipy.io.loadmat(file, simplify_cells=True) for file in sorted(folder.glob("dump_*.mat"))]
         error = next(iter(re.findall(r"(?im)^error: *(.*)", output)), "no result")
         if accuracy and not (folder / "end.txt").exists() and "steady state" in error:

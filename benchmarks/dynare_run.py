@@ -43,7 +43,7 @@ def _gap(ours: Any, theirs: Any, scale: Any = None) -> float:
 
 
 def _largest(values: Any) -> float:
-    return max(np.nan_to_num(np.abs(values)).max(initial=0), 1e-8)
+    return max(np.nan_to_num(np.abs(values), posinf=0).max(initial=0), 1e-8)
 
 
 def _stochastic(result: dsge.Result, dump: dict[str, Any], names: list[str]) -> Errors:
@@ -54,7 +54,7 @@ def _stochastic(result: dsge.Result, dump: dict[str, Any], names: list[str]) -> 
         and not (solution.order == 3 and not (dump["pruning"] or dump["periods"]))
     ):
         moments, variances = tables["moments"], np.diag(np.atleast_2d(dump["var"]))
-        yield "mean", _gap(moments["mean"], dump["mean"])
+        yield "mean", _gap(moments["mean"], np.where(np.isfinite(variances), dump["mean"], np.nan))
         yield "variance", _gap(moments["variance"], variances, _largest(variances))
         moves = np.nan_to_num(variances) > 1e-10 * max(1, _largest(variances))  # the others' ratios are of roundings
         for name in {"skewness", "kurtosis"} & {*moments}:
@@ -68,7 +68,8 @@ def _stochastic(result: dsge.Result, dump: dict[str, Any], names: list[str]) -> 
             lags = [dump["autocorr"]] if ours.shape[1] == 1 else dump["autocorr"][: ours.shape[1]]
             yield "autocorrelations", _gap(ours[moves], np.transpose([np.diag(np.atleast_2d(k)) for k in lags])[moves])
         if (ours := tables.get("variance_decomposition")) is not None:
-            yield "shares", _gap(ours[moves], np.reshape(dump["variance_decomposition"], ours.shape)[moves], 100)
+            large = moves & (np.nan_to_num(variances) > 1e-7)  # Dynare adds 1e-14 to each shock's variance
+            yield "shares", _gap(ours[large], np.reshape(dump["variance_decomposition"], ours.shape)[large], 100)
         if (ours := tables.get("conditional_variance_decomposition")) is not None:
             theirs = np.reshape(dump["conditional_variance_decomposition"], (len(moves), -1, ours.shape[1]))
             yield (
@@ -100,7 +101,8 @@ def _estimates(result: dsge.Result, dump: dict[str, Any]) -> Errors:
     theirs = [theirs.get(name, theirs.get(name.removesuffix("_"))) for name in ours.index]
     yield "mode", _gap(ours["mode"], theirs, ours["sd"].fillna(1).to_numpy() if "sd" in ours else 1e-6)
     density = result.tables["densities"]["value"].get("log posterior", result.tables["densities"]["value"].iloc[0])
-    yield "log posterior", abs(density - dump["posterior"]["optimization"]["log_density"])
+    if np.size(stored := dump["posterior"]["optimization"]["log_density"]):
+        yield "log posterior", abs(density - stored)
 
 
 def errors_of(result: dsge.Result, dump: dict[str, Any], free: dict[str, int]) -> Errors:

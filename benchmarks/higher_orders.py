@@ -40,7 +40,8 @@ stoch_simul(order={order}, pruning, irf=0, nomoments, noprint);
 verbatim;
   for i_ = 1:{repeats}, t_ = cputime; dr_ = resol(0, M_, options_, oo_); took_(i_) = cputime - t_; end
   risk_ = dr_.ghs2(dr_.inv_order_var);
-  fprintf('RESULT {{"ms": %g, "risk": [%s]}}\\n', 1e3 * min(took_), sprintf('%.15g,', risk_(1:M_.orig_endo_nbr))(1:end-1));
+  list_ = sprintf('%.15g,', risk_(1:M_.orig_endo_nbr));
+  fprintf('RESULT {{"ms": %g, "risk": [%s]}}\\n', 1e3 * min(took_), list_(1:end-1));
 end;
 """
 

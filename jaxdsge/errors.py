@@ -18,6 +18,8 @@ class ModelError(DSGEError):
 class SolveError(DSGEError):
     """The model has no steady state, no unique stable solution or no likelihood at these parameters."""
 
+    status: int | None = None  # a `Status`, where `solve` raised it
+
 
 class DataError(DSGEError):
     """The data cannot be read, or do not fit the model."""

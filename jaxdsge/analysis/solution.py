@@ -147,7 +147,9 @@ class Solution(Analyses):
         self._require_one()
         if not self._rule.verdict.ok:
             status = Status(int(self.status))
-            raise SolveError(explain(structure_of(self.model), values_of(self.model), status, self.order))
+            error = SolveError(explain(structure_of(self.model), values_of(self.model), status, self.order))
+            error.status = status
+            raise error
         return self
 
     def __repr__(self) -> str:

@@ -5,7 +5,6 @@ import warnings
 
 import numpy as np
 
-from jaxdsge.analysis.solution import solve
 from jaxdsge.driver.results import Result, table
 from jaxdsge.driver.session import Driver
 from jaxdsge.dynare import expressions as ex
@@ -20,6 +19,7 @@ from jaxdsge.matlab.values import Struct, tidy
 from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.solver.explain import roots
 from jaxdsge.solver.linearise import plan
+from jaxdsge.solver.status import Status
 
 
 def _awaits_planner(driver: Driver, statement: Statement) -> bool:
@@ -63,15 +63,16 @@ def check(driver: Driver, statement: Statement) -> Result | None:
     """As in Dynare, the file goes on if the roots are there to show, whatever they say."""
     if _awaits_planner(driver, statement):
         return None
-    model, solution = driver.model(statement.line), None
-    moduli = np.sort(roots(structure_of(model), values_of(model)).roots)
+    solution = None
     try:
-        solution = solve(model)
+        solution = driver.solve(statement.line, 1)
         driver.publish("oo_", dr=Struct({"ys": tidy(np.asarray(solution.steady))}, "oo_.dr"))
     except SolveError as error:
-        if np.isnan(moduli).any():
+        if error.status not in (Status.NO_STABLE_SOLUTION, Status.INDETERMINATE, Status.RANK_FAILURE):
             raise
         warnings.warn(f"{error}\n  {statement.line.quote()}", DSGEWarning, stacklevel=2)
+    model = solution.model if solution else driver.model(statement.line)
+    moduli = np.sort(roots(structure_of(model), values_of(model)).roots)
     forward = len(plan(structure_of(model).equations).indices.forward)
     verdict = f"{np.sum(moduli >= structure_of(model).cut_off)} unstable for {forward} forward-looking variables"
     title = f"Eigenvalues: {verdict}. The solution is {'unique' if solution else 'missing or not unique'}"

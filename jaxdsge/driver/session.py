@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxdsge.analysis.solution import Solution, solve
 from jaxdsge.driver import settings
 from jaxdsge.driver.results import Result, by_period, titled
-from jaxdsge.dynare import vocabulary
+from jaxdsge.dynare import steady_file, vocabulary
+from jaxdsge.dynare.calibration import Calibration
 from jaxdsge.dynare.declarations import variables_in
 from jaxdsge.dynare.estimation import in_dynares_order
 from jaxdsge.dynare.experiment import Experiment
@@ -21,13 +23,14 @@ from jaxdsge.dynare.session import refusing
 from jaxdsge.dynare.simulations import PathSession
 from jaxdsge.dynare.state import FileState, Value
 from jaxdsge.dynare.statements import Statement, split_statements
-from jaxdsge.errors import DSGEError, ModelError
+from jaxdsge.errors import DSGEError, ModelError, SolveError
 from jaxdsge.lines import Line
 from jaxdsge.loading import DynareFile
 from jaxdsge.matlab.folder import Folder
 from jaxdsge.matlab.library.registry import as_function
 from jaxdsge.matlab.values import Struct, chars, column_cell, concrete, flat, known, size_of, text, texts, tidy, whole
 from jaxdsge.model.model import Model
+from jaxdsge.solver.status import Status
 
 Command = Callable[["Driver", Statement], Result | None]
 
@@ -61,6 +64,7 @@ class Driver(PathSession):
         self.left_out: list[str] = []
         self._statement = self.statements[0] if self.statements else None
         self._model: tuple[Any, Model] | None = None
+        self._is_new = False
         self._series: dict[str, Any] = {}  # the paths and responses that MATLAB may read by name
 
         self.publish("options_", **settings.DEFAULTS)
@@ -125,16 +129,31 @@ class Driver(PathSession):
         return then
 
     def model(self, line: Line) -> Model:
-        """As the file stands. It is built anew after any change, since its form can depend on the values."""
+        """As the file stands. If only numbers have changed it is the last one with those, and is not traced again."""
         then = self.now(line)
         if not then.equations:
             raise line.error("The file has no model block before this command.")
-        numbers = [{name: own.number for name, own in part.items()} for part in (then.values, then.deviations)]
+        calibration, given = Calibration(then), then.closed_form or {}
+        values = {calibration.name(k): v for k, v in calibration.values.items() if k[0] not in given and np.isfinite(v)}
+        starts = {name: then.number(name) for name in then.kinds if then.kinds[name] != PARAMETER and name not in given}
         flags = then.loglinear, then.policy, then.cut_off, then.tolerance, then.nocheck, then.objective
-        key = numbers, dict(then.covariances), dict(then.equations), list(then.observables), flags
-        if self._model is None or self._model[0] != key:
-            self._model = key, model_at(then)
-        return self._model[1]
+        is_fixed = steady_file.exists(then) or then.external or then.nocheck  # their form depends on the values
+        form = values if is_fixed else list(values), starts, dict(then.equations), list(then.observables), flags
+        if self._model is None or self._model[0] != form:
+            self._model, self._is_new = (form, model_at(then)), True
+            return self._model[1]
+        model, self._is_new = self._model[1], False
+        return model if is_fixed else model.set({name: values[name] for name in values if name in model.parameters})
+
+    def solve(self, line: Line, order: int) -> Solution:
+        """A model that is built at these very values may allow for a steady state that the last one does not."""
+        try:
+            return solve(self.model(line), order=order)
+        except SolveError as error:
+            if self._is_new or error.status != Status.NO_STEADY_STATE:
+                raise
+        self._model = None
+        return self.solve(line, order)
 
     def leave_out(self, what: str, line: Line, advice: str = "") -> None:
         self.left_out.append(f"{what} ({self.place(line)}). {advice}".strip())

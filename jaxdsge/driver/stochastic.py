@@ -7,9 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxdsge import policy
-from jaxdsge.analysis.doors import rule_of
-from jaxdsge.analysis.solution import Solution, solve
+from jaxdsge.analysis.doors import at_each, rule_of
+from jaxdsge.analysis.solution import Solution
 from jaxdsge.driver import samples, theory
 from jaxdsge.driver.results import Result, by_period, table, titled
 from jaxdsge.driver.session import Driver
@@ -23,8 +22,18 @@ from jaxdsge.dynare.statements import Statement
 from jaxdsge.errors import DSGEError, DSGEWarning, SolveError
 from jaxdsge.lines import Line
 from jaxdsge.matlab.values import Cell, Struct, boxed, tidy
+from jaxdsge.model.doors import structure_of
+from jaxdsge.policy.pinned import pinned
+from jaxdsge.policy.welfare import welfare_kernel
+from jaxdsge.solver.status import Status
 
 _MOMENTS = "mean", "var", "autocorr", "contemporaneous_correlation", "variance_decomposition", "skewness", "kurtosis"
+_CODES: dict[int | None, float] = {  # Dynare's, in `info`
+    Status.NO_STABLE_SOLUTION: 3.0,
+    Status.INDETERMINATE: 4.0,
+    Status.RANK_FAILURE: 5.0,
+    Status.NO_STEADY_STATE: 20.0,
+}
 _SHOWN = 1e-6  # Dynare's dr_display_tol
 
 
@@ -79,17 +88,15 @@ def _publish_responses(driver: Driver, responses: pd.DataFrame) -> None:
 
 def _solved(driver: Driver, line: Line, order: int, quietly: bool) -> Solution | None:
     """Under `noprint` Dynare goes on after a failure, which `info` tells."""
-    model = driver.model(line)
     try:
-        solution = solve(model, order=order)
+        solution = driver.solve(line, order)
     except SolveError as error:
         if not quietly:
             raise
         warnings.warn(f"{error}\n  {line.quote()}", DSGEWarning, stacklevel=2)
         driver.forget("dr", "irfs", *_MOMENTS)
         driver.last.pop("solution", None)
-        code = 4 if "indetermina" in str(error).lower() else 20 if "steady state" in str(error) else 3
-        driver.machine.write("info", tidy(float(code)))
+        driver.machine.write("info", tidy(_CODES.get(error.status, 2.0)))
         return None
     driver.machine.write("info", tidy(0.0))
     driver.publish("oo_", dr=Struct({"ys": tidy(np.asarray(solution.steady))}, "oo_.dr"))
@@ -166,7 +173,10 @@ def _welfare(driver: Driver, solution: Solution, line: Line) -> dict[str, pd.Dat
         driver.leave_out("The planner's objective", line, advice)
         return {}
     names = {name: Calibration(state).name((name,)) for name in state.names(PARAMETER)}
-    found = policy.welfare(solution, Dynamics(state, names).objective(state.objective), DISCOUNT)
+    structure = structure_of(solution.model)
+    utility = pinned(Dynamics(state, names).objective(state.objective), structure, True)
+    # At the solution's own order: the first is exact under discretion, and for a linear model.
+    found = at_each(solution, welfare_kernel, utility, DISCOUNT, None)
     is_linear = driver.settings().order == 1 and state.policy.word != "discretionary_policy"
     values = [float(value) for value in ([found.steady] * 2 if is_linear else [found.unconditional, found.conditional])]
     conditional = {"steady_initial_multiplier": tidy(values[1])}

@@ -9,6 +9,7 @@ from jaxdsge.solver.linearise import Indices, System, rows
 from jaxdsge.solver.lyapunov import early_variance
 
 _MARGIN = 100  # for errors that a persistent state adds up
+_MOVING = 1e-11  # the most of its own size that such a state passes on
 
 
 def rounding_sd(system: System, indices: Indices, G: jax.Array, H: jax.Array, factor: jax.Array) -> jax.Array:
@@ -27,5 +28,8 @@ def rounding_sd(system: System, indices: Indices, G: jax.Array, H: jax.Array, fa
     misfit = jnp.abs(A @ (Y @ later) + B @ X + given) @ sizes + eps_of(G) * (terms + jnp.abs(given) @ sizes)
     error = units * (jnp.abs(response_inverse(scaled, indices, Y)) @ misfit)
     for _ in range(2):  # a lag of a rounding error is one too
-        error = jnp.maximum(error, jnp.abs(G) @ rows(error, indices.states))
+        lagged = rows(error, indices.states)
+        # Large coefficients that cancel would blow up the bound of a state that does move, until it hid every move.
+        lagged = jnp.where(states > _MARGIN * lagged, jnp.minimum(lagged, _MOVING * states), lagged)
+        error = jnp.maximum(error, jnp.abs(G) @ lagged)
     return _MARGIN * error

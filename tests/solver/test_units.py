@@ -66,3 +66,11 @@ def test_the_printed_table_keeps_tiny_numbers_and_drops_rounding(model, capsys):
     show_solution(dsge.solve(model.set(level=1e15)), as_json=False)
     rows = {name: cells for name, *cells in map(str.split, capsys.readouterr().out.splitlines()[-5:])}
     assert (rows["w"], rows["gap"]) == (["1e-15", "1.1547e-17"], ["0", "0.011547"])
+
+
+def test_large_coefficients_that_cancel_do_not_make_a_move_look_like_rounding():
+    def equations(x, e, p):
+        return [x.a - 1e5 * (x(-1).a - x(-1).b) - e.e, x.b - x.a, x.twin - x(-1).a + x(-1).b]
+
+    found = dsge.solve(dsge.Model(equations, variables="a b twin", shocks={"e": 1.0})).correlation().to_numpy()
+    assert found[0, 1] == pytest.approx(1) and np.isnan(found[2, 2])
