@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from jaxdsge.driver.results import Result
 
 _DECIMALS = {"variance_decomposition": 2, "conditional_variance_decomposition": 2, "correlations": 4}
-_DECIMALS |= {"autocorrelations": 4, "policy": 6, "constraints": 0}
+_DECIMALS |= {"autocorrelations": 4, "policy": 6, "constraints": 0, "densities": 4}
 
 
 def run(

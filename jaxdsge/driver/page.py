@@ -74,7 +74,7 @@ def _items(number: int, result: Result, folder: Path, draws: bool) -> Iterator[I
             if name != "linear_paths":
                 yield from _plots(name, stem, result) if draws else [f"{table.attrs['title']}: tables/{stem}.csv."]
         elif not table.empty:
-            yield Table(stem, f"{table.attrs['title']}.", without_noise(table), digits=5)
+            yield Table(stem, f"{table.attrs['title']}.", without_noise(table), digits=8 if name == "densities" else 5)
 
 
 def _clear(folder: Path) -> None:

@@ -113,6 +113,9 @@ def _not_run(driver: Driver, later: list[Statement], failed: bool) -> Iterator[s
         if statement.word in vocabulary.SKIPPED:
             skipped.setdefault(statement.word, []).append(statement.line)
     matlab = skipped.pop(MATLAB, [])
+    if any(statement.word in vocabulary.PATH_SOLVERS for statement in driver.statements):
+        skipped.pop("deterministic shocks", None)
+    skipped = {what: lines for what, lines in skipped.items() if not what.startswith("the unused parameter")}
     latex = [line for what in list(skipped) if "latex" in what for line in skipped.pop(what)]
     for what, lines in (skipped | ({"The LaTeX output": latex} if latex else {})).items():
         yield f"{what} (line {line_ranges(lines, file)}). {_INSTEAD.get(what, '')}".strip()

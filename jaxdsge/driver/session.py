@@ -97,11 +97,9 @@ class Driver(PathSession):
         tables = {"paths": paths}
         if experiment.linear is not None and experiment.binds is not None:
             linear = by_period("Paths that ignore the constraints", experiment.linear.T, paths.columns)
-            spells = {name: [binds.sum(), *_ends(binds)] for name, binds in experiment.binds.items()}
-            binds = pd.DataFrame(spells, ["periods", "first", "last"]).T.rename_axis("constraint")
-            tables |= {"linear_paths": linear, "constraints": titled(binds, "Where the constraints bind")}
+            binds = pd.DataFrame(experiment.binds).sum().to_frame("periods").rename_axis("constraint")
+            tables |= {"linear_paths": linear, "constraints": titled(binds, "How long the constraints bind")}
         self.last["path"] = Result(self._statement.word, experiment.line.number, tables)
-        self.export({name: own.to_numpy() for name, own in paths.items()} if experiment.lag == 0 else {})
         self.export(dict(zip(paths, experiment.endo_simul, strict=True)) if experiment.linear is None else {})
         self.take(self.last["path"], not self.settings().noprint)
 
@@ -206,8 +204,3 @@ class Driver(PathSession):
             else:
                 variances[shocks.index(name), shocks.index(name)] = value**2
         return known(model).set(params=parameters, Sigma_e=variances)
-
-
-def _ends(binds: np.ndarray) -> tuple[float, float]:
-    periods = np.flatnonzero(binds) + 1
-    return (periods[0], periods[-1]) if len(periods) else (np.nan, np.nan)
