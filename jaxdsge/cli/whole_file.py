@@ -46,4 +46,4 @@ def _show(result: "Result", prints: bool) -> None:
         elif not table.empty:
             style = f"z.{_DECIMALS[name]}f" if name in _DECIMALS else "z.6g"
             cells = without_noise(table).map(lambda value, style=style: format(value, style))
-            print(title, cells.reset_index().to_string(index=False), "", sep="\n", flush=True)
+            print(title, cells.reset_index(allow_duplicates=True).to_string(index=False), "", sep="\n", flush=True)

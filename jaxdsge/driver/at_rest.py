@@ -15,7 +15,6 @@ from jaxdsge.dynare.levels import at_numbers, has_closed_form, numbers_at
 from jaxdsge.dynare.residuals import left_over
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.errors import DSGEWarning, SolveError
-from jaxdsge.matlab.values import Struct, tidy
 from jaxdsge.model.doors import structure_of, values_of
 from jaxdsge.solver.explain import roots
 from jaxdsge.solver.linearise import plan
@@ -66,7 +65,6 @@ def check(driver: Driver, statement: Statement) -> Result | None:
     solution = None
     try:
         solution = driver.solve(statement.line, 1)
-        driver.publish("oo_", dr=Struct({"ys": tidy(np.asarray(solution.steady))}, "oo_.dr"))
     except SolveError as error:
         if error.status not in (Status.NO_STABLE_SOLUTION, Status.INDETERMINATE, Status.RANK_FAILURE):
             raise

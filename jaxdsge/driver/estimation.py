@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 
 from jaxdsge.analysis.analyses import Analyses
 from jaxdsge.analysis.history import STEADY
-from jaxdsge.analysis.solution import solve
+from jaxdsge.analysis.solution import Solution, solve
 from jaxdsge.analysis.vintages import own_vintage
 from jaxdsge.driver.results import Result, by_period, table, titled
 from jaxdsge.driver.session import Driver
@@ -22,12 +23,12 @@ from jaxdsge.dynare.modfile import model_for_data
 from jaxdsge.dynare.reader import check_options, flag
 from jaxdsge.dynare.sample import read_sample
 from jaxdsge.dynare.state import Covariance, FileState, Value
-from jaxdsge.dynare.statements import Statement
-from jaxdsge.errors import DSGEError, listing, unknown
+from jaxdsge.dynare.statements import MATLAB, Statement
+from jaxdsge.errors import DSGEError, listing
 from jaxdsge.likelihood.density import log_likelihood, log_prior
 from jaxdsge.likelihood.observations import column_names, observe
 from jaxdsge.lines import Line
-from jaxdsge.matlab.values import Struct, concrete, flat, known, tidy
+from jaxdsge.matlab.values import Deferred, Struct, chars, concrete, flat, known, number, size_of, text, tidy
 from jaxdsge.model.doors import with_origin
 from jaxdsge.model.model import Model
 from jaxdsge.workflow.estimate import estimate
@@ -40,21 +41,31 @@ _OUTPUTS = {
     **dict.fromkeys(["mode_check", "filtered_vars", "filter_step_ahead", "filter_decomposition", "load_mh_file"], ""),
     **dict.fromkeys(["filter_covariance", "smoothed_state_uncertainty"], ""),
 }
-_HELD = vocabulary.READ_OPTIONS - {"order", "loglinear", "qz_criterium", "mode_file"}
+_HELD = vocabulary.READ_OPTIONS - {"order", "loglinear", "qz_criterium"}
+_STEPS = "mode_compute", "mh_replic", "smoother"
+_WRITES = re.compile(
+    r"\b(?:(?:csv|dlm|xls)write|write(?:table|matrix|cell)|datatomfile|save|fopen\b.*,\s*['\"][wa]\w*)\b"
+)
 
 
 def _data(driver: Driver, model: Model, sample: Mapping[str, Any]) -> pd.DataFrame:
     """What the file's own MATLAB lines wrote comes before a file of that name, which Dynare would have replaced."""
-    names, stem = column_names(model), Path(sample["datafile"] or "").stem
-    written: Any = driver.written.get(stem)
-    if (saved := driver.machine.saved.get(f"{stem}.mat")) is not None:
+    path, written = Path(sample["datafile"] or "."), None
+    folder = driver.file.path.parent.resolve()
+    own = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    if path.suffix in ("", ".m"):
+        written = driver.written.get(own.removesuffix(".m"))
+    if written is None and (saved := driver.machine.saved.get(own if path.suffix else f"{own}.mat")) is not None:
         columns = {name: value for name, value in known(saved).items() if name in model.observables}
         written = pd.DataFrame({name: pd.Series(flat(concrete(known(value)))) for name, value in columns.items()})
-    return read_sample(sample, names, written)
+    for line in [*driver.state.skipped.get(MATLAB, ()), *driver.machine.passed_over] if written is None else ():
+        if _WRITES.search(line.text) and re.search(rf"\b{re.escape(path.stem)}\b", line.text):
+            driver.state.caution(f"This line is not run, so the data are those that {path.name} held before.", line)
+    return read_sample(sample, column_names(model), written)
 
 
-def _keep_options(driver: Driver, statement: Statement) -> dict[str, Any]:
-    """Those of the filter and the sample hold for later commands too. The order goes back to one."""
+def _keep_options(driver: Driver, statement: Statement) -> None:
+    """Those of the filter, the sample and the steps hold for later commands too. The order goes back to one."""
     options = statement.cursor().options()
     driver.state.preset |= {name: value for name, value in options.items() if name in _HELD}
     for name in options:
@@ -62,8 +73,23 @@ def _keep_options(driver: Driver, statement: Statement) -> dict[str, Any]:
             driver.leave_out(
                 f"The option {name}", statement.line, _OUTPUTS[name].replace("`solution`", "A result's `solution`")
             )
+    for name in options.keys() & {*_STEPS}:
+        value = options[name].text()
+        driver.publish("options_", **{name: tidy(float(value if value.isdecimal() else flag(options, name)))})
     driver.publish("options_", order=tidy(1.0))
-    return options
+
+
+def _is_asked(driver: Driver, step: str, default: bool) -> bool:
+    value = driver.option(step)
+    return default if value is None else not isinstance(value, np.ndarray) or bool(number(value))
+
+
+def _keep_mode(driver: Driver, mode: dict[Key, float]) -> None:
+    """For a later `mode_file`. Before version 5, Dynare saved it beside the model."""
+    folder, name = driver.file.path.parent, f"{driver.name}_mode.mat"
+    driver.state.modes[folder / driver.name / "Output" / name] = mode
+    if not (folder / name).exists():
+        driver.state.modes[folder / name] = mode
 
 
 def _adopt(state: FileState, estimates: Mapping[Key, float], line: Line) -> None:
@@ -109,14 +135,16 @@ def estimation(driver: Driver, statement: Statement) -> Result:
     if not state.estimated:
         check_options(state, statement)
         return calib_smoother(driver, statement._replace(word="calib_smoother"))
-    options, listed = _keep_options(driver, statement), driver.listed(statement)
-    order = driver.settings(statement).order
+    _keep_options(driver, statement)
+    listed, order = driver.listed(statement), driver.settings(statement).order
+    driver.forget("SmoothedVariables", "SmoothedShocks")
+    driver.last.pop("solution", None)
     earlier = list(itertools.takewhile(lambda other: other.tokens is not statement.tokens, driver.statements))
     model, sample = model_for_data(driver.now(line), [*earlier, statement])
     data, calibration = _data(driver, model, sample), Calibration(state)
     keys = {calibration.name(key): key for key in state.estimated}
     has_priors, tables, source = all(row.shape for row in state.estimated.values()), {}, None
-    samples = has_priors and ("mh_replic" not in options or flag(options, "mh_replic"))
+    samples = has_priors and _is_asked(driver, "mh_replic", True)
     priors = pd.DataFrame({"prior mean": {name: model.priors[name].mean for name in keys if has_priors}})
 
     def keep(kind: str, values: pd.Series) -> None:
@@ -125,7 +153,7 @@ def estimation(driver: Driver, statement: Statement) -> Result:
     if order > 1 and not samples:
         raise DSGEError("Beyond first order the shocks are sampled with the parameters. Give priors and mh_replic.")
     if order == 1:
-        searches = "mode_compute" not in options or flag(options, "mode_compute")
+        searches = _is_asked(driver, "mode_compute", True)
         source, peak, densities = _peak(model, data, list(keys), searches)
         densities = {k: v for k, v in densities.items() if v is not None and (has_priors or k == "log likelihood")}
         title = "The starting values, since mode_compute is 0" if not searches else "The posterior's mode"
@@ -133,6 +161,8 @@ def estimation(driver: Driver, statement: Statement) -> Result:
         tables["mode"] = titled(priors.join(peak, how="right") if has_priors else peak, title)
         tables["densities"] = table("At that point", [*densities.values()], densities, ["value"], "density")
         keep("posterior_mode" if has_priors else "mle_mode", peak["mode"])
+        if searches:
+            _keep_mode(driver, {keys[name]: float(peak["mode"][name]) for name in keys})
         model, point = model.set(peak["mode"].to_dict()), peak["mode"]
     if samples:
         if not any(other.word == "estimation" for other in earlier):  # the one that the stored text gives again
@@ -145,21 +175,29 @@ def estimation(driver: Driver, statement: Statement) -> Result:
         keep("posterior_mean", point := tables["posterior"]["mean"])
         source = fit
     assert source is not None
-    if not samples or flag(options, "smoother"):
+    if not samples or _is_asked(driver, "smoother", False):
         try:
             tables |= _smoothed(driver, source.thin(100) if samples else source, data, listed)  # type: ignore[attr-defined]
         except DSGEError as error:
             driver.leave_out("The smoother", line, str(error))
     _adopt(state, {keys[name]: float(point[name]) for name in keys}, line)
+    steady = Deferred(lambda: tidy(np.asarray(solve(model.set(point.to_dict())).steady)))
+    driver.publish("oo_", dr=Struct({"ys": steady}, "oo_.dr"))
     return Result(statement.word, line.number, tables, source)
 
 
-def _at_chosen_values(driver: Driver, statement: Statement, default: str) -> tuple[Analyses, pd.DataFrame]:
-    options, state = _keep_options(driver, statement), driver.now(statement.line)
-    chosen = options["parameter_set"].text() if "parameter_set" in options else default
+def _at_chosen_values(driver: Driver, statement: Statement, default: str) -> tuple[Solution, pd.DataFrame]:
+    """`parameter_set` holds for later commands too."""
+    _keep_options(driver, statement)
+    options, state = statement.cursor().options(), driver.now(statement.line)
+    if "parameter_set" in options:
+        driver.publish("options_", parameter_set=chars(options["parameter_set"].text()))
+    chosen = text(held) if (held := driver.option("parameter_set")) is not None and size_of(held) else default
     if chosen != "calibration":
         if chosen not in driver.estimates:
-            raise DSGEError(unknown("parameter_set", chosen, ["calibration", *driver.estimates]))
+            raise DSGEError(
+                f"parameter_set={chosen} is not at hand here. Use {' or '.join(['calibration', *driver.estimates])}."
+            )
         state.values, state.deviations = dict(state.values), dict(state.deviations)
         state.covariances = dict(state.covariances)
         _adopt(state, driver.estimates[chosen], statement.line)
@@ -178,7 +216,9 @@ def _refuse(statement: Statement, known: Sequence[str]) -> None:
 def calib_smoother(driver: Driver, statement: Statement) -> Result:
     _refuse(statement, ["parameter_set", "mh_replic", "mode_check"])
     driver.state.loglinear |= flag(statement.cursor().options(), "loglinear")
+    driver.publish("options_", parameter_set=chars("calibration"))
     solution, data = _at_chosen_values(driver, statement, "calibration")
+    driver.publish("oo_", dr=Struct({"ys": tidy(np.asarray(solution.steady))}, "oo_.dr"))
     tables = _smoothed(driver, solution, data, driver.listed(statement))
     return Result(statement.word, statement.line.number, tables, solution)
 

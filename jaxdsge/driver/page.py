@@ -1,5 +1,6 @@
 """The report of a whole file: one page, with its tables and figures as files too."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from jaxdsge.report.items import RENDERING, Item, Plot, Table, template
 from jaxdsge.report.page import saved
 from jaxdsge.report.sheet import sheet
 from jaxdsge.report.tables import to_csv
-from jaxdsge.runs.folder import REPORT, clear_report, staged
+from jaxdsge.runs.folder import REPORT, staged
 
 _MARK = '<meta name="generator" content="jaxdsge run">'
 _MOST_PANELS, _MOST_BARS, _MOST_PERIODS, _MOST_PLOTS, _MOST_COMMANDS = 16, 6, 500, 40, 200
@@ -49,13 +50,14 @@ def _plots(name: str, stem: str, result: Result) -> Iterator[Plot]:
     table = result.tables[name]
     title, file = table.attrs["title"], f"All are in tables/{stem}.csv."
     if name == "shock_decomposition":
-        groups = list(table.groupby("variable", sort=False))
+        groups = list(table.groupby(level="variable", sort=False))
         for variable, own in groups[:_MOST_BARS]:
             parts = xr.DataArray(own.droplevel("variable"), dims=["date", "shock"])
             charts.stacked(parts, (figure := Figure((8, 3.8), layout="constrained")).subplots()).set_xlabel("period")
             yield Plot(f"{stem}_{variable}", f"{title} of {variable}, as a deviation from the steady state.", figure)
         return
-    lines = {str(e): own.droplevel("shock") for e, own in table.groupby("shock", sort=False)} if name == "irf" else {}
+    by_shock = table.groupby(level="shock", sort=False) if name == "irf" else ()
+    lines = {str(shock): own.droplevel("shock") for shock, own in by_shock}
     lines = lines or {"piecewise linear" if "linear_paths" in result.tables else name.replace("_", " "): table}
     lines |= {"linear": result.tables["linear_paths"]} if "linear_paths" in result.tables else {}
     size = pd.concat(lines).abs().max()
@@ -78,10 +80,11 @@ def _items(number: int, result: Result, folder: Path, draws: bool) -> Iterator[I
 
 
 def _clear(folder: Path) -> None:
-    for file in folder.glob("tables/[0-9]*_*.csv"):
-        if file.stem.endswith((*OVER_TIME, "linear_paths")):
-            file.unlink()
-    clear_report(folder)
+    """Only what the last page says that it wrote."""
+    page = (folder / REPORT).read_text(encoding="utf-8", errors="replace") if (folder / REPORT).is_file() else ""
+    written = re.search(r'<meta name="files" content="([^"]*)">', page)
+    for name in re.findall(r"(?:tables|figures)/\w+\.\w+", written[1] if written else ""):
+        (folder / name).unlink(missing_ok=True)
 
 
 def write_page(transcript: Transcript, name: str, error: str, folder: Path) -> Path:
@@ -95,6 +98,7 @@ def write_page(transcript: Transcript, name: str, error: str, folder: Path) -> P
             plots += sum("image" in item for item in items)
             contents[f"{number}. {result.command}, line {result.line}"] = items
         more = max(len(transcript.results) - _MOST_COMMANDS, 0)
-        facts = {"name": name, "error": error, "more": more, "contents": contents, **transcript._asdict()}
-        (staging / REPORT).write_text(template("file.html").render(facts), encoding="utf-8")
+        files = " ".join(sorted(file.relative_to(staging).as_posix() for file in staging.glob("*/*")))
+        facts = {"name": name, "error": error, "more": more, "contents": contents, "files": files}
+        (staging / REPORT).write_text(template("file.html").render(facts | transcript._asdict()), encoding="utf-8")
     return folder / REPORT

@@ -1,14 +1,15 @@
 """Run a Dynare file from its first line to its last command."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from jaxdsge.driver import at_rest, estimation, page, stochastic
 from jaxdsge.driver.results import Result, Transcript
-from jaxdsge.driver.session import Command, Driver
+from jaxdsge.driver.session import AS_COMMAND, Command, Driver
 from jaxdsge.dynare import reader, vocabulary
-from jaxdsge.dynare.passages import up_to_last
+from jaxdsge.dynare.passages import up_to_last, without_strings
 from jaxdsge.dynare.source import line_ranges
 from jaxdsge.dynare.statements import MATLAB, Statement
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError
@@ -27,6 +28,7 @@ COMMANDS: dict[str, Command] = {
     "calib_smoother": estimation.calib_smoother,
     "shock_decomposition": estimation.shock_decomposition,
 }
+_CALL = re.compile(r"\bstoch_simul\s*\(")
 _INSTEAD = {
     "identification": "`jaxdsge check` tests identification.",
     "forecast": "`jaxdsge forecast` makes forecasts.",
@@ -124,6 +126,8 @@ def _not_run(driver: Driver, later: list[Statement], failed: bool) -> Iterator[s
         yield f"MATLAB that cannot be run here, and changes no command's result (line {line_ranges(matlab, file)})."
     if after := [statement.line for statement in later if statement.word == MATLAB]:
         yield f"The MATLAB after the last command (from {driver.place(after[0])})."
+    if calls := [s.line for s in driver.statements if s.word == MATLAB and _CALL.search(without_strings(s.code))]:
+        yield f"stoch_simul as a function (line {line_ranges(calls, file)}). {AS_COMMAND}"
     if any(statement.word == MATLAB for statement in driver.statements[: len(driver.statements) - len(later)]):
         yield "Other MATLAB lines ran for their values. What they print, plot or save is not shown."
     if failed:

@@ -38,7 +38,10 @@ def draw(solution: Solution, settings: Settings, random: np.random.Generator) ->
     """Standard normal innovations by period and shock, with none for a shock that has no variance."""
     model, moves = solution.model, np.asarray(rule_of(solution).factor).any(axis=0)
     if settings.periods <= settings.drop + settings.ar + 1 + 2 * _BAND_LAGS * bool(settings.bandpass):
-        raise DSGEError(f"Too few of the {settings.periods} periods are left after drop={settings.drop}.")
+        raise DSGEError(
+            f"Too few of the {settings.periods} periods are left after drop={settings.drop}. Raise periods, or write "
+            "periods=0 for theoretical moments: an earlier command's periods hold, those of perfect foresight too."
+        )
     require_memory(6 * settings.periods * len(model.variables + model.shocks), "This simulation", "Lower periods.")
     innovations = np.zeros((settings.periods, len(model.shocks)))
     innovations[:, moves] = random.standard_normal((settings.periods, moves.sum()))

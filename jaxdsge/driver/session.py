@@ -1,7 +1,7 @@
 """The state of a run between its commands: Dynare's structs, the last results, and what was left out."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +26,35 @@ from jaxdsge.dynare.statements import Statement, split_statements
 from jaxdsge.errors import DSGEError, ModelError, SolveError
 from jaxdsge.lines import Line
 from jaxdsge.loading import DynareFile
+from jaxdsge.matlab.errors import Unsupported
 from jaxdsge.matlab.folder import Folder
 from jaxdsge.matlab.library.registry import as_function
-from jaxdsge.matlab.values import Struct, chars, column_cell, concrete, flat, known, size_of, text, texts, tidy, whole
+from jaxdsge.matlab.values import (
+    Function,
+    Struct,
+    Unknown,
+    chars,
+    column_cell,
+    concrete,
+    flat,
+    known,
+    size_of,
+    text,
+    texts,
+    tidy,
+    whole,
+)
 from jaxdsge.model.model import Model
 from jaxdsge.solver.status import Status
 
 Command = Callable[["Driver", Statement], Result | None]
+AS_COMMAND = "Write `stoch_simul(noprint);` in place of the MATLAB call: Dynare's own commands run inside loops too."
+MOMENTS = "mean", "var", "autocorr", "contemporaneous_correlation", "variance_decomposition", "skewness", "kurtosis"
+SOLVED = frozenset(["dr", "irfs", *MOMENTS])  # the fields of `oo_` that stoch_simul writes
+
+_OTHER_SIMULATIONS = "extended_path", "perfect_foresight_with_expectation_errors_solver"  # which are not run
+_EXPLORERS = "identification", "dynare_sensitivity", "sensitivity"  # nor are these
+_LEAVE_STEADY_STATE = "check", "stoch_simul"
 
 
 class Driver(PathSession):
@@ -66,6 +88,9 @@ class Driver(PathSession):
         self._model: tuple[Any, Model] | None = None
         self._is_new = False
         self._series: dict[str, Any] = {}  # the paths and responses that MATLAB may read by name
+        self._steady: dict[str, tuple[Value | None, float]] = {}  # by variable, its value and `oo_.steady_state` then
+        self._explored: Statement | None = None
+        self.is_path_missing = False  # whether the last simulation was one that is not run
 
         self.publish("options_", **settings.DEFAULTS)
         bodies: dict[str, Any] = {
@@ -75,14 +100,40 @@ class Driver(PathSession):
             **{f"send_{what}_to_workspace": self._send for what in ("endogenous_variables", "irfs")},
         }
         self.machine.extra |= {name: as_function(name, body) for name, body in bodies.items()}
+        self.machine.extra["stoch_simul"] = Function("stoch_simul", self._decline)
+        self.machine.writers |= {"dynare_estimation", "osr", "perfect_foresight_setup", "perfect_foresight_solver"}
+
+    def run(self, statements: Sequence[Statement], read: Callable[[Statement], None]) -> None:
+        def read_and_note(statement: Statement) -> None:
+            read(statement)
+            if statement.word in _OTHER_SIMULATIONS:
+                self.forget("endo_simul", "exo_simul")
+                self._withdraw(self.state.names(VARIABLE), f"{statement.word} is not run.", statement.line)
+                self.last.pop("path", None)
+                self.state.agenda.simulation, self.is_path_missing = None, True
+            elif statement.word in _EXPLORERS and self.state.estimated:
+                self._explored = statement
+
+        super().run(statements, read_and_note)
 
     def compute(self, statement: Statement) -> None:
         self._statement = statement
+        if self._explored and statement.word != "estimation":
+            self.state.caution(
+                f"In Dynare, {self._explored.word} leaves the estimated parameters at the last point that it tried, "
+                "such as the priors' means. Here the later commands have the values from before it.",
+                self._explored.line,
+            )
+        self._explored = None
+        if statement.word in ("steady", "estimation", *vocabulary.PATH_SOLVERS):
+            self._steady = {}
         if statement.word not in self.commands:
             return super().compute(statement)
         try:
             with refusing(statement.line):
                 result = self.commands[statement.word](self, statement)
+                if statement.word in _LEAVE_STEADY_STATE and not self.state.policy:
+                    self._keep_steady_state(statement.line)
         except DSGEError as error:
             if isinstance(error, ModelError) and ", line " in str(error):
                 raise
@@ -90,6 +141,19 @@ class Driver(PathSession):
         if result:
             self.take(result, not self.settings().noprint)
         return None
+
+    def _keep_steady_state(self, line: Line) -> None:
+        """Dynare's `oo_.steady_state` stays as `steady` or `initval` left it, but for loglinear's logarithm."""
+        state = self.state
+        numbers, names = numbers_at(state, state.agenda.moment(state.values, line)), state.names(VARIABLE)
+        with np.errstate(all="ignore"):
+            held = (np.log if state.loglinear else np.array)([numbers.get(name, 0.0) for name in names])
+        self._steady = {name: (state.values.get(name), n) for name, n in zip(names, held.tolist(), strict=True)}
+
+    def declared_value(self, name: str) -> Value:
+        if name in self._steady and self._steady[name][0] is self.state.values.get(name):
+            return Value(self._steady[name][1], frozenset(self.state.names(PARAMETER)))
+        return super().declared_value(name)
 
     def _took_path(self, experiment: Experiment) -> None:
         assert self._statement
@@ -159,6 +223,10 @@ class Driver(PathSession):
     def place(self, line: Line) -> str:
         return f"{line.file}, " * (line.file != self.file.path.name) + f"line {line.number}"
 
+    def option(self, name: str) -> Any:
+        """A field of `options_`, or None."""
+        return known(self._kept["options_"].get(name))
+
     def result(self, name: str) -> Any:
         """A field of `oo_`, or None."""
         return self._kept["oo_"].get(name)
@@ -174,6 +242,24 @@ class Driver(PathSession):
             self._series[name] = tidy(values)
             if is_free:
                 self.machine.write(name, self._series[name])
+
+    def _withdraw(self, names: Sequence[str], why: str, line: Line) -> None:
+        """Those of `export`, where something that is not run would have replaced them."""
+        for name in self._series.keys() & {*names}:
+            is_free = self.machine.frames[0].variables.get(name) is self._series[name]
+            self._series[name] = Unknown(Unsupported(why).at(line))
+            if is_free:
+                self.machine.frames[0].variables[name] = self._series[name]
+
+    def _decline(self, _: Any, arguments: Sequence[Any], __: int) -> list[Any]:
+        """MATLAB's own call of stoch_simul. If it is passed over, the last command's results must not pass for its."""
+        why, line = f"stoch_simul is not run as a function. {AS_COMMAND}", self.machine.line
+        if not arguments:
+            raise line.error("`stoch_simul` must start a line of its own, outside verbatim blocks and scripts.")
+        self._take_back(line)
+        self.publish("oo_", **dict.fromkeys(self._kept["oo_"].keys() & SOLVED, Unknown(Unsupported(why).at(line))))
+        self._withdraw([*self._series], why, line)
+        raise Unsupported(why)
 
     def structure(self, key: str) -> Any:
         return Struct({}, key) if key == "estim_params_" else super().structure(key)

@@ -112,6 +112,6 @@ def settings_of(kept: Mapping[str, Any], line: Line) -> Settings:
     return Settings(
         **values,
         conditional_variance_decomposition=tuple(dict.fromkeys(map(int, horizons))),
-        irf_shocks=tuple(texts(shocks)) if size_of(shocks) else (),
+        irf_shocks=tuple(dict.fromkeys(texts(shocks))) if size_of(shocks) else (),
         bandpass=tuple(passband),
     )

@@ -11,13 +11,13 @@ from jaxdsge.analysis.doors import at_each, rule_of
 from jaxdsge.analysis.solution import Solution
 from jaxdsge.driver import samples, theory
 from jaxdsge.driver.results import Result, by_period, table, titled
-from jaxdsge.driver.session import Driver
+from jaxdsge.driver.session import MOMENTS, SOLVED, Driver
 from jaxdsge.driver.settings import Settings
 from jaxdsge.dynare.calibration import Calibration
 from jaxdsge.dynare.dynamics import Dynamics
-from jaxdsge.dynare.expressions import PARAMETER, VARIABLE
+from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, Node, in_order
 from jaxdsge.dynare.reader import check_options, flag
-from jaxdsge.dynare.state import DISCOUNT
+from jaxdsge.dynare.state import DISCOUNT, FileState
 from jaxdsge.dynare.statements import Statement
 from jaxdsge.errors import DSGEError, DSGEWarning, SolveError
 from jaxdsge.lines import Line
@@ -27,7 +27,6 @@ from jaxdsge.policy.pinned import pinned
 from jaxdsge.policy.welfare import welfare_kernel
 from jaxdsge.solver.status import Status
 
-_MOMENTS = "mean", "var", "autocorr", "contemporaneous_correlation", "variance_decomposition", "skewness", "kurtosis"
 _CODES: dict[int | None, float] = {  # Dynare's, in `info`
     Status.NO_STABLE_SOLUTION: 3.0,
     Status.INDETERMINATE: 4.0,
@@ -35,6 +34,20 @@ _CODES: dict[int | None, float] = {  # Dynare's, in `info`
     Status.NO_STEADY_STATE: 20.0,
 }
 _SHOWN = 1e-6  # Dynare's dr_display_tol
+
+
+def _is_linear(state: FileState) -> bool:
+    """As declared, or as written. Dynare solves either at first order, where relative_irf has another scale."""
+    if state.linear or state.policy or state.growth or state.deflators or state.with_logarithm or state.loglinear:
+        return state.linear
+    degrees: dict[Node, int] = {}
+    for node in in_order([*(own.residual for own in state.equations.values()), *state.expectations.values()]):
+        inner = [degrees[argument] for argument in node.arguments]
+        degrees[node] = max(inner, default=int(node.operation in (VARIABLE, SHOCK)))
+        is_scaled = (node.operation == "*" and not all(inner)) or (node.operation == "/" and not inner[1])
+        if any(inner) and node.operation != "sum" and not is_scaled:
+            return False
+    return True
 
 
 def _lagged(state: str) -> str:
@@ -80,7 +93,7 @@ def _publish_moments(driver: Driver, moments: theory.Moments) -> None:
 
 
 def _publish_responses(driver: Driver, responses: pd.DataFrame) -> None:
-    paths = {f"{v}_{e}": own[v].to_numpy() for e, own in responses.groupby("shock") for v in responses}
+    paths = {f"{v}_{e}": own[v].to_numpy() for e, own in responses.groupby(level="shock") for v in responses}
     earlier = held.fields if isinstance(held := driver.result("irfs"), Struct) else {}
     driver.publish("oo_", irfs=Struct({**earlier, **{name: path[None] for name, path in paths.items()}}))
     driver.export(paths)
@@ -94,7 +107,7 @@ def _solved(driver: Driver, line: Line, order: int, quietly: bool) -> Solution |
         if not quietly:
             raise
         warnings.warn(f"{error}\n  {line.quote()}", DSGEWarning, stacklevel=2)
-        driver.forget("dr", "irfs", *_MOMENTS)
+        driver.forget(*SOLVED)
         driver.last.pop("solution", None)
         driver.machine.write("info", tidy(_CODES.get(error.status, 2.0)))
         return None
@@ -127,7 +140,7 @@ def stoch_simul(driver: Driver, statement: Statement) -> Result | None:
         raise line.error(f"Orders 1 to 3 are solved, not {settings.order}. Lower the option order.")
     if flag(statement.cursor().options(), "spectral_density"):
         driver.leave_out("spectral_density", line)
-    if not (solution := _solved(driver, line, 1 if state.linear else settings.order, settings.noprint)):
+    if not (solution := _solved(driver, line, 1 if _is_linear(state) else settings.order, settings.noprint)):
         return None
     shocks, factor = solution.model.shocks, np.asarray(rule_of(solution).factor)
     tables = {"shock_covariance": table("Covariance of the shocks", factor @ factor.T, shocks, shocks, "shock")}
@@ -139,7 +152,7 @@ def stoch_simul(driver: Driver, statement: Statement) -> Result | None:
         innovations, path = _simulate(driver, solution, settings, line)
         tables["simulation"] = path[names]
     if not settings.nomoments:
-        driver.forget(*_MOMENTS)
+        driver.forget(*MOMENTS)
         try:
             moments = (
                 samples.of_sample(solution, names, settings, innovations, path.to_numpy())
@@ -150,8 +163,12 @@ def stoch_simul(driver: Driver, statement: Statement) -> Result | None:
             _publish_moments(driver, moments)
         except DSGEError as error:
             driver.leave_out("The moments", line, str(error))
-        if (horizons := settings.conditional_variance_decomposition) and not settings.periods:
-            tables["conditional_variance_decomposition"] = theory.conditional_shares(first, names, horizons)
+        if any(state.deviations[name].number for name in names if name in state.deviations):
+            driver.leave_out("The variance decomposition with measurement errors", line, "The tables leave them out.")
+    if (horizons := settings.conditional_variance_decomposition) and (settings.nomoments or settings.periods):
+        driver.leave_out("conditional_variance_decomposition", line, "As in Dynare, it goes with theoretical moments.")
+    elif horizons:
+        tables["conditional_variance_decomposition"] = theory.conditional_shares(first, names, horizons)
     if settings.irf and (responses := _responses(solution, names, settings)) is not None:
         tables["irf"] = responses
         _publish_responses(driver, responses)
@@ -166,6 +183,7 @@ def stoch_simul(driver: Driver, statement: Statement) -> Result | None:
 def _welfare(driver: Driver, solution: Solution, line: Line) -> dict[str, pd.DataFrame]:
     """As in Dynare, a first-order solution under commitment has the steady state's."""
     state = driver.now(line)
+    driver.forget("planner_objective_value")
     if not state.policy or state.objective is None:
         raise line.error("This needs a planner_objective, and ramsey_model or discretionary_policy.")
     if state.agenda.history or state.agenda.known or DISCOUNT not in state.kinds or state.number(DISCOUNT) >= 1:
@@ -197,9 +215,12 @@ def evaluate_planner_objective(driver: Driver, statement: Statement) -> Result |
     return Result(statement.word, statement.line.number, _welfare(driver, last.solution, statement.line), last.solution)
 
 
-def draw_paths(driver: Driver, statement: Statement) -> Result:
+def draw_paths(driver: Driver, statement: Statement) -> Result | None:
     """`rplot` and `occbin_graph`."""
     if not (last := driver.last.get("path")):
+        if driver.is_path_missing:
+            driver.leave_out(statement.word, statement.line, "It draws a simulation that was not run.")
+            return None
         raise statement.line.error("A simulation must come before this.")
     (cursor := statement.cursor()).options()
     names = [token.text for token in cursor.tokens[cursor.position :] if token.kind == "name"]

@@ -123,6 +123,8 @@ class Options:
         if not name or state.folder is None:
             return {}
         line, path = self._line("mode_file"), state.folder / (name.replace("\\", "/").removesuffix(".mat") + ".mat")
+        if path in state.modes:
+            return state.modes[path]
         try:
             stored = read_mat(read_bytes(path), path.name)
         except DataError as error:

@@ -119,6 +119,9 @@ class FileState:
     data: dict[str, Cursor] = field(default_factory=dict)  # the options of `data`
     preset: dict[str, Cursor] = field(default_factory=dict)  # those of `estimation` that MATLAB set
     initial_date: str | None = None  # by `set_time`
+    modes: dict[Path, dict[tuple[str, ...], float]] = field(
+        default_factory=dict
+    )  # the files that Dynare would have saved
 
     cut_off: float | None = None  # qz_criterium
     tolerance: float = 2.0 ** (-52 / 3)  # solve_tolf: the residual that a steady state may leave

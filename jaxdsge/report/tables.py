@@ -74,4 +74,5 @@ def to_csv(table: pd.DataFrame) -> str:
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
-    return table.reset_index().map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    cells = table.reset_index(allow_duplicates=True)
+    return cells.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")

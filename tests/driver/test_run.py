@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import jaxdsge as dsge
 from benchmarks.dynare_run import TOLERANCES, errors_of
 from jaxdsge.cli import main
+from jaxdsge.driver import estimation
 
 FILES = Path(__file__).with_name("files")
 AR = """var y; varexo e; parameters rho; rho = 0.5;
@@ -26,6 +28,12 @@ def run(tmp_path):
         return dsge.run_file(tmp_path / "own.mod", **settings)
 
     return run
+
+
+@pytest.fixture
+def unsmoothed(monkeypatch):
+    """The smoother gives the data that it was handed, and compiles nothing."""
+    monkeypatch.setattr(estimation, "_smoothed", lambda driver, source, data, listed: {"data": data})
 
 
 def arrays(tree):
@@ -84,6 +92,72 @@ def test_data_that_the_file_saves_come_before_an_old_file_of_that_name(run, tmp_
     assert_allclose(found.results[0].tables["smoothed_shocks"]["e"][1:], [2, -0.25])
 
 
+@pytest.mark.parametrize(("name", "first"), [("sample.csv", 9), ("old/sample", 9), ("old/other", 1)])
+def test_saved_data_stand_only_for_their_own_file(run, unsmoothed, tmp_path, name, first):
+    (tmp_path / "old").mkdir()
+    for file in ("sample.csv", "old/sample.csv", "old/other.csv"):
+        (tmp_path / file).write_text("y\n9\n9\n9\n")
+    saves = "verbatim;\ny = [1; 2.5; 1]; save sample y\nsave('old/other', 'y')\nend;\n"
+    found = run(f"{saves}varobs y; calib_smoother(datafile='{name}');")
+    assert found.results[0].tables["data"]["y"].iloc[0] == first
+
+
+def test_an_old_file_is_not_taken_for_one_that_was_not_written(run, unsmoothed, tmp_path):
+    (tmp_path / "sample.csv").write_text("y\n9\n9\n9\n")
+    with pytest.warns(dsge.DSGEWarning, match="that sample held before"):
+        run("writetable(table([1; 2]), 'sample.csv');\nvarobs y; calib_smoother(datafile=sample);")
+
+
+def test_the_options_of_estimation_last_and_its_mode_is_a_later_mode_file(run, unsmoothed, tmp_path, monkeypatch):
+    def peak(model, data, names, searches):
+        return model, pd.DataFrame({"mode": 0.75 if searches else float(model.parameters["rho"])}, names), {}
+
+    parts = {"variable": ["y"], "date": [1], "shock": ["e"]}
+    monkeypatch.setattr(dsge.Solution, "decomposition", lambda *_, **__: xr.DataArray([[[0.0]]], parts, [*parts]))
+    monkeypatch.setattr(estimation, "_peak", peak)
+    monkeypatch.setattr(estimation, "estimate", None)
+    (tmp_path / "sample.csv").write_text("y\n1\n2\n1\n")
+    commands = """varobs y; estimated_params; rho, beta_pdf, 0.4, 0.2; end;
+    identification;
+    estimation(datafile=sample, mh_replic=0);
+    estimation(datafile=sample, mode_compute=0);
+    estimation(datafile=sample, mode_file='own/Output/own_mode');
+    rho = 0.25 + oo_.dr.ys(1); calib_smoother; shock_decomposition;
+    identification; steady;"""
+    with pytest.warns(dsge.DSGEWarning, match="(?s)identification leaves.*line 10"):
+        *modes, _, history, _ = run(commands).results
+    assert_allclose([own.tables["mode"].loc["rho", "mode"] for own in modes], [0.75, 0.4, 0.75])
+    assert history.solution.model.parameters["rho"] == 0.25
+
+
+def test_a_model_that_is_linear_as_written_has_the_relative_responses_of_first_order(run):
+    tables = run("stoch_simul(relative_irf, irf=2, irf_shocks=(e, e));", AR.replace("(linear)", "")).results[0].tables
+    assert_allclose(tables["irf"]["y"], [100, 50])
+
+
+@pytest.mark.parametrize(("option", "read"), [("", [2, 3]), (", loglinear", np.log([2, 3]))])
+def test_stoch_simul_leaves_the_steady_state_that_matlab_reads(run, option, read):
+    model = "var y; varexo e; parameters a b c; a = 2; b = 0; c = 0; model; y = a + b*c*e; end; initval; y = 1; end;"
+    solve = f"\nstoch_simul(order=1, irf=0, nomoments{option});\n"
+    found = run(f"steady; a = 3; {solve} b = oo_.steady_state(1); c = oo_.dr.ys(1); {solve}", model)
+    assert_allclose([found.results[-1].solution.model.parameters[name] for name in "bc"], read)
+
+
+def test_a_simulation_that_is_not_run_is_not_drawn_from_an_earlier_one(run):
+    found = run("stoch_simul(periods=120, irf=0, nomoments);\nextended_path(periods=120);\nrplot y;")
+    assert [item.partition(" (")[0] for item in found.not_run] == ["extended_path", "rplot"]
+
+
+def test_the_report_takes_any_names_and_leaves_the_users_files(run, tmp_path):
+    run("steady;", out=tmp_path)
+    mine = [tmp_path / name for name in ("responses.png", "tables/2020_forecast.csv", "tables/1_my_irf.csv")]
+    for file in mine:
+        file.write_text("mine")
+    model = "var shock variable; varexo e; model; shock = e; variable = e; end; shocks; var e = 1; end;"
+    run("stoch_simul(irf=2, nofunctions, nomoments);", model, out=tmp_path)
+    assert all(file.exists() for file in mine) and not list(tmp_path.glob("tables/1_steady*"))
+
+
 @pytest.mark.parametrize(
     ("commands", "message"),
     [
@@ -95,6 +169,8 @@ def test_data_that_the_file_saves_come_before_an_old_file_of_that_name(run, tmp_
         ("stoch_simul(nonsense);", "Unknown option"),
         ("stoch_simul z;", "Unknown variable"),
         ("stoch_simul;\nrho = oo_.dr.ghx;\nstoch_simul;", "oo_.dr.ghx is not computed"),
+        ("stoch_simul;\ninfo = stoch_simul(var_list_);\nrho = oo_.var(1);\nsteady;", "not run as a function"),
+        ("stoch_simul;\ninfo = stoch_simul(var_list_);\nrho = y_e(2);\nsteady;", "not run as a function"),
         ("varobs y; shock_decomposition(parameter_set=posterior_mode);", "parameter_set"),
     ],
 )
