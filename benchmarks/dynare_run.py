@@ -133,7 +133,9 @@ def errors_of(result: dsge.Result, dump: dict[str, Any], free: dict[str, int]) -
         )
     for name, field in {"smoothed_variables": "SmoothedVariables", "smoothed_shocks": "SmoothedShocks"}.items():
         for column in {*tables.get(name, ())} & {*dump.get(field, ())}:
-            yield name.replace("_", " "), _gap(tables[name][column], dump[field][column])
+            # Under lik_init=2 the first period is a convention: Dynare leaves what is no state at its steady state.
+            first = isinstance(result.solution.model.filtering.start, float) and field == "SmoothedVariables"
+            yield name.replace("_", " "), _gap(tables[name][column][int(first) :], dump[field][column][int(first) :])
     for name, own in tables["shock_decomposition"].groupby("variable") if "shock_decomposition" in tables else ():
         yield "decomposition", _gap(own, dump["shock_decomposition"][names.index(name), :-1].T)
 

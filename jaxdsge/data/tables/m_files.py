@@ -28,6 +28,7 @@ from jaxdsge.matlab.values import (
     Value,
     boxed,
     char_rows,
+    chars,
     flat,
     is_text,
     known,
@@ -136,8 +137,8 @@ def _delimited(name: Value, _separator: Value = None, *corner: Value, machine: I
     return _comma_separated(name, *corner, machine=machine)
 
 
-def _worksheet(name: Value, *place: Value, machine: Interpreter) -> np.ndarray:
-    """The smallest block that holds all the numbers of a sheet or a range, with NaN for its other cells."""
+def _worksheet(name: Value, *place: Value, machine: Interpreter) -> tuple[np.ndarray, Cell]:
+    """The smallest block that holds all the numbers of a sheet or a range, with NaN elsewhere; and so for its text."""
     path = find(machine, text(name), ".xls", ".xlsx")
     ranges = [text(word) for word in place if is_text(word) and ":" in text(word)]
     titles = [word for word in place if word.size and not (is_text(word) and texts(word)[0] in (*ranges, "basic"))]
@@ -151,10 +152,16 @@ def _worksheet(name: Value, *place: Value, machine: Interpreter) -> np.ndarray:
     except DataError as error:
         raise Unsupported(str(error)) from None
     table = np.full((len(rows), max(map(len, rows))), np.nan)
+    words = np.full(table.shape, "", object)
     for i, cells in enumerate(rows):
         table[i, : len(cells)] = [cell if isinstance(cell, float) else np.nan for cell in cells]
-    down, across = np.nonzero(~np.isnan(table))
-    table = table[down.min() : down.max() + 1, across.min() : across.max() + 1]
+        words[i, : len(cells)] = [cell if isinstance(cell, str) else "" for cell in cells]
+    table, words = _smallest_block(table, ~np.isnan(table)), _smallest_block(words, words != "")
     if any(not isinstance(cell, str | float) for cells in rows for cell in cells):
         raise Unsupported(f"{path} holds dates, which xlsread gives as numbers or as text by system. Give a range.")
-    return table
+    return table, Cell(boxed(map(chars, words.ravel("F")), words.shape))
+
+
+def _smallest_block(cells: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    down, across = np.nonzero(filled)
+    return cells[down.min() : down.max() + 1, across.min() : across.max() + 1] if filled.any() else cells[:0, :0]

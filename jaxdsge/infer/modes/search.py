@@ -112,6 +112,8 @@ def search_modes(target: Target, potential: Potential, schedule: Schedule) -> La
     """With a single start, only the mode that the model's own values lead to."""
     draws, sd = prior_points(target.prior, schedule.seed)
     first = first_point(target.prior, potential.inputs.parameters)
+    if target.likelihood.method.order > 1 and not np.isfinite(potential(first)[0]):
+        first = next(iter(_solvable(potential, draws, 1)), first)  # a sound calibration may not reach every observation
     require_start(target, potential, first)
     widest = np.maximum(sd, np.ptp(draws, axis=0) / 8)  # a prior can be wider in its tails than in its bulk
 
