@@ -299,3 +299,9 @@ def test_frames_keep_attrs_and_gain_gaps():
 def test_bad_frames(frame, message):
     with pytest.raises(DataError, match=message):
         as_table(frame)
+
+
+def test_a_script_finds_a_column_by_the_text_of_xlsread(tmp_path):
+    pd.DataFrame({"year": [2000, 2001], "Real GDP": [1.5, 2.5]}).to_excel(tmp_path / "us.xlsx", index=False, startrow=1)
+    (tmp_path / "us.m").write_text("[x, heads] = xlsread('us.xlsx');\ny = x(:, strcmp('Real GDP', heads(1, :)));")
+    assert list(read_table(tmp_path / "us.m", columns=["y"])["y"]) == [1.5, 2.5]
