@@ -75,6 +75,7 @@ nav:
       - Transitions and the lower bound: paths.md
   - Model library:
       - The models: library/README.md
+      - library/brazil_states.md
       - library/regional_nk.md
       - library/closed_nk.md
       - library/fiscal_union.md

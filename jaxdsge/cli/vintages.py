@@ -46,7 +46,8 @@ def _official(origin: dict[str, Any], series: SeriesOptions, end: str | None = N
     gap = {"hp_gap": "all", "hp_lambda": steps["hp_gap"]["hp_lambda"]} if "hp_gap" in steps else {}
     plain: dict[str, Any] = dict.fromkeys(["pandemic", "seasonal", "demean"], "none")
     recipe = PreparationOptions(start=steps["sample"]["start"], end=end, **gap, **plain)
-    return tables.official_table(",".join(label for label in origin["regions"] if label != REST), series, recipe)
+    region = ",".join(label for label in origin["regions"] if label != REST)
+    return tables.official_table(region, series, recipe, origin.get("states"))
 
 
 def _earlier(asked: Asked, model: dsge.Model, origin: dict[str, Any]) -> pd.DataFrame | None:

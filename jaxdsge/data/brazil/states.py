@@ -99,6 +99,7 @@ def state_observables(
     raw = pd.DataFrame(columns).sort_index()
     raw = raw.reindex(pd.period_range(raw.index[0], raw.index[-1]))
     raw.attrs["origin"] = {"regions": list(named), "states": {"annual": slow, "prices": bool(prices)}, **origin}
+    raw.attrs["origin"]["aggregated"] = [name for name in raw if name not in quarterly]
     standard = Preparation(
         growth=["gdp_obs", "reer_obs", "commodities_obs", *fast],
         start=FIRST_QUARTER,

@@ -189,6 +189,13 @@ def check_series(problem: Problem, start: Form, across_prior: list[Form]) -> Out
             warnings.append(
                 f"{name} is for dates outside the sample, so the data say nothing of it. Check those dates."
             )
+    recorded = (problem.data.origin or {}).get("aggregated", ())
+    plain = [structure.variables.labelled[i] for i in problem.data.series if i not in structure.aggregations]
+    if slower := [name for name in plain if name in recorded]:
+        warnings.append(
+            f"The table holds {listing(slower)} at a lower frequency, but the model takes each value for one period's. "
+            "Build both with the same options, or say how the series is published (--aggregated)."
+        )
     missing = int(np.isnan(problem.data.values).sum())
     facts = (
         f"{len(problem.series)} series, {_date(dates, 0)} to {_date(dates, len(dates) - 1)}, {missing} values missing"

@@ -11,6 +11,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import jaxdsge as dsge
+from jaxdsge.cli import vintages
+from jaxdsge.cli.options import SeriesOptions
 from jaxdsge.data import Preparation, regions, state_observables, trade, traits
 from jaxdsge.data.brazil.catalogue import Key
 from jaxdsge.data.brazil.sources import find_series
@@ -198,3 +201,25 @@ def test_regions_add_up_to_brazil(names):
 
 def test_rows_sell_and_columns_buy():
     assert (trade().loc["AC", "RO"], trade().loc["RO", "AC"]) == (99, 431)
+
+
+@pytest.mark.slow
+def test_a_model_that_takes_annual_growth_for_a_quarters_is_warned(files):
+    model = dsge.Model(
+        lambda x, e, p: [x.growth_obs_SP - p.rho * x(-1).growth_obs_SP - e.u],
+        variables="growth_obs_SP",
+        shocks={"u": 2.0},
+        parameters={"rho": 0.3},
+        priors={"rho": dsge.Beta(0.3, 0.1)},
+        observables="growth_obs_SP",
+    )
+    data = state_observables("SP", files, annual="SP")
+    told = model.replace(filtering=dsge.Filtering(aggregated={"growth_obs_SP": "annual growth"}))
+    found = [" ".join(dsge.check(own, data, quick=True).warnings) for own in (model, told)]
+    assert ["holds growth_obs_SP at a lower frequency" in text for text in found] == [True, False]
+
+
+def test_a_forecast_reads_a_new_vintage_of_the_same_series(files):
+    origin = state_observables("SP,AC", files, annual="SP", prices=True).attrs["origin"]
+    expected = state_observables("SP,AC", files, annual="SP", prices=True, preparation=RAW)
+    pd.testing.assert_frame_equal(vintages._official(origin, SeriesOptions(files)), expected)
