@@ -37,7 +37,7 @@ def recovery(runs: Path, sources: Any) -> None:
         data = pd.DataFrame(paths.T, pd.period_range("2003Q1", periods=85, freq="Q"), model.observables)
         data = data.assign(**{name: as_published(data[name]) for name in model.filtering.aggregated})[4:]
         data.attrs["origin"] = {"simulated": True}
-        dsge.estimate(model, data, draws=250, starts=1, out=folder, report=False)
+        dsge.estimate(model, data, warmup=200, draws=200, starts=1, out=folder, report=False)
     fit, size = dsge.load_run(folder), model.parameters["size"]
     table = dsge.report.ranking(held(fit), size).assign(true=dsge.report.ranking(held(truth), size)["ratio"])
     is_annual, rows = np.array([f"growth_obs_{state}" in model.filtering.aggregated for state in table.index]), []

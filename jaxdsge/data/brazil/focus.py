@@ -15,7 +15,7 @@ from jaxdsge.data.tables.text import fold
 
 _COLUMNS = ("indicador", "data", "suavizada", "mediana")
 # The smoothed median, among those who answered in the last 30 days.
-_CHOSEN = {"indicador": "ipca", "suavizada": "s", "basecalculo": "0"}
+_CHOSEN = {"indicador": ["ipca"], "suavizada": ["s"], "basecalculo": ["0", "0.0", "0,0"]}
 _HOLIDAY = 5  # days: the most that a whole month can lack at either end
 
 
@@ -23,7 +23,7 @@ def _monthly_means(sheet: Sheet, name: str) -> pd.Series:
     header, rows = find_table(sheet.rows, _COLUMNS, name, sheet.separator)
     at = {fold(title): n for n, title in enumerate(names_in(header))}
     for title in _CHOSEN.keys() & at.keys():
-        rows = [row for row in rows if fold(as_text(row.at(at[title]))) == _CHOSEN[title]]
+        rows = [row for row in rows if fold(as_text(row.at(at[title]))) in _CHOSEN[title]]
     if not rows:
         return pd.Series(index=pd.PeriodIndex([], freq="M"), dtype=float)
     daily = to_series(

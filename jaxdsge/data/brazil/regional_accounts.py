@@ -20,7 +20,7 @@ from jaxdsge.errors import DataError
 
 _TITLE = "serie encadeada do volume do produto interno bruto"
 _MEMBER = re.compile(r"(.*/)?tab03\.xlsx?", re.IGNORECASE)
-_YEAR = re.compile(r"((?:19|20)\d\d) ?(?:\(\d\)|\*+)?")  # with any mark of a footnote
+_YEAR = re.compile(r"((?:19|20)\d\d)(?:[.,]0)? ?(?:\(\d\)|\*+)?")  # with any mark of a footnote
 
 
 def volume_workbook(content: bytes, name: str) -> bytes | None:

@@ -141,7 +141,7 @@ def test_a_download_equals_the_files_and_is_cached(server, files, extra):
 
 def test_the_survey_is_read_only_if_it_says_that_it_is_of_twelve_months(extra):
     means = extra["focus_ipca_12m", "BR"][:3]
-    text = pd.DataFrame(survey(means)).to_csv(index=False, decimal=",")
+    text = pd.DataFrame(survey(means)).astype({"baseCalculo": float}).to_csv(index=False, decimal=",")
     assert_allclose(only(text, "Expectativas Inflação 12 meses.csv")[Key("focus_ipca_12m")], means)
     assert not only(text, "Inflacao24Meses.csv")
     reply = {
@@ -155,7 +155,7 @@ def test_the_regional_accounts_are_known_by_their_title(extra):
     assert only(archive(extra), "Especiais.zip")[Key("gdp_volume", "SP")].equals(extra["gdp_volume", "SP"])
     assert not only(archive(extra, "Tabela 1 - PIB (valores correntes), Unidades da Federação"), "Especiais.zip")
     with pytest.raises(DataError, match="line 3: a value has no year above it"):
-        only(f'"{TITLE}"\n,2002,2003,2004\nAcre,100,102,1,115,8\n', "tab03.csv")
+        only(f'"{TITLE}"\n,2002.0,2003.0,2004.0\nAcre,100,102,1,115,8\n', "tab03.csv")
 
 
 def test_sidra_gives_gdp_only_if_it_is_adjusted_and_whole():
