@@ -25,7 +25,7 @@ def country_of(origin: Mapping[str, Any] | None) -> Country | None:
 def credit_for(origin: Mapping[str, Any] | None) -> str:
     """What a result must say of its data, if it travels alone."""
     country = country_of(origin)
-    if country and "states" in (origin or {}):
+    if country and origin and "states" in origin and len(origin["regions"]) > 1:  # tied by Ipea's trade
         return "Data: BCB, IBGE and Ipea."
     return "Simulated data." if (origin or {}).get("simulated") else country.credit if country else ""
 

@@ -1,3 +1,7 @@
+import importlib
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -50,3 +54,30 @@ def test_a_command_builds_the_regions_and_reads_the_series_that_they_need(shared
     assert list(data) == sorted(model.observables, key=list(data).index)
     names = ["gdp_obs", "growth_obs_SP", "growth_obs_MT", "growth_obs_RJ", "prices_obs_SP"]
     assert data.count()[names].tolist() == [81, 81, 20, 20, 20]
+
+
+@pytest.fixture
+def scripts(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "estimation")
+    return importlib.import_module("states_checks")
+
+
+@pytest.mark.slow
+def test_the_findings_hold_the_selic_as_a_conditional_forecast_does(scripts):
+    model = brazil_states.model("SP", pandemic=False).replace(observables="ipca_obs")
+    solution, at_rest = dsge.solve(model.set(loading=[0.5, 0])), {"ipca_obs": np.zeros(4)}
+    expected = solution.forecast(at_rest, periods=16, variables="h", given={"i": [1.0] * 4}, using="eM")
+    np.testing.assert_allclose(scripts.held(solution)["h"], expected.squeeze("variable"), atol=1e-9)
+
+
+@pytest.mark.skipif(not os.environ.get("JAXDSGE_LONG_TESTS"), reason="a whole estimation; set JAXDSGE_LONG_TESTS")
+@pytest.mark.filterwarnings("ignore::jaxdsge.errors.DSGEWarning")
+def test_known_sensitivities_are_recovered_from_quarterly_and_annual_growth(scripts):
+    model = brazil_states.model("SP,RJ,MT,DF", pandemic=False).set(sd_v=0.3, sd_w=0.3)
+    truth = dsge.solve(model.set(loading=[0.6, -0.6, 0.6, -0.6, 0]))
+    priors = {"loading": dsge.Normal(0, 0.7), "loading_rest": None}
+    data = scripts.simulated_like_brazil(truth)
+    fit = dsge.estimate(model, data, priors, chains=2, draws=200, warmup=100, starts=1, progress=False)
+    found, true = (dsge.report.ranking(scripts.held(own)["h"], model.parameters["size"]) for own in (fit, truth))
+    np.testing.assert_allclose(found["ratio"], true["ratio"][found.index], atol=0.2)
+    assert found["P(stronger)"][["SP", "MT"]].min() > 0.9 and found["P(stronger)"][["RJ", "DF"]].max() < 0.1
