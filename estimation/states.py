@@ -83,6 +83,9 @@ def answer(studies: dict[str, Study]) -> None:
     effects.index = [f"`{name}`" if name.startswith(key) else f"`{key}`: {name}" for key, name in effects.index]
     estimates = _between(effects, "median", "q05", "q95").rename("estimate")
     print_frame(pd.concat([estimates, effects[["P(above zero)", "prior_median", "width"]]], axis=1), "effect")
+    widths = fit.prior_shift()["width"].to_series()
+    for name in ("loading", "departure"):
+        print(f"{name}: median width {widths[[f'{name}_{state}' for state in ranks.index]].median():.2f}\n")
 
 
 def draw_states(study: Study) -> None:
