@@ -22,6 +22,7 @@ from jaxdsge.user_files import user_path
 _PARTS: dict[str, list[Callable[[Sections], Items]]] = {
     "Main responses": [Sections.responses, Sections.other_responses],
     "Regions": [Sections.regions],
+    "Peaks": [Sections.peaks],
     "Any response": [Sections.any_response],
     "Parameters": [Sections.parameters],
     "Calibration": [Sections.calibration],

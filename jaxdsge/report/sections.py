@@ -19,6 +19,7 @@ from jaxdsge.data.countries import country_of, credit_for
 from jaxdsge.errors import listing
 from jaxdsge.infer.schedule import SUPERCHAINS
 from jaxdsge.model.doors import declared, structure_of
+from jaxdsge.priors.pooled import Pooled
 from jaxdsge.report.calibration import calibration
 from jaxdsge.report.charts import intervals
 from jaxdsge.report.densities import by_mode, prior_posterior
@@ -75,6 +76,8 @@ def _differ_by_region(peaks: xr.DataArray) -> bool:
 
 
 def _prior_text(prior: object) -> str:
+    if isinstance(prior, Pooled) and prior.traits:  # their names would push the estimates off the page
+        return "Pooled on traits"
     return f"numpyro {type(prior).__name__}" if isinstance(prior, Distribution) else repr(prior)
 
 
@@ -123,15 +126,18 @@ class Sections:
         return headline_responses(self.responding, {impact[0]: impact[1]}), impact[2]
 
     def responses(self) -> Items:
-        """At the headline's size. The tables for one standard deviation keep their files' names, whatever that is."""
         scaled, size = self._scaled
         count, note = scaled.sizes["chain"] * scaled.sizes["draw"], provenance(self.fit)
         caption = f"Posterior median and credible bands, over {count:,} draws."
         yield Plot("responses", caption, *(responses_figure(scaled, size, note, columns) for columns in (None, 1)))
+        yield from self._map(peak(scaled).isel(variable=0).drop_vars(["shock", "shock_name", "period"]), size)
+
+    def peaks(self) -> Items:
+        """The tables for one standard deviation keep their files' names, whatever the headline's size."""
+        scaled, size = self._scaled
         if size != ONE_SD:
             yield from self._peaks(scaled, size, "_scaled")
         yield from self._peaks(self._headline, ONE_SD, "")
-        yield from self._map(peak(scaled).isel(variable=0).drop_vars(["shock", "shock_name", "period"]), size)
 
     def _map(self, peaks: xr.DataArray, size: str) -> Items:
         if not _differ_by_region(peaks) or not (tiles := map_of(self.fit)):
