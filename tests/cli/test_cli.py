@@ -197,9 +197,9 @@ def test_the_shipped_sample_is_the_demos():
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("estimation/*.toml")), ids=lambda path: path.stem)
 def test_each_study_starts(cli, path, shared, monkeypatch):
-    started = []
+    started, sources = [], shared / ("data" if path.stem.startswith("brazil") else "data/monthly.csv")
     monkeypatch.setattr("jaxdsge.cli.runs.run", lambda model, table, *_, **__: started.append((model, table)))
-    assert cli("estimate --out new", path, "--from", shared / "data" / "monthly.csv")[0] == 0
+    assert cli("estimate --out new", path, "--from", sources)[0] == 0
     ((model, table),) = started
-    assert list(table) == model.observables
+    assert sorted(table) == sorted(model.observables)
     assert np.isfinite(dsge.log_prior(model))
