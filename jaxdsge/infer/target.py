@@ -44,7 +44,7 @@ class Target:
         values, log_jacobian = prior.constrain(point)
         fit, _ = self.likelihood(prior.write(values, inputs.parameters), inputs.y)
         log_jacobian = inputs.jacobian * log_jacobian + (1 - inputs.jacobian) * prior.pooling_jacobian(values)
-        return prior.log_density(values) + log_jacobian, fit
+        return prior.log_density(values, point) + log_jacobian, fit
 
     def potential(self, point: jax.Array, inputs: Inputs) -> jax.Array:
         """U(u) = -log prior - power × log likelihood."""

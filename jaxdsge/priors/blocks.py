@@ -171,7 +171,10 @@ class Pool:
 
     def unconstrain(self, values: jax.Array) -> jax.Array:
         transform, centre, spread = self._parts(values)
-        return (transform.inv(values[self.slots]) - centre) / spread
+        gap = transform.inv(values[self.slots]) - centre
+        # A spread's mode may be zero to twenty digits, and would blow a rounding error up into a distance.
+        rounding = jnp.where(abs(gap) < 4e-15 * (1 + abs(centre)), gap, 0)
+        return (gap - jax.lax.stop_gradient(rounding)) / spread
 
     def log_jacobian(self, values: jax.Array) -> jax.Array:
         """log |dθ/dz|."""
@@ -179,5 +182,5 @@ class Pool:
         own = values[self.slots]
         return (transform.log_abs_det_jacobian(transform.inv(own), own) + jnp.log(spread)).sum()
 
-    def log_density(self, values: jax.Array) -> jax.Array:
-        return dist.Normal(validate_args=False).log_prob(self.unconstrain(values)).sum() - self.log_jacobian(values)
+    def log_density(self, values: jax.Array, z: jax.Array) -> jax.Array:
+        return dist.Normal(validate_args=False).log_prob(z).sum() - self.log_jacobian(values)

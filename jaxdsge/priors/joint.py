@@ -146,9 +146,12 @@ class JointPrior:
                 written[name] = jnp.where(index >= 0, values[index], parameters[name])
         return written
 
-    def log_density(self, values: jax.Array) -> jax.Array:
-        """Minus infinity outside the support."""
-        total = sum((pool.log_density(values) for pool in self._pools), jnp.zeros(()))
+    def log_density(self, values: jax.Array, point: jax.Array | None = None) -> jax.Array:
+        """Minus infinity outside the support. The values' own `point` keeps digits that a tiny spread loses."""
+        total, start = jnp.zeros(()), self.dimension - self._pooled
+        for pool in self._pools:
+            z = pool.unconstrain(values) if point is None else point[start : start + len(pool.slots)]
+            total, start = total + pool.log_density(values, z), start + len(pool.slots)
         for slots, block in self._blocks:
             own = values[slots].reshape(block.shape)
             total += jnp.where(jnp.all(block.support()(own)), block.log_density(own), -jnp.inf)

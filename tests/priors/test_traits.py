@@ -63,3 +63,14 @@ def test_a_run_can_store_them():
 def test_mistakes_are_named(key, traits, message):
     with pytest.raises(dsge.ModelError, match=message):
         added({key: dsge.Pooled("a", "spread", traits)})
+
+
+def test_a_spread_of_almost_zero_loses_no_distance_and_invents_none():
+    """A mode may lie there, and a run is checked at its stored mode when it is loaded."""
+    prior = joint_prior(MODEL._structure, HYPER | {"b": dsge.Pooled("a", "spread", TRAITS)})
+    centred = prior.points(prior.among(MODEL.set(spread=1e-22).parameters))
+    centred[-3:] = 0
+    apart = centred + np.append(np.zeros(prior.dimension - 3), [1, 2, 3])
+    at_centre, away = (prior.log_density(prior.values(point), point) for point in (centred, apart))
+    assert at_centre - away == pytest.approx((1 + 4 + 9) / 2)
+    assert not prior.points(np.nextafter(prior.values(centred), 1))[-3:].any()
