@@ -13,6 +13,8 @@ from jaxdsge.data.brazil.catalogue import IBCR_CODES
 from jaxdsge.library import brazil_states
 from jaxdsge.simulated import simulated_sample
 
+long = pytest.mark.skipif(not os.environ.get("JAXDSGE_LONG_TESTS"), reason="a long test; set JAXDSGE_LONG_TESTS=1")
+
 
 def test_it_matches_dynare(assert_matches_dynare):
     model = brazil_states.model("SP,DF", prices=True).set(loading=[0.3, -0.8, 0], departure=[-0.1, 0.4, 0])
@@ -62,7 +64,7 @@ def scripts(monkeypatch):
     return importlib.import_module("states_checks")
 
 
-@pytest.mark.slow
+@long
 def test_the_findings_hold_the_selic_as_a_conditional_forecast_does(scripts):
     model = brazil_states.model("SP", pandemic=False).replace(observables="ipca_obs")
     solution, at_rest = dsge.solve(model.set(loading=[0.5, 0])), {"ipca_obs": np.zeros(4)}
@@ -70,7 +72,7 @@ def test_the_findings_hold_the_selic_as_a_conditional_forecast_does(scripts):
     np.testing.assert_allclose(scripts.held(solution)["h"], expected.squeeze("variable"), atol=1e-9)
 
 
-@pytest.mark.skipif(not os.environ.get("JAXDSGE_LONG_TESTS"), reason="a whole estimation; set JAXDSGE_LONG_TESTS")
+@long
 @pytest.mark.filterwarnings("ignore::jaxdsge.errors.DSGEWarning")
 def test_known_sensitivities_are_recovered_from_quarterly_and_annual_growth(scripts):
     model = brazil_states.model("SP,RJ,MT,DF", pandemic=False).set(sd_v=0.3, sd_w=0.3)
