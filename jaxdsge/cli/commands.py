@@ -81,7 +81,8 @@ def models() -> None:
         print(f"{name}: {summary}")
         meanings = dict(line.split(": ", 1) for line in options.splitlines() if ": " in line)
         for option in inspect.signature(factory).parameters.values():
-            print(f"  {f'-D {option.name}={str(option.default).lower()}':<28} {meanings.get(option.name, '')}")
+            default = option.default if isinstance(option.default, str) else str(option.default).lower()
+            print(f"  {f'-D {option.name}={default}':<28} {meanings.get(option.name, '')}")
 
 
 @app.command()
