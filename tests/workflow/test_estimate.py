@@ -202,6 +202,7 @@ def test_chains_that_disagree_have_a_high_r_hat():
 
 
 def test_a_hessian_that_is_not_positive_falls_back_on_the_prior():
+    assert np.linalg.eigvalsh(metric.from_hessian(np.diag([1e20, 1, 1]), np.ones(3))).min() > 1e-13
     covariance = metric.from_hessian(np.diag([4.0, -1.0, 0.0]), np.array([1.0, 2.0, 3.0]))
     np.testing.assert_allclose(covariance, np.diag([0.25, 4, 9]))
 

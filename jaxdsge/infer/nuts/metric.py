@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 FLAT = 0.01  # a curvature, in the prior's units: over ten times as wide as the prior
+_STEEPEST = 1e12  # beyond it, as at an edge of the model, rounding would leave the covariance no Cholesky factor
 
 
 class Metric(NamedTuple):
@@ -63,7 +64,7 @@ def from_hessian(hessian: np.ndarray, prior_sd: np.ndarray) -> np.ndarray:
     """H⁻¹, with the prior's variance along each direction that has no positive curvature."""
     curvature, directions = np.linalg.eigh(hessian * np.outer(prior_sd, prior_sd))
     scaled = prior_sd[:, None] * directions
-    return scaled / np.where(curvature < FLAT, 1, curvature) @ scaled.T
+    return scaled / np.where(curvature < FLAT, 1, np.minimum(curvature, _STEEPEST)) @ scaled.T
 
 
 def from_covariance(centre: np.ndarray, covariance: np.ndarray) -> Metric:
