@@ -14,7 +14,6 @@ from jaxdsge.runtime.host import cores
 from jaxdsge.runtime.memory import free_memory
 
 _LAUNCH = 1e-5  # seconds
-_WAITING = 3  # the deepest tree in a batch of chains, over the average one
 _ANALYSIS_LAUNCHES = 10_000  # a smoother takes its periods one by one
 _MARGIN = 2  # a GPU must look this many times faster
 _FAST_FLOAT64 = re.compile(r"\b(V100|A100|A30|A800|H100|H200|H800|GH200|B200|GB200|MI[23]\d\dX?)\b")
@@ -35,6 +34,11 @@ def _gpu_seconds(work: Work, batch: int, hardware: Hardware) -> float:
     return work.launches * _LAUNCH + batch * work.flops / (5e12 if is_fast else 1e11)
 
 
+def _waiting(batch: int) -> float:
+    """The deepest tree in a batch of chains, over the average one. For four chains of brazil_states it is near 1."""
+    return 1 + math.log2(batch) / 4
+
+
 def _in_words(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:,.0f} minutes"
 
@@ -51,7 +55,7 @@ def for_sampling(work: Work, chains: int, gradients: int, precision: str | None)
     if 8 * batch * work.floats > free_memory(gpu.devices[0]):
         return cpu, f"{chains} chains of this model may not fit in the GPU's memory"
     on_cpu = 20 + gradients * work.cpu_seconds * chains / min(chains, cores())
-    on_gpu = 180 + gradients * _WAITING * _gpu_seconds(work, batch, gpu)  # both begin by compiling
+    on_gpu = 180 + gradients * _waiting(batch) * _gpu_seconds(work, batch, gpu)  # both begin by compiling
     times = f"{chains} chains of this model should take roughly {_in_words(on_cpu)} on the CPU"
     if _MARGIN * on_gpu < on_cpu:
         return gpu, f"{times}, and {_in_words(on_gpu)} on the GPU"

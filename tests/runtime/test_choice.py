@@ -46,6 +46,16 @@ def test_a_gpu_is_the_default_only_where_it_should_win(regions, chains, kind, gi
     assert re.search(reason, why)
 
 
+def test_four_chains_of_a_large_model_take_the_gpu_only_beside_few_cores(monkeypatch):
+    gpu = types.SimpleNamespace(platform="gpu", device_kind="H100", memory_stats=lambda: None)
+    monkeypatch.setattr(choice, "find_hardware", lambda *_: Hardware((gpu,), "float64", True))
+    monkeypatch.setattr(choice, "free_memory", lambda _: 6e10)
+    all_states = choice.Work(cpu_seconds=0.087, launches=4044, flops=5e8, floats=10**6)
+    for count, expected in {2: "gpu", 8: "cpu"}.items():
+        monkeypatch.setattr(choice, "cores", lambda count=count: count)
+        assert choice.for_sampling(all_states, 4, 18_750, None)[0].platform == expected
+
+
 @pytest.mark.parametrize(
     ("environment", "expected"),
     [
