@@ -13,9 +13,9 @@ under Octave. The folder is never written to.
 import argparse
 import collections
 import hashlib
-import json
 import logging
 import os
+import pickle
 import re
 import shutil
 import subprocess
@@ -23,7 +23,9 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -108,14 +110,31 @@ def run_dynare(mod: Path, accuracy: str = ACCURACY) -> dict:
         return {"values": {f"{variable} {shock}": list(map(float, values)) for variable, shock, *values in rows}}
 
 
-def reference(mod: Path, cache: Path | None) -> dict:
+def reference(mod: Path, cache: Path | None, run: Callable[[Path], Any], kind: str) -> Any:
+    """`run(mod)`, kept in the `cache` for as long as the file stays the same."""
     if cache is None:
-        return run_dynare(mod)
-    kept = cache / f"{mod.stem}-{hashlib.sha256(mod.read_bytes()).hexdigest()[:12]}.json"
+        return run(mod)
+    kept = cache / f"{mod.stem}-{kind}-{hashlib.sha256(mod.read_bytes()).hexdigest()[:12]}.pickle"
     if not kept.exists():
         cache.mkdir(parents=True, exist_ok=True)
-        kept.write_text(json.dumps(run_dynare(mod)))
-    return json.loads(kept.read_text())
+        kept.write_bytes(pickle.dumps(run(mod)))
+    return pickle.loads(kept.read_bytes())
+
+
+def chosen_files(description: str | None) -> tuple[list[Path], Path | None]:
+    """From the command line, with the cache."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cache", type=Path, help="a folder that keeps Dynare's results between runs")
+    parser.add_argument("--only", default="", help="a regular expression that a file's path must match")
+    arguments = parser.parse_args()
+    logging.getLogger("jaxdsge").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore")
+
+    files = sorted(mod for mod in arguments.folder.rglob("*.mod") if re.search(arguments.only, mod.as_posix()))
+    if not files:
+        sys.exit(f"{arguments.folder} holds no such .mod file.")
+    return files, arguments.cache
 
 
 def compare(mod: Path, theirs: dict) -> tuple[str, str]:
@@ -153,21 +172,11 @@ def compare(mod: Path, theirs: dict) -> tuple[str, str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--cache", type=Path, help="a folder that keeps Dynare's results between runs")
-    parser.add_argument("--only", default="", help="a regular expression that a file's path must match")
-    arguments = parser.parse_args()
-    logging.getLogger("jaxdsge").setLevel(logging.ERROR)
-    warnings.simplefilter("ignore")
-
-    files = sorted(mod for mod in arguments.folder.rglob("*.mod") if re.search(arguments.only, mod.as_posix()))
-    if not files:
-        sys.exit(f"{arguments.folder} holds no such .mod file.")
+    files, cache = chosen_files(__doc__)
     counts: collections.Counter[str] = collections.Counter()
     accepted: list[str] = []
     for mod in files:
-        theirs = reference(mod, arguments.cache)
+        theirs = reference(mod, cache, run_dynare, "first")
         verdict, details = compare(mod, theirs)
         if verdict == "DIFFERS" and "values" in (again := run_dynare(mod, ACCURACY + CYCLE_REDUCTION)):
             verdict, details = compare(mod, again)

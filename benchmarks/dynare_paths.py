@@ -11,8 +11,6 @@ or is refused. The folder is never written to.
 """
 
 import argparse
-import hashlib
-import json
 import logging
 import re
 import sys
@@ -23,7 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.dynare_collection import PLOTS, TOLERANCE, expanded_copy, octave
+from benchmarks.dynare_collection import PLOTS, TOLERANCE, expanded_copy, octave, reference
 
 SOLVER = re.compile(r"(?m)^\s*(perfect_foresight_solver|simul|occbin_solver)\b[^;]*;")
 GRAPHS = re.compile(r"(?m)^\s*(?:rplot|occbin_graph)\b[^;]*;")
@@ -76,16 +74,6 @@ def run_dynare(mod: Path) -> list[dict[str, list[float]]]:
             raise RuntimeError(f"Dynare gives no path for {mod.name}:\n{output[-1000:]}")
         tables = (map(str.split, part.splitlines()) for part in (folder / "dump.txt").read_text().split("\n\n")[:-1])
         return [{variable: list(map(float, values)) for variable, *values in table} for table in tables]
-
-
-def reference(mod: Path, cache: Path | None) -> list[dict[str, list[float]]]:
-    if cache is None:
-        return run_dynare(mod)
-    kept = cache / f"{mod.stem}-paths-{hashlib.sha256(mod.read_bytes()).hexdigest()[:12]}.json"
-    if not kept.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        kept.write_text(json.dumps(run_dynare(mod)))
-    return json.loads(kept.read_text())
 
 
 def compare(mod: Path, theirs: list[dict[str, list[float]]]) -> tuple[bool, str]:
@@ -152,7 +140,7 @@ def main() -> None:
         sys.exit("Name a folder that holds .mod files with a perfect-foresight or OccBin experiment.")
     matching = 0
     for mod in files:
-        matches, details = compare(mod, reference(mod, arguments.cache))
+        matches, details = compare(mod, reference(mod, arguments.cache, run_dynare, "paths"))
         matching += matches
         verdict = "matches" if matches else "DIFFERS"
         print(f"{mod.stem:<{max(len(m.stem) for m in files)}}  {verdict}  {details}", flush=True)

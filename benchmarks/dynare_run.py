@@ -9,17 +9,11 @@ responses beyond first order are averages of 50 random paths, so a pruned path u
 The exit status is 1 if any number differs. The folder is never written to.
 """
 
-import argparse
 import collections
-import hashlib
-import logging
-import pickle
-import re
 import shutil
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -27,6 +21,7 @@ from typing import Any
 import numpy as np
 
 import jaxdsge as dsge
+from benchmarks.dynare_collection import chosen_files, reference
 from benchmarks.dynare_dumps import COMPARED, PATH_PERIODS, run_dynare, without_chains
 from benchmarks.dynare_paths import UNDETERMINED
 
@@ -168,31 +163,11 @@ def compare(mod: Path, theirs: dict[str, Any]) -> tuple[str, str]:
     return "DIFFERS" if wrong else "unchecked" if theirs["error"] or not shares else "matches", details
 
 
-def reference(mod: Path, cache: Path | None) -> dict[str, Any]:
-    if cache is None:
-        return run_dynare(mod)
-    kept = cache / f"{mod.stem}-run-{hashlib.sha256(mod.read_bytes()).hexdigest()[:12]}.pickle"
-    if not kept.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        kept.write_bytes(pickle.dumps(run_dynare(mod)))
-    return pickle.loads(kept.read_bytes())
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--cache", type=Path, help="a folder that keeps Dynare's results between runs")
-    parser.add_argument("--only", default="", help="a regular expression that a file's path must match")
-    arguments = parser.parse_args()
-    logging.getLogger("jaxdsge").setLevel(logging.ERROR)
-    warnings.simplefilter("ignore")
-
-    files = sorted(mod for mod in arguments.folder.rglob("*.mod") if re.search(arguments.only, mod.as_posix()))
-    if not files:
-        sys.exit(f"{arguments.folder} holds no such .mod file.")
+    files, cache = chosen_files(__doc__)
     counts: collections.Counter[str] = collections.Counter()
     for mod in files:
-        verdict, details = compare(mod, reference(mod, arguments.cache))
+        verdict, details = compare(mod, reference(mod, cache, run_dynare, "run"))
         counts[verdict] += 1
         print(f"{mod.stem:<{max(len(m.stem) for m in files)}}  {verdict:<9}  {details}", flush=True)
     print(f"\n{len(files)} files: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))

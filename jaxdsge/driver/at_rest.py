@@ -31,7 +31,7 @@ def _awaits_planner(driver: Driver, statement: Statement) -> bool:
 
 def resid(driver: Driver, statement: Statement) -> Result:
     """At the present values, or at the closed form if the file has one. Rounding errors show as zero."""
-    state = driver.now(statement.line)
+    state = driver.models.now(statement.line)
     state.values, state.agenda = dict(state.values), copy.copy(state.agenda)
     if has_closed_form(state):
         compute_steady_state(state, statement)
@@ -64,12 +64,12 @@ def check(driver: Driver, statement: Statement) -> Result | None:
         return None
     solution = None
     try:
-        solution = driver.solve(statement.line, 1)
+        solution = driver.models.solve(statement.line, 1)
     except SolveError as error:
         if error.status not in (Status.NO_STABLE_SOLUTION, Status.INDETERMINATE, Status.RANK_FAILURE):
             raise
         warnings.warn(f"{error}\n  {statement.line.quote()}", DSGEWarning, stacklevel=2)
-    model = solution.model if solution else driver.model(statement.line)
+    model = solution.model if solution else driver.models.model(statement.line)
     moduli = np.sort(roots(structure_of(model), values_of(model)).roots)
     forward = len(plan(structure_of(model).equations).indices.forward)
     verdict = f"{np.sum(moduli >= structure_of(model).cut_off)} unstable for {forward} forward-looking variables"

@@ -140,7 +140,7 @@ def estimation(driver: Driver, statement: Statement) -> Result:
     driver.forget("SmoothedVariables", "SmoothedShocks")
     driver.last.pop("solution", None)
     earlier = list(itertools.takewhile(lambda other: other.tokens is not statement.tokens, driver.statements))
-    model, sample = model_for_data(driver.now(line), [*earlier, statement])
+    model, sample = model_for_data(driver.models.now(line), [*earlier, statement])
     data, calibration = _data(driver, model, sample), Calibration(state)
     keys = {calibration.name(key): key for key in state.estimated}
     has_priors, tables, source = all(row.shape for row in state.estimated.values()), {}, None
@@ -189,7 +189,7 @@ def estimation(driver: Driver, statement: Statement) -> Result:
 def _at_chosen_values(driver: Driver, statement: Statement, default: str) -> tuple[Solution, pd.DataFrame]:
     """`parameter_set` holds for later commands too."""
     _keep_options(driver, statement)
-    options, state = statement.cursor().options(), driver.now(statement.line)
+    options, state = statement.cursor().options(), driver.models.now(statement.line)
     if "parameter_set" in options:
         driver.publish("options_", parameter_set=chars(options["parameter_set"].text()))
     chosen = text(held) if (held := driver.option("parameter_set")) is not None and size_of(held) else default

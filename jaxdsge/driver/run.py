@@ -7,7 +7,8 @@ from typing import Any
 
 from jaxdsge.driver import at_rest, estimation, page, stochastic
 from jaxdsge.driver.results import Result, Transcript
-from jaxdsge.driver.session import AS_COMMAND, Command, Driver
+from jaxdsge.driver.session import Command, Driver
+from jaxdsge.driver.workspace import AS_COMMAND
 from jaxdsge.dynare import reader, vocabulary
 from jaxdsge.dynare.passages import up_to_last, without_strings
 from jaxdsge.dynare.source import line_ranges

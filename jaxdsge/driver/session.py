@@ -1,63 +1,38 @@
-"""The state of a run between its commands: Dynare's structs, the last results, and what was left out."""
+"""The session that runs a file's commands in turn, and keeps what they leave for the next."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxdsge.analysis.solution import Solution, solve
 from jaxdsge.driver import settings
+from jaxdsge.driver.models import Models
 from jaxdsge.driver.results import Result, by_period, titled
-from jaxdsge.dynare import steady_file, vocabulary
-from jaxdsge.dynare.calibration import Calibration
+from jaxdsge.driver.workspace import Workspace
+from jaxdsge.dynare import vocabulary
 from jaxdsge.dynare.declarations import variables_in
-from jaxdsge.dynare.estimation import in_dynares_order
 from jaxdsge.dynare.experiment import Experiment
 from jaxdsge.dynare.expressions import PARAMETER, VARIABLE
-from jaxdsge.dynare.levels import has_closed_form, numbers_at
-from jaxdsge.dynare.modfile import declare_prior_weight, model_at
+from jaxdsge.dynare.levels import numbers_at
+from jaxdsge.dynare.modfile import declare_prior_weight
 from jaxdsge.dynare.session import refusing
-from jaxdsge.dynare.simulations import PathSession
 from jaxdsge.dynare.state import FileState, Value
 from jaxdsge.dynare.statements import Statement, split_statements
-from jaxdsge.errors import DSGEError, ModelError, SolveError
+from jaxdsge.errors import DSGEError, ModelError
 from jaxdsge.lines import Line
 from jaxdsge.loading import DynareFile
-from jaxdsge.matlab.errors import Unsupported
 from jaxdsge.matlab.folder import Folder
-from jaxdsge.matlab.library.registry import as_function
-from jaxdsge.matlab.values import (
-    Function,
-    Struct,
-    Unknown,
-    chars,
-    column_cell,
-    concrete,
-    flat,
-    known,
-    size_of,
-    text,
-    texts,
-    tidy,
-    whole,
-)
-from jaxdsge.model.model import Model
-from jaxdsge.solver.status import Status
+from jaxdsge.matlab.values import chars, column_cell, known, whole
 
 Command = Callable[["Driver", Statement], Result | None]
-AS_COMMAND = "Write `stoch_simul(noprint);` in place of the MATLAB call: Dynare's own commands run inside loops too."
-MOMENTS = "mean", "var", "autocorr", "contemporaneous_correlation", "variance_decomposition", "skewness", "kurtosis"
-SOLVED = frozenset(["dr", "irfs", *MOMENTS])  # the fields of `oo_` that stoch_simul writes
 
 _OTHER_SIMULATIONS = "extended_path", "perfect_foresight_with_expectation_errors_solver"  # which are not run
 _EXPLORERS = "identification", "dynare_sensitivity", "sensitivity"  # nor are these
 _LEAVE_STEADY_STATE = "check", "stoch_simul"
 
 
-class Driver(PathSession):
+class Driver(Workspace):
     """Runs `commands`, by word, and gives `take` each result and whether Dynare would print it.
 
     Estimations are saved under `folder`.
@@ -79,29 +54,15 @@ class Driver(PathSession):
         self.statements = split_statements(file.lines)
         declare_prior_weight(state, self.statements)
 
-        self.random = np.random.default_rng(0)
-        self.last: dict[str, Result] = {}  # by "solution", and by "path" for what `rplot` draws
         self.estimates: dict[str, dict[tuple[str, ...], float]] = {}  # by Dynare's `parameter_set`
-        self.written: dict[str, pd.DataFrame] = {}  # by `datatomfile`
+
+        self.models = Models(state)
         self.left_out: list[str] = []
         self._statement = self.statements[0] if self.statements else None
-        self._model: tuple[Any, Model] | None = None
-        self._is_new = False
-        self._series: dict[str, Any] = {}  # the paths and responses that MATLAB may read by name
+
         self._steady: dict[str, tuple[Value | None, float]] = {}  # by variable, its value and `oo_.steady_state` then
         self._explored: Statement | None = None
         self.is_path_missing = False  # whether the last simulation was one that is not run
-
-        self.publish("options_", **settings.DEFAULTS)
-        bodies: dict[str, Any] = {
-            "set_dynare_seed": self._seed,
-            "datatomfile": self._write_data,
-            "set_all_parameters": self._set_all,
-            **{f"send_{what}_to_workspace": self._send for what in ("endogenous_variables", "irfs")},
-        }
-        self.machine.extra |= {name: as_function(name, body) for name, body in bodies.items()}
-        self.machine.extra["stoch_simul"] = Function("stoch_simul", self._decline)
-        self.machine.writers |= {"dynare_estimation", "osr", "perfect_foresight_setup", "perfect_foresight_solver"}
 
     def run(self, statements: Sequence[Statement], read: Callable[[Statement], None]) -> None:
         def read_and_note(statement: Statement) -> None:
@@ -182,111 +143,8 @@ class Driver(PathSession):
         self.machine.write("var_list_", column_cell(map(chars, names)))
         return names
 
-    def now(self, line: Line) -> FileState:
-        """A copy of the state, whose search for the steady state starts from what the last `steady` found."""
-        then = copy.copy(self.state)
-        if not has_closed_form(then):
-            found = numbers_at(then, then.agenda.moment(then.values, line))
-            then.values = then.values | {name: Value(found[name]) for name in then.names(VARIABLE) if name in found}
-        return then
-
-    def model(self, line: Line) -> Model:
-        """As the file stands. If only numbers have changed it is the last one with those, and is not traced again."""
-        then = self.now(line)
-        if not then.equations:
-            raise line.error("The file has no model block before this command.")
-        calibration, given = Calibration(then), then.closed_form or {}
-        values = {calibration.name(k): v for k, v in calibration.values.items() if k[0] not in given and np.isfinite(v)}
-        starts = {name: then.number(name) for name in then.kinds if then.kinds[name] != PARAMETER and name not in given}
-        flags = then.loglinear, then.policy, then.cut_off, then.tolerance, then.nocheck, then.objective
-        is_fixed = steady_file.exists(then) or then.external or then.nocheck  # their form depends on the values
-        form = values if is_fixed else list(values), starts, dict(then.equations), list(then.observables), flags
-        if self._model is None or self._model[0] != form:
-            self._model, self._is_new = (form, model_at(then)), True
-            return self._model[1]
-        model, self._is_new = self._model[1], False
-        return model if is_fixed else model.set({name: values[name] for name in values if name in model.parameters})
-
-    def solve(self, line: Line, order: int) -> Solution:
-        """A model that is built at these very values may allow for a steady state that the last one does not."""
-        try:
-            return solve(self.model(line), order=order)
-        except SolveError as error:
-            if self._is_new or error.status != Status.NO_STEADY_STATE:
-                raise
-        self._model = None
-        return self.solve(line, order)
-
     def leave_out(self, what: str, line: Line, advice: str = "") -> None:
         self.left_out.append(f"{what} ({self.place(line)}). {advice}".strip())
 
     def place(self, line: Line) -> str:
         return f"{line.file}, " * (line.file != self.file.path.name) + f"line {line.number}"
-
-    def option(self, name: str) -> Any:
-        """A field of `options_`, or None."""
-        return known(self._kept["options_"].get(name))
-
-    def result(self, name: str) -> Any:
-        """A field of `oo_`, or None."""
-        return self._kept["oo_"].get(name)
-
-    def forget(self, *names: str) -> None:
-        """So that no MATLAB line takes an earlier command's results for this one's."""
-        self._kept["oo_"] = {name: value for name, value in self._kept["oo_"].items() if name not in names}
-
-    def export(self, series: Mapping[Any, np.ndarray]) -> None:
-        """Dynare 5 puts them among MATLAB's variables, and later versions only when asked. The file's own stay."""
-        for name, values in series.items():
-            is_free = (held := self.machine.peek(name)) is None or held is self._series.get(name)
-            self._series[name] = tidy(values)
-            if is_free:
-                self.machine.write(name, self._series[name])
-
-    def _withdraw(self, names: Sequence[str], why: str, line: Line) -> None:
-        """Those of `export`, where something that is not run would have replaced them."""
-        for name in self._series.keys() & {*names}:
-            is_free = self.machine.frames[0].variables.get(name) is self._series[name]
-            self._series[name] = Unknown(Unsupported(why).at(line))
-            if is_free:
-                self.machine.frames[0].variables[name] = self._series[name]
-
-    def _decline(self, _: Any, arguments: Sequence[Any], __: int) -> list[Any]:
-        """MATLAB's own call of stoch_simul. If it is passed over, the last command's results must not pass for its."""
-        why, line = f"stoch_simul is not run as a function. {AS_COMMAND}", self.machine.line
-        if not arguments:
-            raise line.error("`stoch_simul` must start a line of its own, outside verbatim blocks and scripts.")
-        self._take_back(line)
-        self.publish("oo_", **dict.fromkeys(self._kept["oo_"].keys() & SOLVED, Unknown(Unsupported(why).at(line))))
-        self._withdraw([*self._series], why, line)
-        raise Unsupported(why)
-
-    def structure(self, key: str) -> Any:
-        return Struct({}, key) if key == "estim_params_" else super().structure(key)
-
-    def _send(self) -> None:
-        self.machine.frames[0].variables.update(self._series)
-
-    def _seed(self, *arguments: Any) -> None:
-        last = concrete(known(arguments[-1]))
-        self.random = np.random.default_rng(whole(last) if last.dtype.kind == "f" else 0)
-
-    def _write_data(self, name: Any, variables: Any = None, names: Any = None) -> None:
-        tables = self.last["path"].tables
-        paths = tables["simulation"] if "simulation" in tables else tables["paths"]
-        paths = paths[texts(variables)] if variables is not None and size_of(variables) else paths
-        paths = paths if names is None else paths.set_axis(texts(names), axis=1)
-        self.written[text(name).removesuffix(".m")] = paths.reset_index(drop=True)
-
-    def _set_all(self, values: Any, _: Any, model: Any) -> Struct:
-        """set_all_parameters, where no correlation or measurement error is estimated."""
-        parameters, variances = (np.array(concrete(known(model).get(name))) for name in ("params", "Sigma_e"))
-        names, shocks = self.state.names(PARAMETER), texts(known(model).get("exo_names"))
-        if np.count_nonzero(variances - np.diag(np.diag(variances))):
-            raise ValueError
-        for (name,), value in zip(in_dynares_order(self.state), flat(concrete(known(values))), strict=True):
-            if name in names:
-                parameters[names.index(name)] = value
-            else:
-                variances[shocks.index(name), shocks.index(name)] = value**2
-        return known(model).set(params=parameters, Sigma_e=variances)

@@ -11,8 +11,9 @@ from jaxdsge.analysis.doors import at_each, rule_of
 from jaxdsge.analysis.solution import Solution
 from jaxdsge.driver import samples, theory
 from jaxdsge.driver.results import Result, by_period, table, titled
-from jaxdsge.driver.session import MOMENTS, SOLVED, Driver
+from jaxdsge.driver.session import Driver
 from jaxdsge.driver.settings import Settings
+from jaxdsge.driver.workspace import MOMENTS, SOLVED
 from jaxdsge.dynare.calibration import Calibration
 from jaxdsge.dynare.dynamics import Dynamics
 from jaxdsge.dynare.expressions import PARAMETER, SHOCK, VARIABLE, Node, in_order
@@ -102,7 +103,7 @@ def _publish_responses(driver: Driver, responses: pd.DataFrame) -> None:
 def _solved(driver: Driver, line: Line, order: int, quietly: bool) -> Solution | None:
     """Under `noprint` Dynare goes on after a failure, which `info` tells."""
     try:
-        solution = driver.solve(line, order)
+        solution = driver.models.solve(line, order)
     except SolveError as error:
         if not quietly:
             raise
@@ -182,7 +183,7 @@ def stoch_simul(driver: Driver, statement: Statement) -> Result | None:
 
 def _welfare(driver: Driver, solution: Solution, line: Line) -> dict[str, pd.DataFrame]:
     """As in Dynare, a first-order solution under commitment has the steady state's."""
-    state = driver.now(line)
+    state = driver.models.now(line)
     driver.forget("planner_objective_value")
     if not state.policy or state.objective is None:
         raise line.error("This needs a planner_objective, and ramsey_model or discretionary_policy.")
