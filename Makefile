@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test test-slow test-h100 lint docs
+.PHONY: demo install test test-slow test-long test-h100 lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxdsge demo
@@ -14,14 +14,17 @@ install: $(VENV)/.installed
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --dist loadfile
 
 test: $(VENV)/.installed-dev
-	$(PYTEST) -n auto --maxprocesses 4 -m "not slow" $(TESTS)
+	$(PYTEST) -n auto --maxprocesses 4 -m "not slow and not long" $(TESTS)
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) -n 2 -m slow $(TESTS)
+	$(PYTEST) -n 2 -m "slow and not long" $(TESTS)
+
+test-long: $(VENV)/.installed-dev
+	$(PYTEST) -n 2 -m long $(TESTS)
 
 # Compiles for an H100 on a machine with no GPU. Needs Linux, and Python 3.12 or newer as PYTHON.
 test-h100: .venv-h100/.installed
-	JAXDSGE_LONG_TESTS=1 .venv-h100/bin/python -m pytest -q tests/runtime/test_h100.py \
+	.venv-h100/bin/python -m pytest -q tests/runtime/test_h100.py \
 		tests/cli/test_main_job.py::test_the_accelerators_path_gives_it_too
 
 .venv-h100/.installed: pyproject.toml

@@ -50,7 +50,7 @@ def private_cache_and_no_network(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def forget_compiled_programs(request):
     """Each compiled kernel takes memory maps, and Linux ends a process that reaches 65,530 of them."""
-    maps, most = Path("/proc/self/maps"), 8_000 if request.node.get_closest_marker("slow") else 25_000
+    maps, most = Path("/proc/self/maps"), 8_000 if {"slow", "long"} & set(request.keywords) else 25_000
     if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > most:
         from jaxdsge.runtime.devices import forget_programs  # late, since it imports JAX
 

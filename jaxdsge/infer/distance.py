@@ -18,6 +18,7 @@ from jaxdsge.errors import DataError, ModelError, listing
 from jaxdsge.likelihood.calendar import is_dated
 from jaxdsge.likelihood.dsge_var import second_moments
 from jaxdsge.likelihood.observations import Observations
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.likelihood.start import offsets, start_of
 from jaxdsge.likelihood.statespace import state_space, stationary_start
 from jaxdsge.model.equations import Arrays
@@ -36,6 +37,7 @@ class Distance:
     structure: Structure
     series: tuple[int, ...]  # the observed variables, if the targets are moments
     cells: tuple[tuple[int, int, int], ...]  # a shock, a variable and a period; or two series and a lag
+    method: Method = Method()
 
     def _statistics(self, rule: Rule) -> jax.Array:
         first, second, third = np.transpose(self.cells)
@@ -50,7 +52,7 @@ class Distance:
 
     @functools.partial(jax.jit, static_argnums=0)
     def statistics(self, parameters: Arrays) -> tuple[jax.Array, Verdict]:
-        rule = decision_rule(self.structure, parameters, "doubling")
+        rule = decision_rule(self.structure, parameters, self.method.solver)
         values = self._statistics(rule)
         return values, rule.verdict.then(require(jnp.isfinite(values).all(), Status.NONSTATIONARY.value))
 

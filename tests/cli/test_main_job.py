@@ -52,7 +52,7 @@ def test_sao_paulo_has_dynares_posterior(sao_paulo):
     assert_dynares_posterior(*sao_paulo)
 
 
-@pytest.mark.skipif(not os.environ.get("JAXDSGE_LONG_TESTS"), reason="takes minutes on a CPU; make test-h100 runs it")
+@pytest.mark.long
 def test_the_accelerators_path_gives_it_too(shared, tmp_path):
     summary, info = estimate("SP", shared, tmp_path, "--device", "cpu", "--no-report", JAXDSGE_AS_ACCELERATOR="1")
     assert info["filter"]["periods"] > 4

@@ -95,7 +95,7 @@ def test_encodings_and_line_ends(write, encoding, mark):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("stoch_simul(order=2);", "order 2 here. The first order was computed"),
+        ("stoch_simul(order=2);", "order 2 here. jaxdsge works at first order unless"),
         ("stoch_simul(hp_filter=1600);", "hp_filter is not applied"),
         ("x = 1; b = 0.9;", "does not set the parameter b"),
         ("estimation(lik_init=4);", "without its priors and data settings"),

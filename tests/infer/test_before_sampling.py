@@ -220,8 +220,9 @@ def test_a_parameter_or_shock_that_no_equation_uses_is_named():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", dsge.loading.library_models())
+@pytest.mark.parametrize("name", [name for name in dsge.loading.library_models() if name != "brazil_states"])
 def test_library_models_and_their_simulated_data_get_no_finding(name):
+    """`brazil_states` has annual series, and so its own test."""
     model = dsge.load_model(name)
     checkup = dsge.check(model, simulated_sample(model))
     assert (checkup.errors, checkup.warnings) == ([], [])

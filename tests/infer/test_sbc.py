@@ -4,6 +4,7 @@ import pytest
 import jaxdsge as dsge
 from jaxdsge.infer.calibration.ranks import uniformity
 from jaxdsge.infer.calibration.synthetic import prior_data
+from jaxdsge.likelihood.protocol import Method
 from jaxdsge.priors.joint import joint_prior
 from tests.toys import ar1
 
@@ -43,7 +44,7 @@ def test_uniform_ranks_are_rejected_as_often_as_the_level_says():
 def test_the_data_follow_the_likelihood_from_their_first_date(start, presample):
     model = ar1(filtering=dsge.Filtering(start=start, presample=presample, trends=lambda p: {"y": 0.5}))
     prior, rng = joint_prior(model._structure, PRIORS), np.random.default_rng(0)
-    truths, samples = prior_data(model, prior, ["y"], 1500, 4, "doubling", rng)
+    truths, samples = prior_data(model, prior, ["y"], 1500, 4, Method(solver="doubling"), rng)
     rho, mu = truths.T[:, :, None]
     y = samples[:, :, 0] - mu - 0.5 * np.arange(1, 5)
     assert np.abs(rho).max() < 1
@@ -56,7 +57,7 @@ def test_the_data_follow_the_likelihood_from_their_first_date(start, presample):
 def test_an_observed_unit_root_starts_anywhere():
     model = ar1(filtering=dsge.Filtering(start="diffuse")).set(rho=1)
     prior = joint_prior(model._structure, {"sd_e": dsge.Gamma(1, 0.2)})
-    truths, samples = prior_data(model, prior, ["y"], 500, 4, "doubling", np.random.default_rng(0))
+    truths, samples = prior_data(model, prior, ["y"], 500, 4, Method(solver="doubling"), np.random.default_rng(0))
     assert samples[:, 0].std() > 100
     assert (np.diff(samples[:, :, 0]) / truths).std() == pytest.approx(1, abs=0.06)
 

@@ -1,5 +1,4 @@
 import importlib
-import os
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +11,6 @@ from jaxdsge.cli.tables import read_data
 from jaxdsge.data.brazil.catalogue import IBCR_CODES
 from jaxdsge.library import brazil_states
 from jaxdsge.simulated import simulated_sample
-
-long = pytest.mark.skipif(not os.environ.get("JAXDSGE_LONG_TESTS"), reason="a long test; set JAXDSGE_LONG_TESTS=1")
 
 
 def test_it_matches_dynare(assert_matches_dynare):
@@ -64,7 +61,14 @@ def scripts(monkeypatch):
     return importlib.import_module("states_checks")
 
 
-@long
+@pytest.mark.slow
+def test_its_simulated_data_get_no_finding(scripts):
+    model = brazil_states.model("SP,MT")
+    checkup = dsge.check(model, scripts.simulated_like_brazil(dsge.solve(model)), quick=True)
+    assert (checkup.errors, checkup.warnings) == ([], [])
+
+
+@pytest.mark.slow
 def test_the_findings_hold_the_selic_as_a_conditional_forecast_does(scripts):
     model = brazil_states.model("SP", pandemic=False).replace(observables="ipca_obs")
     solution, at_rest = dsge.solve(model.set(loading=[0.5, 0])), {"ipca_obs": np.zeros(4)}
@@ -72,7 +76,7 @@ def test_the_findings_hold_the_selic_as_a_conditional_forecast_does(scripts):
     np.testing.assert_allclose(scripts.held(solution)["h"], expected.squeeze("variable"), atol=1e-9)
 
 
-@long
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::jaxdsge.errors.DSGEWarning")
 def test_known_sensitivities_are_recovered_from_quarterly_and_annual_growth(scripts):
     model = brazil_states.model("SP,RJ,MT,DF", pandemic=False).set(sd_v=0.3, sd_w=0.3)
