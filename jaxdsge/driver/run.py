@@ -1,5 +1,6 @@
 """Run a Dynare file from its first line to its last command."""
 
+import logging
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -15,6 +16,7 @@ from jaxdsge.dynare.source import line_ranges
 from jaxdsge.dynare.statements import MATLAB, Statement
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError
 from jaxdsge.loading import DynareFile
+from jaxdsge.runs.folder import REPORT
 from jaxdsge.runtime.host import on_cpu
 from jaxdsge.user_files import PathLike, user_path
 
@@ -105,6 +107,8 @@ def run_commands(
     transcript = Transcript(results, not_run, said)
     if folder and (results or not failure):
         page.write_page(transcript, file.path.name, str(failure or ""), folder)
+        if failure:
+            logging.getLogger("jaxdsge").info("The results before the error are in %s", folder / REPORT)
     if failure:
         raise failure
     return transcript

@@ -186,6 +186,7 @@ def test_the_command_prints_tables_and_leaves_a_report_even_after_a_failure(tmp_
         main(["run", "own.mod"])
     printed, page = capsys.readouterr(), Path("runs/own/report.html").read_text(encoding="utf-8")
     assert "== stoch_simul, line 5" in printed.out and "1.1547" in printed.out and "line 7" in printed.err
+    assert f"before the error are in {Path('runs/own/report.html')}" in printed.err
     assert "stopped with an error" in page and "1.1547" in page and "<script>" not in page
     assert list(pd.read_csv("runs/own/tables/2_stoch_simul_irf.csv")["y"]) == [1, 0.5, 0.25]
 
