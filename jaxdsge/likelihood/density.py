@@ -26,7 +26,7 @@ _USUAL_BATCH = 64
 
 def linear_in_tangents(value: Callable[..., Any], value_and_grad: Callable[..., Any]) -> Callable[..., Any]:
     """`value`, a function of one pytree to a scalar, differentiated by a gradient that is already at hand."""
-    function = jax.custom_jvp(value)
+    function = jax.custom_jvp(lambda inputs: value(inputs))  # or JAX would pass on the defaults of its other arguments
 
     @function.defjvp
     def _(primals: Any, tangents: Any) -> Any:

@@ -40,6 +40,11 @@ def test_the_log_posterior_works_under_jit_vmap_and_grad(solver):
     assert np.isfinite(gradients).all()
 
 
+def test_the_gradient_of_the_log_prior():
+    model = ar1().replace(priors={"rho": dsge.Normal(0.5, 0.2)})
+    assert jax.grad(lambda rho: dsge.log_prior(model.set(rho=rho)))(0.6) == pytest.approx(-0.1 / 0.2**2)
+
+
 @pytest.mark.slow
 def test_the_hessian_of_the_likelihood():
     model, data = ar1(), ar1_sample(12)
