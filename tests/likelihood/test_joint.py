@@ -59,16 +59,16 @@ def particle_filter(solution, data, error_sd, count, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("errors", "blur"), [({"y": 0.05, "i": 0.05}, [0.05, 0.05]), ({"i": 0.05}, [0.004, 0.05])])
+@pytest.mark.parametrize(("errors", "blur"), [({"y": 0.05, "i": 0.05}, [0.05, 0.05]), ({"i": 0.05}, [0.002, 0.05])])
 def test_at_second_order_its_mean_is_a_particle_filters_likelihood(errors, blur):
-    """The particles need a little error in a series that has none."""
+    """The particles need a little error in a series that has none, which lowers their figure by about 0.02."""
     model, rng = rbc(measurement_errors=errors).set(sd_eZ=0.04, sd_eV=0.04), np.random.default_rng(0)
     solution = dsge.solve(model, order=2)
     data = solution.simulate(10, variables="y i", seed=3).to_pandas().T
     problem = problem_of(model, data, 2)
-    etas = rng.normal(size=(5_000, problem.target.likelihood.latent))
+    etas = rng.normal(size=(20_000, problem.target.likelihood.latent))
     ours = logsumexp(jax.jit(jax.vmap(lambda eta: weight(problem, eta)))(etas)) - np.log(len(etas))
-    theirs = particle_filter(solution, data, np.array(blur), 200_000, rng)
+    theirs = logsumexp([particle_filter(solution, data, np.array(blur), 200_000, rng) for _ in range(4)]) - np.log(4)
     assert ours == pytest.approx(theirs, abs=0.1)
     assert abs(dsge.log_likelihood(model, data) - theirs) > 0.3
 
