@@ -59,6 +59,7 @@ def test_the_accelerators_path_gives_it_too(shared, tmp_path):
     assert_dynares_posterior(summary, info, tmp_path)
 
 
+@pytest.mark.long
 def test_float32_has_float64s_posterior(sao_paulo, shared, tmp_path):
     double, (single, info) = sao_paulo[0], estimate("SP", shared, tmp_path, "--precision", "float32", "--no-report")
     assert info["precision"] == "float32"
@@ -66,7 +67,7 @@ def test_float32_has_float64s_posterior(sao_paulo, shared, tmp_path):
     assert (abs(single["mean"] - double["mean"]) < 0.25 * double.sd).all()
 
 
-@pytest.mark.parametrize("region", ["RS", "BA", "PR"])
+@pytest.mark.parametrize("region", ["BA", *(pytest.param(state, marks=pytest.mark.long) for state in ("RS", "PR"))])
 def test_other_states_converge_with_the_defaults(region, shared, tmp_path):
     summary, _ = estimate(region, shared, tmp_path, "--no-report")
     assert summary.r_hat.max() < 1.01

@@ -96,7 +96,7 @@ def test_the_multiplier_is_differentiable_through_woodfords_root():
     assert_allclose(jax.grad(relative)(0.75), (relative(0.75 + 1e-6) - relative(0.75 - 1e-6)) / 2e-6, rtol=1e-6)
 
 
-@slow
+@pytest.mark.long
 def test_it_recovers_its_parameters_and_multipliers_from_simulated_data():
     values = {"rho_g": 0.9, "alpha": 0.68, "nu": 1.4, "eta": 1.5, "phi_h": 0.78, "phi_pi": 1.6, "phi_y": 0.35}
     values |= {"sd_e_h": 0.015, "sd_e_f": 0.007}

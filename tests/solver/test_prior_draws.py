@@ -12,7 +12,11 @@ DRAWS = 10_000
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["closed_nk", "currency_union", "fiscal_union", "monetary_search", "regional_nk"])
+@pytest.mark.parametrize(
+    "name",
+    ["closed_nk", "fiscal_union", "regional_nk"]
+    + [pytest.param(name, marks=pytest.mark.long) for name in ("currency_union", "monetary_search")],
+)
 def test_the_density_and_its_gradient_over_the_prior(name):
     model = dsge.load_model(name)
     sample = dsge.solve(model).simulate(12, variables=model.observables).to_pandas().T.to_numpy(copy=True)

@@ -176,7 +176,7 @@ def test_the_report_shows_the_modes_side_by_side(fit, tmp_path):
     assert (tmp_path / "tables/peaks_by_mode.csv").read_text().startswith("response,mode 0,mode 1")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_ranks_are_uniform_and_not_without_the_second_mode(monkeypatch):
     settings = {"periods": 60, "datasets": 60, "draws": 60, "thin": 2, "warmup": 60, "progress": False}
     model = two_roots.model(1, 1.5)
