@@ -16,7 +16,6 @@ from jaxdsge.dynare.source import line_ranges
 from jaxdsge.dynare.statements import MATLAB, Statement
 from jaxdsge.errors import DSGEError, DSGEWarning, ModelError
 from jaxdsge.loading import DynareFile
-from jaxdsge.runs.folder import REPORT
 from jaxdsge.runtime.host import on_cpu
 from jaxdsge.user_files import PathLike, user_path
 
@@ -106,9 +105,9 @@ def run_commands(
     not_run = list(dict.fromkeys(_not_run(driver, driver.statements[len(needed) :], failure is not None)))
     transcript = Transcript(results, not_run, said)
     if folder and (results or not failure):
-        page.write_page(transcript, file.path.name, str(failure or ""), folder)
+        report = page.write_page(transcript, file.path.name, str(failure or ""), folder)
         if failure:
-            logging.getLogger("jaxdsge").info("The results before the error are in %s", folder / REPORT)
+            logging.getLogger("jaxdsge").info("The results before the error are in %s", report)
     if failure:
         raise failure
     return transcript
